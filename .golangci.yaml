@@ -1,0 +1,93 @@
+version: "2"
+
+run:
+  timeout: 20m
+
+linters:
+  default: standard
+  enable:
+    - bodyclose
+    - copyloopvar
+    - depguard
+    - durationcheck
+    - errorlint
+    - gocritic
+    - nilerr
+    - noctx
+    - nolintlint
+    - revive
+    - unconvert
+    - unparam
+    - usestdlibvars
+    - wastedassign
+  # Left off on purpose: misspell, since the prose is British and brokers' words are American;
+  # exhaustive, since most switches here pick out a few cases and share a default.
+
+  settings:
+    depguard:
+      rules:
+        pure:
+          # The mathematics does no I/O and takes small option structs, not settings.
+          files: ["**/topology/*.go", "**/risk/*.go", "!$test"]
+          deny:
+            - { pkg: github.com/trpd/trpd/config, desc: pure packages take option structs }
+            - { pkg: github.com/trpd/trpd/store, desc: pure packages do no I/O }
+            - { pkg: github.com/trpd/trpd/internal/clock, desc: pure packages are given the time }
+            - { pkg: github.com/jackc/pgx, desc: pure packages do no I/O }
+            - { pkg: os, desc: pure packages do no I/O }
+            - { pkg: net, desc: pure packages do no I/O }
+            - { pkg: log, desc: pure packages return notes instead of logging }
+            - { pkg: database/sql, desc: pure packages do no I/O }
+        # Data flows one way: signals, topology, risk, broker. The store records it.
+        after-signals:
+          files: ["**/signals/*.go", "!$test"]
+          deny:
+            - { pkg: github.com/trpd/trpd/topology, desc: topology comes after signals }
+        after-topology:
+          files: ["**/signals/*.go", "**/topology/*.go", "!$test"]
+          deny:
+            - { pkg: github.com/trpd/trpd/risk, desc: risk comes after topology }
+        after-risk:
+          files: ["**/signals/*.go", "**/topology/*.go", "**/risk/*.go", "!$test"]
+          deny:
+            - { pkg: github.com/trpd/trpd/broker, desc: the broker comes after risk }
+        recorded:
+          files: ["**/signals/*.go", "**/broker/*.go", "**/broker/*/*.go", "**/config/*.go", "!$test"]
+          deny:
+            - { pkg: github.com/trpd/trpd/store, desc: "the store records the domain, which does not know it" }
+        sdk:
+          files: ["$all", "!**/broker/alpaca/*.go", "!$test"]
+          deny:
+            - { pkg: github.com/alpacahq, desc: "the SDK defaults to the live host, so only broker/alpaca may use it" }
+        test-only:
+          files: ["$all", "!**/internal/*test/*.go", "!$test"]
+          deny:
+            - { pkg: testing, desc: test support stays out of the binary }
+    errcheck:
+      exclude-functions:
+        # After a commit this always fails, and before one the first error is the one to report.
+        - (github.com/jackc/pgx/v5.Tx).Rollback
+    govet:
+      enable: [nilness, unusedwrite]
+    nolintlint:
+      require-explanation: true
+      require-specific: true
+
+  exclusions:
+    generated: strict
+    presets:
+      # Errors from Close and from printing. Code that writes a file checks its Close regardless.
+      - std-error-handling
+    rules:
+      # A test's requests and processes end with the test.
+      - { path: _test\.go, linters: [noctx] }
+
+issues:
+  max-issues-per-linter: 0
+  max-same-issues: 0
+
+formatters:
+  enable: [gofmt, goimports]
+  settings:
+    goimports:
+      local-prefixes: [github.com/trpd/trpd]

@@ -1,0 +1,61 @@
+// Package fill prices simulated trades. The paper broker and the backtest share it, so that the
+// same orders cost both the same.
+package fill
+
+import "github.com/shopspring/decimal"
+
+const (
+	// places is how many decimals a price or a charge keeps: fine enough not to bias the cost of
+	// a small order, and bounded so that balances do not grow digits.
+	places = 6
+	// yearDays is the day count by which stock loans are quoted (actual/360).
+	yearDays = 360
+)
+
+// Model holds the costs of trading. Its zero value is frictionless.
+type Model struct {
+	// SlippageBps is how much worse than the quote a fill is.
+	SlippageBps float64
+	// CommissionBps is charged on a fill's value, and Commission on each of its shares.
+	CommissionBps float64
+	Commission    decimal.Decimal
+	// BorrowBps is the yearly cost of a short's value.
+	BorrowBps float64
+}
+
+// Price returns the price at which a market order fills against quote. It is never better than
+// the quote.
+func (m Model) Price(buy bool, quote decimal.Decimal) decimal.Decimal {
+	if m.SlippageBps == 0 {
+		return quote
+	}
+	slip := share(quote, m.SlippageBps).Round(places)
+	if buy {
+		return quote.Add(slip)
+	}
+	return quote.Sub(slip)
+}
+
+// Fee returns the commission on qty shares, bought or sold, at price.
+func (m Model) Fee(qty, price decimal.Decimal) decimal.Decimal {
+	if m.CommissionBps == 0 && m.Commission.IsZero() {
+		return decimal.Zero
+	}
+	qty = qty.Abs()
+	return qty.Mul(m.Commission).Add(share(qty.Mul(price), m.CommissionBps)).Round(places)
+}
+
+// Borrow returns the cost of keeping shorts worth shortValue, of either sign, for a number of
+// calendar days. The paper broker charges it on the first use of each new date, for the days
+// since the last, at the marks that it had before then.
+func (m Model) Borrow(shortValue decimal.Decimal, days int) decimal.Decimal {
+	if m.BorrowBps == 0 || days <= 0 {
+		return decimal.Zero
+	}
+	yearly := share(shortValue.Abs(), m.BorrowBps)
+	return yearly.Mul(decimal.NewFromInt(int64(days))).DivRound(decimal.NewFromInt(yearDays), places)
+}
+
+func share(amount decimal.Decimal, bps float64) decimal.Decimal {
+	return amount.Mul(decimal.NewFromFloat(bps).Shift(-4))
+}
