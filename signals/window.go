@@ -1,0 +1,163 @@
+package signals
+
+import (
+	"fmt"
+	"math"
+	"time"
+
+	"github.com/trpd/trpd/internal/clock"
+	"github.com/trpd/trpd/internal/fault"
+)
+
+// badTick is how far from both neighbours, as a factor, a price must be to be disbelieved.
+const badTick = 4
+
+// WindowOptions says how to turn prices into returns.
+type WindowOptions struct {
+	Lookback    int     // Number of returns, which takes one more row of prices.
+	MinCoverage float64 // Share of those rows in which a symbol needs a price.
+	Simple      bool    // Simple returns instead of logarithmic ones.
+}
+
+// Window holds the latest returns of the symbols that have enough good prices.
+type Window struct {
+	Symbols  []string    // Sorted bytewise.
+	Returns  [][]float64 // By symbol, then time. All are finite.
+	Last     []float64   // Each symbol's price in the last row.
+	Excluded []Exclusion // The other symbols, sorted.
+	Notes    []string    // Bad ticks and suspected splits.
+}
+
+// Window returns the last o.Lookback returns. It looks at no earlier row than it needs for them.
+//
+// A symbol needs a price in the last row, and in o.MinCoverage of the rows. Prices are carried
+// forward over gaps, and returns before the first price are 0. A price that is not positive and
+// finite is missing. So is a bad tick: a price over 4 times, or under a quarter of, both its
+// neighbours. Such a jump into the last row excludes the symbol.
+func (p *Prices) Window(o WindowOptions) (*Window, error) {
+	if o.Lookback < 1 {
+		return nil, fault.Input.Errorf("book.lookback is %d, but must be positive", o.Lookback)
+	}
+	if len(p.Times) <= o.Lookback {
+		return nil, fault.Input.Errorf("book.lookback %d needs %d rows of prices, but there are %d%s: "+
+			"give a longer history or lower book.lookback", o.Lookback, o.Lookback+1, len(p.Times), p.upTo())
+	}
+	first := len(p.Times) - o.Lookback - 1
+	w := &Window{
+		Symbols: make([]string, 0, len(p.Symbols)),
+		Returns: make([][]float64, 0, len(p.Symbols)),
+		Last:    make([]float64, 0, len(p.Symbols)),
+	}
+	free := make([]float64, len(p.Symbols)*o.Lookback)
+	for i, symbol := range p.Symbols {
+		s := series{symbol: symbol, times: p.Times[first:], prices: p.Close[i][first:]}
+		returns := free[:o.Lookback:o.Lookback]
+		if reason := s.fill(returns, o); reason != "" {
+			w.Excluded = append(w.Excluded, Exclusion{Symbol: symbol, Reason: reason})
+			continue
+		}
+		free = free[o.Lookback:]
+		w.Symbols = append(w.Symbols, symbol)
+		w.Returns = append(w.Returns, returns)
+		w.Last = append(w.Last, s.prices[o.Lookback])
+		w.Notes = append(w.Notes, s.notes...)
+	}
+	return w, nil
+}
+
+func (p *Prices) upTo() string {
+	if len(p.Times) == 0 {
+		return ""
+	}
+	return " up to " + stamp(p.Times[len(p.Times)-1])
+}
+
+// series is one symbol's part of a window.
+type series struct {
+	symbol string
+	times  []time.Time
+	prices []float64
+	notes  []string
+}
+
+// fill writes the returns, or gives the reason why the symbol cannot be used.
+func (s *series) fill(returns []float64, o WindowOptions) (reason string) {
+	last := len(s.prices) - 1
+	if !usable(s.prices[last]) {
+		return "no price on " + stamp(s.times[last])
+	}
+	clear(returns)
+	previous, count := 0.0, 0
+	for t, price := range s.prices {
+		if !usable(price) {
+			continue
+		}
+		if count > 0 {
+			if price > minSplit*previous || previous > minSplit*price {
+				if t == last && jumps(previous, price) {
+					return fmt.Sprintf("price jumps from %.6g to %.6g on %s, the last row: a bad tick or an unadjusted split",
+						previous, price, stamp(s.times[t]))
+				}
+				if !s.believe(previous, t) {
+					continue
+				}
+			}
+			if o.Simple {
+				returns[t-1] = min(price/previous-1, math.MaxFloat64)
+			} else {
+				returns[t-1] = logRatio(price, previous)
+			}
+		}
+		previous = price
+		count++
+	}
+	if float64(count)/float64(len(s.prices)) < o.MinCoverage {
+		return fmt.Sprintf("prices in %d of the window's %d rows, under book.min_coverage %g", count, len(s.prices), o.MinCoverage)
+	}
+	return ""
+}
+
+// believe judges a large move into row t, and notes what is suspect about it.
+func (s *series) believe(previous float64, t int) bool {
+	price := s.prices[t]
+	next := price
+	for _, later := range s.prices[t+1:] {
+		if usable(later) {
+			next = later
+			break
+		}
+	}
+	if price > badTick*max(previous, next) || price < min(previous, next)/badTick {
+		s.notes = append(s.notes, fmt.Sprintf("%s: %.6g on %s, between %.6g and %.6g, is a bad tick and counts as missing",
+			s.symbol, price, stamp(s.times[t]), previous, next))
+		return false
+	}
+	if likeSplit(max(price/previous, previous/price)) {
+		s.notes = append(s.notes, fmt.Sprintf("%s: the jump from %.6g to %.6g on %s looks like an unadjusted split; use adjusted closes if it is one",
+			s.symbol, previous, price, stamp(s.times[t])))
+	}
+	return true
+}
+
+// A split shows as a whole factor, give or take the day's own move. Factors such as 3 for 2 are
+// left out, because bad earnings look the same.
+const (
+	splitSlack = 0.06
+	minSplit   = 2 * (1 - splitSlack)
+)
+
+func likeSplit(factor float64) bool {
+	return factor > badTick || math.Abs(factor/math.Round(factor)-1) <= splitSlack
+}
+
+func jumps(from, to float64) bool { return to > badTick*from || to < from/badTick }
+
+func usable(price float64) bool { return price > 0 && price <= math.MaxFloat64 }
+
+// stamp prints a row's time as its date, with the time of day if it has one.
+func stamp(t time.Time) string {
+	if clock.Day(t).Equal(t) {
+		return t.In(clock.NewYork).Format(time.DateOnly)
+	}
+	return t.In(clock.NewYork).Format("2006-01-02 15:04 MST")
+}
