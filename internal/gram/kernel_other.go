@@ -1,0 +1,4 @@
+package gram
+
+// supported lists the kernels that this CPU can run, fastest first.
+func supported() []*kernels { return []*kernels{portable} }
