@@ -1,0 +1,132 @@
+package localpg
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"os/signal"
+	"runtime"
+	"strings"
+	"syscall"
+
+	"github.com/trpd/trpd/internal/fault"
+)
+
+// keeperName is the program name by which a process knows that it is the keeper.
+const keeperName = "trpd-postgres-keeper"
+
+// keeper runs one server, until the last client leaves or the server ends.
+type keeper struct {
+	Home      *home
+	BinDir    string
+	Throwaway bool
+}
+
+// The keeper takes over before main, so that every program that can start a server can keep one,
+// test binaries included.
+func init() {
+	if len(os.Args) != 2 || os.Args[0] != keeperName {
+		return
+	}
+	// The death signal of a child is tied to the thread that started it.
+	runtime.LockOSThread()
+	// A signal to all of trpd's processes must leave the server up while the clients clean up.
+	signal.Notify(make(chan os.Signal, 1), syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP)
+	syscall.CloseOnExec(3) // keeper.lock, held until exit.
+	var k keeper
+	err := json.Unmarshal([]byte(os.Args[1]), &k)
+	if err == nil {
+		err = k.keep()
+	}
+	if err != nil {
+		fmt.Fprintln(os.Stderr, err)
+		syscall.Exit(1)
+	}
+	syscall.Exit(0) // Unlike os.Exit, this skips the race detector's one-second pause.
+}
+
+// startKeeper starts a keeper, and returns a channel that tells why it ended. The channel is nil
+// if another process was first.
+func (s *Server) startKeeper(ctx context.Context) (<-chan error, error) {
+	h := s.home
+	if descriptorDir == "" && isRoot() && !h.Owner.canReach(h.Dir) {
+		return nil, fault.Input.Errorf("state_dir: Postgres runs as user %s, who cannot reach %s; "+
+			"choose a folder such as /var/lib/trpd, or do not run trpd as root", h.Owner, h.Dir)
+	}
+	major, err := h.major()
+	if err != nil {
+		return nil, err
+	}
+	binDir, err := newFinder(s.opts, h.Owner).find(ctx, major)
+	if err != nil {
+		return nil, err
+	}
+	spec, err := json.Marshal(keeper{Home: h, BinDir: binDir, Throwaway: s.opts.Throwaway})
+	if err != nil {
+		return nil, err
+	}
+	self, err := executable()
+	if err != nil {
+		return nil, err
+	}
+	lock, err := h.open(keeperLock)
+	if err != nil {
+		return nil, err
+	}
+	defer lock.Close()
+	if ok, err := tryLock(lock, syscall.LOCK_EX); !ok {
+		return nil, err
+	}
+	if major == 0 && !s.opts.Throwaway {
+		s.opts.Log.Info("creating a private Postgres", "dir", h.Dir)
+	}
+	var complaint bytes.Buffer
+	cmd := &exec.Cmd{
+		Path: self, Args: []string{keeperName, string(spec)}, Dir: "/", Env: bareEnv(),
+		Stderr: &complaint, ExtraFiles: []*os.File{lock},
+		// Ctrl-C in the client's terminal must not reach another session.
+		SysProcAttr: &syscall.SysProcAttr{Setsid: true},
+	}
+	if err := cmd.Start(); err != nil {
+		return nil, err
+	}
+	ended := make(chan error, 1)
+	go func() {
+		_ = cmd.Wait() // Any end is a failure to a client that is still waiting.
+		if text := strings.TrimSpace(complaint.String()); text != "" {
+			ended <- errors.New(text)
+			return
+		}
+		ended <- fmt.Errorf("its keeper ended: %v", cmd.ProcessState)
+	}()
+	return ended, nil
+}
+
+func (k *keeper) keep() error {
+	clients, err := k.Home.open(clientsLock)
+	if err != nil {
+		return err
+	}
+	defer runtime.KeepAlive(clients) // Closing it would wait for the flock on macOS.
+	needed, allLeft := context.WithCancel(context.Background())
+	go func(fd int) {
+		defer allLeft()
+		for errors.Is(syscall.Flock(fd, syscall.LOCK_EX), syscall.EINTR) {
+			continue
+		}
+	}(int(clients.Fd()))
+
+	c, err := claimCluster(needed, k.Home, k.BinDir)
+	if err != nil {
+		return err
+	}
+	defer c.close()
+	if err := c.create(needed, k.Throwaway); err != nil {
+		return err
+	}
+	return c.serve(needed)
+}
