@@ -1,0 +1,224 @@
+package alpacasim
+
+import (
+	"cmp"
+	"hash/crc32"
+	"math"
+	"math/rand/v2"
+	"net/http"
+	"net/url"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/trpd/trpd/internal/calendar"
+	"github.com/trpd/trpd/internal/clock"
+)
+
+// sipDelay is how old SIP data must be on the free plan.
+const sipDelay = 15 * time.Minute
+
+var wellFormed = regexp.MustCompile(`^[A-Z][A-Z0-9]*(\.[A-Z0-9]+)*$`)
+
+func recentSIP() reply {
+	return plain(http.StatusForbidden, "subscription does not permit querying recent SIP data")
+}
+
+// symbols returns the request's symbols, sorted.
+func (p *params) symbols() []string {
+	symbols := p.list("symbols")
+	for _, symbol := range symbols {
+		if !wellFormed.MatchString(symbol) {
+			p.problem = "invalid symbol: " + symbol
+		}
+	}
+	slices.Sort(symbols)
+	return slices.Compact(symbols)
+}
+
+func (s *Sim) pageSize(limit int) int { return min(limit, cmp.Or(s.opts.PageRows, limit)) }
+
+type quoteBody struct {
+	At      time.Time `json:"t"`
+	Bid     float64   `json:"bp"`
+	BidSize int       `json:"bs"`
+	Ask     float64   `json:"ap"`
+	AskSize int       `json:"as"`
+}
+
+type tradeBody struct {
+	At    time.Time `json:"t"`
+	Price float64   `json:"p"`
+	Size  int       `json:"s"`
+}
+
+type snapshotBody struct {
+	Quote *quoteBody `json:"latestQuote,omitempty"`
+	Trade *tradeBody `json:"latestTrade,omitempty"`
+}
+
+func (s *Sim) getSnapshots(q url.Values) reply {
+	p := params{Values: q}
+	symbols, feed := p.symbols(), p.oneOf("feed", "iex", "sip", "delayed_sip")
+	switch {
+	case p.problem != "" || symbols == nil:
+		return plain(http.StatusBadRequest, cmp.Or(p.problem, "symbols is required"))
+	case feed == "sip" && !s.opts.PaidData:
+		return recentSIP()
+	}
+	var age time.Duration
+	if !s.open() {
+		age = s.now.Sub(s.lastClose())
+	} else if feed == "delayed_sip" {
+		age = sipDelay
+	}
+	snapshots := map[string]snapshotBody{}
+	for _, symbol := range symbols {
+		a := s.bySymbol[symbol]
+		if a == nil || (a.price <= 0 && a.quote == nil) {
+			continue
+		}
+		quote := Quote{Bid: s.touch(a, false), Ask: s.touch(a, true), Trade: round4(a.price), QuoteAge: age, TradeAge: age}
+		if a.quote != nil {
+			quote = *a.quote
+		} else if a.flags.Inactive { // A dead ticker keeps its last trade.
+			quote = Quote{Trade: quote.Trade, TradeAge: age + 24*time.Hour, QuoteAge: age + 24*time.Hour}
+		}
+		body := snapshotBody{Quote: &quoteBody{s.now.Add(-quote.QuoteAge).UTC(), quote.Bid, 100, quote.Ask, 100}}
+		if quote.Trade != 0 {
+			body.Trade = &tradeBody{s.now.Add(-quote.TradeAge).UTC(), quote.Trade, 100}
+		}
+		snapshots[symbol] = body
+	}
+	return ok(snapshots)
+}
+
+func (s *Sim) lastClose() time.Time {
+	for day := clock.Day(s.now); ; day = day.AddDate(0, 0, -1) {
+		if session, trades := s.sessionOn(day); trades && !session.Close.After(s.now) {
+			return session.Close
+		}
+	}
+}
+
+type barBody struct {
+	At     time.Time `json:"t"`
+	Open   float64   `json:"o"`
+	High   float64   `json:"h"`
+	Low    float64   `json:"l"`
+	Close  float64   `json:"c"`
+	Volume int       `json:"v"`
+	Trades int       `json:"n"`
+	VWAP   float64   `json:"vw"`
+}
+
+func newBar(at time.Time, from, to float64) barBody {
+	return barBody{at.UTC(), from, max(from, to), min(from, to), to, 100_000, 1000, to}
+}
+
+type barQuery struct {
+	start, end       time.Time
+	hourly, adjusted bool
+}
+
+func (s *Sim) getBars(q url.Values) reply {
+	p := params{Values: q}
+	symbols, size := p.symbols(), s.pageSize(p.upTo("limit", 1000, 10_000))
+	newest := s.now
+	if p.oneOf("feed", "sip", "iex") == "sip" && !s.opts.PaidData {
+		newest = newest.Add(-sipDelay)
+	}
+	query := barQuery{
+		start: p.time("start", clock.Day(s.now)), end: p.time("end", newest),
+		hourly:   strings.Contains(p.oneOf("timeframe", "", "1Day", "1D", "1Hour", "1H"), "H"),
+		adjusted: slices.ContainsFunc(p.list("adjustment"), func(a string) bool { return a == "all" || a == "split" }),
+	}
+	if len(q.Get("end")) == len(time.DateOnly) {
+		query.end = query.end.AddDate(0, 0, 1).Add(-time.Nanosecond)
+	}
+	first, count, _ := strings.Cut(q.Get("page_token"), "|")
+	skip, _ := strconv.Atoi(count)
+	switch {
+	case p.problem != "" || symbols == nil || !q.Has("timeframe"):
+		return plain(http.StatusBadRequest, cmp.Or(p.problem, "symbols and timeframe are required"))
+	case query.end.After(newest) && newest.Before(s.now):
+		return recentSIP()
+	case query.end.Before(query.start):
+		return plain(http.StatusBadRequest, "end should not be before start")
+	}
+	page := map[string][]barBody{}
+	for _, symbol := range symbols {
+		if s.bySymbol[symbol] == nil || symbol < first {
+			continue
+		}
+		bars := s.bars(s.bySymbol[symbol], query)
+		if symbol != first {
+			skip = 0
+		}
+		bars = bars[min(max(skip, 0), len(bars)):]
+		if n := min(len(bars), size); n > 0 {
+			page[symbol] = bars[:n]
+		}
+		if len(bars) > size {
+			return ok(object{"bars": page, "next_page_token": symbol + "|" + strconv.Itoa(skip+size)})
+		}
+		size -= len(bars)
+	}
+	return ok(object{"bars": page, "next_page_token": nil})
+}
+
+// bars returns the asset's bars that have begun, the unfinished one included.
+func (s *Sim) bars(a *asset, q barQuery) []barBody {
+	days, today := a.days, clock.Day(s.session.Open).Unix()
+	upTo, _ := slices.BinarySearchFunc(days, today, func(d dailyClose, day int64) int { return cmp.Compare(d.day, day) })
+	days = days[:upTo:upTo]
+	if s.open() && a.price > 0 && !a.flags.Inactive {
+		days = append(days, dailyClose{today, a.price})
+	}
+	var bars []barBody
+	for i, d := range days {
+		day := time.Unix(d.day, 0).In(clock.NewYork)
+		if day.Add(24*time.Hour).Before(q.start) || day.After(q.end) {
+			continue
+		}
+		from, to := a.close(days[max(i-1, 0)], q.adjusted), a.close(d, q.adjusted)
+		if q.hourly {
+			bars = append(bars, hourlyBars(a.symbol, day, from, to)...)
+		} else {
+			bars = append(bars, newBar(day, from, to))
+		}
+	}
+	return slices.DeleteFunc(bars, func(b barBody) bool { return b.At.Before(q.start) || b.At.After(q.end) || b.At.After(s.now) })
+}
+
+func (a *asset) close(d dailyClose, adjusted bool) float64 {
+	for _, sp := range a.splits {
+		if adjusted && d.day < sp.day {
+			d.price /= sp.ratio
+		}
+	}
+	return d.price
+}
+
+// hourlyBars invents a repeatable path from one close to the next, with bars from 04:00 to 20:00.
+func hourlyBars(symbol string, day time.Time, from, to float64) []barBody {
+	session, trades := calendar.SessionOn(day)
+	if !trades {
+		return nil
+	}
+	seed := uint64(crc32.ChecksumIEEE([]byte(symbol + day.Format(time.DateOnly))))
+	noise := rand.New(rand.NewPCG(seed, 0)) //nolint:gosec // Must be repeatable.
+	bars, last := make([]barBody, 0, 16), from
+	for hour := 4; hour < 20; hour++ {
+		start := time.Date(day.Year(), day.Month(), day.Day(), hour, 0, 0, 0, clock.NewYork)
+		done := float64(start.Add(time.Hour).Sub(session.Open)) / float64(session.Close.Sub(session.Open))
+		price := to
+		if done != 1 {
+			price = round4(from * math.Pow(to/from, min(max(done, 0), 1)) * (1 + 0.002*noise.NormFloat64()))
+		}
+		bars, last = append(bars, newBar(start, last, price)), price
+	}
+	return bars
+}
