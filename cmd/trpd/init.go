@@ -1,0 +1,112 @@
+package main
+
+import (
+	"cmp"
+	_ "embed"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"text/template"
+
+	"github.com/spf13/cobra"
+
+	"github.com/trpd/trpd/config"
+	"github.com/trpd/trpd/internal/fault"
+)
+
+//go:embed init.yaml.tmpl
+var starterTemplate string
+
+func newInitCommand(a *app) *cobra.Command {
+	var force bool
+	cmd := &cobra.Command{
+		Use:   "init",
+		Short: "Write a commented trpd.yaml to start from",
+		Long: `Writes the settings that most books need, each with a comment, to trpd.yaml or to the
+file named by --config. They trade on the built-in paper broker.`,
+		Example: `  trpd init
+  trpd init --prices data/closes.csv --signals 'signals/*.csv'
+  trpd init --config books/hrp.yaml --method hrp`,
+		RunE: func(*cobra.Command, []string) error {
+			path := cmp.Or(a.configPath(), defaultConfig)
+			text, err := a.starter(filepath.Dir(path))
+			if err != nil {
+				return err
+			}
+			if err := writeStarter(path, text, force); err != nil {
+				return err
+			}
+			flag := ""
+			if a.configFile != "" && path != defaultConfig {
+				flag = " --config " + path
+			}
+			p := a.printer()
+			p.Textf("Wrote %s. Check where it looks for prices and signals, then:", path)
+			p.Textf("  trpd weights%s     show the book\n  trpd plan%[1]s        show the orders, and send none\n"+
+				"  trpd rebalance%[1]s   trade on the built-in paper broker", flag)
+			return p.Err()
+		},
+	}
+	cmd.Flags().BoolVar(&force, "force", false, "replace the file if it exists")
+	a.inputFlags(cmd)
+	a.methodFlag(cmd)
+	return cmd
+}
+
+// starter returns the text of a settings file in dir that holds what the flags say.
+func (a *app) starter(dir string) (string, error) {
+	if len(a.set) > 0 {
+		return "", fault.Input.Errorf("init takes --prices, --signals and --method; for other settings, edit the file that it writes")
+	}
+	s, err := config.Load(config.Sources{Set: a.shorthands()})
+	if err != nil {
+		return "", err
+	}
+	s.Prices.Path, s.Signals.Path = relativeTo(dir, s.Prices.Path), relativeTo(dir, s.Signals.Path)
+	var text strings.Builder
+	t := template.Must(template.New("").Funcs(template.FuncMap{"quote": strconv.Quote, "hasPrefix": strings.HasPrefix}).Parse(starterTemplate))
+	if err := t.Execute(&text, s); err != nil {
+		return "", fmt.Errorf("fill in the settings: %w", err)
+	}
+	return text.String(), nil
+}
+
+// relativeTo respells a path from the working directory so that it holds in a file in dir.
+func relativeTo(dir, path string) string {
+	if path == "" || path == "-" || filepath.IsAbs(path) || strings.HasPrefix(path, "~/") {
+		return path
+	}
+	if rel, err := filepath.Rel(dir, path); err == nil {
+		return rel
+	}
+	if abs, err := filepath.Abs(path); err == nil {
+		return abs
+	}
+	return path
+}
+
+func writeStarter(path, text string, force bool) error {
+	mode := os.O_EXCL
+	if force {
+		mode = os.O_TRUNC
+	}
+	if err := os.MkdirAll(filepath.Dir(path), 0o755); err != nil {
+		return fmt.Errorf("write the settings: %w", err)
+	}
+	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|mode, 0o644)
+	if errors.Is(err, fs.ErrExist) {
+		return fault.Input.Errorf("%s already exists; --force replaces it", path)
+	}
+	if err == nil {
+		_, err = file.WriteString(text)
+		err = errors.Join(err, file.Close())
+	}
+	if err != nil {
+		return fmt.Errorf("write the settings: %w", err)
+	}
+	return nil
+}

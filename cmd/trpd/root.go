@@ -1,0 +1,140 @@
+package main
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/spf13/cobra"
+)
+
+// commands lists every command under its heading in the help, in the order shown there.
+func commands(a *app) []commandGroup {
+	return []commandGroup{
+		{"Get started", []*cobra.Command{
+			newInitCommand(a),
+		}},
+		{"Trade", []*cobra.Command{
+			newWeightsCommand(a),
+		}},
+		{"Inspect", []*cobra.Command{
+			// Commands that read the state.
+		}},
+		{"Control", []*cobra.Command{
+			// The operator's controls.
+		}},
+		{"Validate", []*cobra.Command{
+			// Evidence before going live.
+		}},
+		{maintain, []*cobra.Command{
+			newVersionCommand(a),
+			newManCommand(a),
+		}},
+	}
+}
+
+const maintain = "Maintain"
+
+type commandGroup struct {
+	title    string
+	commands []*cobra.Command
+}
+
+const exitCodes = `  0  done
+  1  failed
+  2  bad usage, settings or input
+  3  stopped by a guard: halt, limit, stale feed, closed market, lock, approval
+  4  finished short of the target`
+
+func init() { cobra.EnableCommandSorting = false }
+
+func newRootCommand(a *app) *cobra.Command {
+	root := &cobra.Command{
+		Use:   "trpd",
+		Short: "Turn signed trading signals into a long/short book, and the book into orders",
+		Long: `trpd turns signed trading signals into a long/short book, and the book into orders.
+
+Settings come from trpd.yaml, then TRPD_* environment variables, then --set. Every
+command works without a file. Results go to standard output, logs to standard error.
+
+Exit codes:
+` + exitCodes,
+		Example: `  trpd demo
+  trpd weights --prices prices.csv --signals signals.csv --tree
+  trpd rebalance --prices prices.csv --signals signals.csv --set risk.neutral=market`,
+		Version:       buildVersion().String(),
+		SilenceErrors: true,
+		SilenceUsage:  true,
+	}
+	root.SetVersionTemplate("{{.Version}}\n")
+	root.SetIn(a.stdin)
+	root.SetOut(a.stdout)
+	root.SetErr(a.stderr)
+	a.globalFlags(root)
+	for _, group := range commands(a) {
+		if len(group.commands) > 0 {
+			root.AddGroup(&cobra.Group{ID: group.title, Title: group.title + ":"})
+		}
+		for _, cmd := range group.commands {
+			cmd.GroupID = group.title
+			if cmd.Args == nil {
+				cmd.Args = noArguments
+			}
+			root.AddCommand(cmd)
+		}
+	}
+	root.SetHelpCommand(newHelpCommand())
+	root.SetCompletionCommandGroupID(maintain)
+	return root
+}
+
+// noArguments refuses stray words, such as the second file of a glob that the shell expanded.
+func noArguments(cmd *cobra.Command, args []string) error {
+	if len(args) > 0 {
+		return fmt.Errorf("%s takes no arguments, got %q", cmd.Name(), args[0])
+	}
+	return nil
+}
+
+// newHelpCommand replaces cobra's, which succeeds for a command that does not exist.
+func newHelpCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:     "help [COMMAND]",
+		Short:   "Show the help for a command",
+		Example: "  trpd help weights",
+		GroupID: maintain,
+		Args: func(cmd *cobra.Command, args []string) error {
+			_, _, err := cmd.Root().Find(args)
+			return err
+		},
+		ValidArgsFunction: func(cmd *cobra.Command, _ []string, prefix string) ([]string, cobra.ShellCompDirective) {
+			var names []string
+			for _, c := range cmd.Root().Commands() {
+				if c.IsAvailableCommand() && strings.HasPrefix(c.Name(), prefix) {
+					names = append(names, c.Name())
+				}
+			}
+			return names, cobra.ShellCompDirectiveNoFileComp
+		},
+		RunE: func(cmd *cobra.Command, args []string) error {
+			topic, _, err := cmd.Root().Find(args)
+			if err != nil {
+				return err
+			}
+			topic.InitDefaultHelpFlag()
+			return topic.Help()
+		},
+	}
+}
+
+// markStart sets started once a command's own code runs. Any error before that is one of usage.
+func markStart(cmd *cobra.Command, started *bool) {
+	if run := cmd.RunE; run != nil {
+		cmd.RunE = func(cmd *cobra.Command, args []string) error {
+			*started = true
+			return run(cmd, args)
+		}
+	}
+	for _, child := range cmd.Commands() {
+		markStart(child, started)
+	}
+}

@@ -1,0 +1,255 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/trpd/trpd/internal/fault"
+	"github.com/trpd/trpd/internal/plan"
+	"github.com/trpd/trpd/internal/render"
+	"github.com/trpd/trpd/topology"
+)
+
+func newWeightsCommand(a *app) *cobra.Command {
+	var tree bool
+	cmd := &cobra.Command{
+		Use:   "weights",
+		Short: "Print the book that the signals and prices give",
+		Long: `Builds the book and prints it, largest weights first. It needs no database or broker,
+and stores and sends nothing.
+
+WEIGHT is the share of capital after the risk step, and RAW WEIGHT the allocator's own.
+FACTOR is how much of its signal the tree lets a symbol keep.`,
+		Example: `  trpd weights --prices prices.csv --signals signals.csv
+  trpd weights --prices prices.csv --signals momentum --set risk.neutral=market --tree
+  trpd weights --prices prices.csv --method hrp --as-of 2024-03-08 --format csv`,
+		RunE: func(cmd *cobra.Command, _ []string) error { return a.runWeights(cmd.Context(), tree) },
+	}
+	a.bookFlags(cmd)
+	a.formatFlag(cmd)
+	a.allFlag(cmd)
+	cmd.Flags().BoolVar(&tree, "tree", false, "draw the tree in place of the table; in JSON, add it")
+	return cmd
+}
+
+func (a *app) runWeights(ctx context.Context, tree bool) error {
+	if tree && a.format == render.FormatCSV {
+		return fault.Input.Errorf("--tree needs --format table or json; in CSV the tree is the parent column")
+	}
+	s, err := a.settings()
+	if err != nil {
+		return err
+	}
+	reader, err := a.reader(s)
+	if err != nil {
+		return err
+	}
+	reading, err := reader.Read(ctx, a.asOf)
+	if err != nil {
+		return err
+	}
+	w, err := plan.Weigh(reading.Inputs, s)
+	if err != nil {
+		return err
+	}
+	switch a.format {
+	case render.FormatJSON:
+		return render.JSON(a.stdout, weightsDocument(w, reading.Took, tree))
+	case render.FormatCSV:
+		log := a.logger(s)
+		for _, note := range slices.Concat(w.Notes, exclusionLines(w.Excluded, a.all)) {
+			log.Info(note)
+		}
+		return render.CSV(a.stdout, weightsTable(w, w.Rows))
+	}
+	p := a.printer()
+	printWeights(p, w, tree)
+	return p.Err()
+}
+
+// printWeights prints a summary of the book, then its table or tree, then what was left out.
+func printWeights(p *render.Printer, w *plan.Weights, tree bool) {
+	p.Titlef("%s book as of %s", w.Method, render.Date(w.AsOf))
+	p.Summary(weightsSummary(w)...)
+	notes := w.Notes
+	if tree && len(w.Tree) > 0 {
+		p.Tree(weightedTree(w))
+	} else {
+		if tree {
+			notes = append(slices.Clone(notes), w.Method+" builds no tree")
+		}
+		rows := slices.DeleteFunc(slices.Clone(w.Rows), func(r plan.Row) bool { return r.Final == 0 && !p.All })
+		slices.SortStableFunc(rows, func(x, y plan.Row) int { return cmp.Compare(math.Abs(y.Final), math.Abs(x.Final)) })
+		p.Table(weightsTable(w, rows))
+	}
+	p.List("Left out", exclusionLines(w.Excluded, p.All))
+	p.List("Notes", notes)
+}
+
+func weightsSummary(w *plan.Weights) []render.Stat {
+	var longs, shorts int
+	for _, r := range w.Rows {
+		if r.Final > 0 {
+			longs++
+		} else if r.Final < 0 {
+			shorts++
+		}
+	}
+	stats := []render.Stat{{Label: "Long", Value: render.Percent((w.Gross+w.Net)/2, 1), Detail: render.Count(longs, "name")}}
+	if shorts > 0 {
+		stats = append(stats,
+			render.Stat{Label: "Short", Value: render.Percent((w.Gross-w.Net)/2, 1), Detail: render.Count(shorts, "name")},
+			render.Stat{Label: "Gross", Value: render.Percent(w.Gross, 1)},
+			render.Stat{Label: "Net", Value: render.Percent(w.Net, 1).Signed()})
+	}
+	return append(stats, render.Stat{
+		Label: "Effective names", Value: render.Number(w.EffectiveNames, 1), Detail: "as concentrated as this many equal weights",
+	})
+}
+
+// weightColumn is a column of the book, in every format.
+type weightColumn struct {
+	key  string
+	cell func(plan.Row) render.Cell
+}
+
+// weightColumns returns the weights, and the quantities that the book's method has.
+func weightColumns(w *plan.Weights) []weightColumn {
+	signed := func(c render.Cell) render.Cell { return c }
+	if topology.NeedsSignals(w.Method) {
+		signed = render.Cell.Signed
+	}
+	columns := []weightColumn{
+		{"symbol", func(r plan.Row) render.Cell { return render.Text(r.Symbol) }},
+		{"weight", func(r plan.Row) render.Cell { return signed(render.Percent(r.Final, 2)) }},
+		{"raw_weight", func(r plan.Row) render.Cell { return signed(render.Percent(r.Raw, 2)).In(render.Plain) }},
+	}
+	if topology.NeedsSignals(w.Method) {
+		columns = append(columns,
+			weightColumn{"signal", func(r plan.Row) render.Cell { return render.Number(r.Signal, 4) }},
+			weightColumn{"factor", func(r plan.Row) render.Cell { return render.Number(r.Factor, 4) }},
+			weightColumn{"parent", func(r plan.Row) render.Cell { return parentCell(r.Parent) }})
+	}
+	optional := func(key string, get func(plan.Row) *float64, cell func(float64, int) render.Cell, decimals int) {
+		if !slices.ContainsFunc(w.Rows, func(r plan.Row) bool { return get(r) != nil }) {
+			return
+		}
+		columns = append(columns, weightColumn{key, func(r plan.Row) render.Cell {
+			if get(r) == nil {
+				return render.Cell{}
+			}
+			return cell(*get(r), decimals)
+		}})
+	}
+	optional("centrality", func(r plan.Row) *float64 { return r.Centrality }, significant, 4)
+	optional("peripherality", func(r plan.Row) *float64 { return r.Peripherality }, render.Number, 4)
+	optional("risk_contribution", func(r plan.Row) *float64 { return r.RiskContribution }, render.Percent, 2)
+	return columns
+}
+
+// significant keeps a tiny value readable: eigenvector centralities fall to 1e-16.
+func significant(v float64, decimals int) render.Cell {
+	c := render.Number(v, decimals)
+	if v != 0 && math.Abs(v) < 1e-3 {
+		return c.As(fmt.Sprintf("%.1e", v))
+	}
+	return c
+}
+
+func parentCell(parent string) render.Cell {
+	if parent == "" {
+		return render.Cell{}
+	}
+	return render.Text(parent)
+}
+
+func weightsTable(w *plan.Weights, rows []plan.Row) *render.Table {
+	columns, t := weightColumns(w), render.NewTable()
+	for _, c := range columns {
+		t.Columns = append(t.Columns, c.key)
+	}
+	for _, r := range rows {
+		cells := make([]render.Cell, len(columns))
+		for i, c := range columns {
+			cells[i] = c.cell(r)
+		}
+		t.Add(cells...)
+	}
+	return t
+}
+
+// weightedTree returns the book's tree with the final weight of each node.
+func weightedTree(w *plan.Weights) []render.Node {
+	final := make(map[string]float64, len(w.Rows))
+	for _, r := range w.Rows {
+		final[r.Symbol] = r.Final
+	}
+	nodes := make([]render.Node, len(w.Tree))
+	for i, n := range w.Tree {
+		nodes[i] = render.Node{Name: n.Name, Parent: n.Parent, Weight: final[n.Name]}
+	}
+	return nodes
+}
+
+// exclusionLines gives a line for each reason, with the symbols that it applies to.
+func exclusionLines(excluded []plan.Exclusion, all bool) []string {
+	const named = 8
+	var reasons []string
+	symbols := map[string][]string{}
+	for _, e := range excluded {
+		if symbols[e.Reason] == nil {
+			reasons = append(reasons, e.Reason)
+		}
+		symbols[e.Reason] = append(symbols[e.Reason], e.Symbol)
+	}
+	lines := make([]string, len(reasons))
+	for i, reason := range reasons {
+		list := strings.Join(symbols[reason], ", ")
+		if n := len(symbols[reason]); n > named+1 && !all {
+			list = fmt.Sprintf("%s and %d more", strings.Join(symbols[reason][:named], ", "), n-named)
+		}
+		lines[i] = list + ": " + reason
+	}
+	return lines
+}
+
+type weightsJSON struct {
+	AsOf           render.Cell   `json:"as_of"`
+	Method         string        `json:"method"`
+	Gross          float64       `json:"gross"`
+	Net            float64       `json:"net"`
+	EffectiveNames float64       `json:"effective_names"`
+	Weights        *render.Table `json:"weights"`
+	Tree           *render.Table `json:"tree,omitempty"`
+	Excluded       *render.Table `json:"excluded"`
+	Notes          []string      `json:"notes"`
+	Timings        struct {
+		Read     float64 `json:"read"`
+		Allocate float64 `json:"allocate"`
+	} `json:"timings_ms"`
+}
+
+func weightsDocument(w *plan.Weights, read time.Duration, tree bool) weightsJSON {
+	doc := weightsJSON{
+		AsOf: render.Date(w.AsOf), Method: w.Method, Gross: w.Gross, Net: w.Net, EffectiveNames: w.EffectiveNames,
+		Weights: weightsTable(w, w.Rows), Excluded: render.NewTable("symbol", "reason"), Notes: w.Notes,
+	}
+	doc.Timings.Read, doc.Timings.Allocate = float64(read.Microseconds())/1e3, float64(w.Allocate.Microseconds())/1e3
+	for _, e := range w.Excluded {
+		doc.Excluded.Add(render.Text(e.Symbol), render.Text(e.Reason))
+	}
+	if tree {
+		doc.Tree = render.NewTable("name", "parent", "depth")
+		for _, n := range w.Tree {
+			doc.Tree.Add(render.Text(n.Name), parentCell(n.Parent), render.Int(n.Depth))
+		}
+	}
+	return doc
+}
