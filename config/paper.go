@@ -11,4 +11,5 @@ type Paper struct {
 	BorrowBps     float64         `json:"borrow_bps" default:"25" min:"0" doc:"Yearly cost of shorts, in basis points of their value."`
 	Multiplier    int             `json:"multiplier" default:"2" min:"1" max:"4" doc:"Buying power per dollar of equity. 1 is a cash account, which cannot short."`
 	HardToBorrow  []string        `json:"hard_to_borrow" doc:"Symbols that cannot be shorted."`
+	AlwaysOpen    bool            `json:"always_open" default:"false" doc:"Trade at any hour, at the last price, for trying trpd while the market is closed."`
 }

@@ -1,0 +1,246 @@
+package paper
+
+import (
+	"fmt"
+	"maps"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/shopspring/decimal"
+
+	"github.com/trpd/trpd/broker"
+	"github.com/trpd/trpd/internal/calendar"
+	"github.com/trpd/trpd/internal/clock"
+	"github.com/trpd/trpd/internal/fill"
+	"github.com/trpd/trpd/signals"
+)
+
+// terms are the conditions of an account that its options set.
+type terms struct {
+	costs        fill.Model
+	multiplier   decimal.Decimal
+	hardToBorrow map[string]bool
+	alwaysOpen   bool
+}
+
+func symbolSet(symbols []string) map[string]bool {
+	set := make(map[string]bool, len(symbols))
+	for _, symbol := range symbols {
+		set[signals.Symbol(symbol)] = true
+	}
+	return set
+}
+
+// account is an account in memory, with what has changed since it was stored. It does no I/O.
+type account struct {
+	Balance
+	terms
+	holdings map[string]Holding
+	working  []Ticket
+	// long and short are the holdings' values at their marks, both positive. They are kept up
+	// with each change, so that an order costs the same however many holdings there are.
+	long, short decimal.Decimal
+
+	now      time.Time
+	hours    broker.Clock
+	revalued bool // Whether all holdings have been marked on now's date.
+
+	accrued bool
+	touched map[string]bool
+	orders  []Ticket
+	splits  []Split
+}
+
+func newAccount(state State, t terms) *account {
+	a := &account{
+		Balance: state.Balance, terms: t, working: state.Working,
+		holdings: make(map[string]Holding, len(state.Holdings)), touched: map[string]bool{},
+	}
+	for _, h := range state.Holdings {
+		a.hold(h)
+	}
+	clear(a.touched)
+	return a
+}
+
+// take returns what has changed, and counts it as stored.
+func (a *account) take() (Change, bool) {
+	if !a.accrued && len(a.touched)+len(a.orders) == 0 {
+		return Change{}, false
+	}
+	a.Version++
+	change := Change{Balance: a.Balance, Orders: a.orders, Splits: a.splits}
+	for _, symbol := range slices.Sorted(maps.Keys(a.touched)) {
+		h := a.holdings[symbol]
+		h.Symbol = symbol
+		change.Holdings = append(change.Holdings, h)
+	}
+	a.accrued, a.touched, a.orders, a.splits = false, map[string]bool{}, nil, nil
+	return change, true
+}
+
+// nextID names an order or a split. A version has at most one order, and one split a symbol, and
+// the names sort by age.
+func (a *account) nextID() string { return fmt.Sprintf("%s-%010d", a.ID, a.Version+1) }
+
+func (a *account) symbols() []string { return slices.Sorted(maps.Keys(a.holdings)) }
+
+func (a *account) equity() decimal.Decimal { return a.Cash.Add(a.long).Sub(a.short) }
+
+// hold replaces a holding.
+func (a *account) hold(h Holding) {
+	if old := a.holdings[h.Symbol]; old.Qty.IsPositive() {
+		a.long = a.long.Sub(old.value())
+	} else if old.Qty.IsNegative() {
+		a.short = a.short.Sub(old.value())
+	}
+	a.holdings[h.Symbol], a.touched[h.Symbol] = h, true
+	switch h.Qty.Sign() {
+	case 1:
+		a.long = a.long.Add(h.value())
+	case -1:
+		a.short = a.short.Add(h.value())
+	default:
+		delete(a.holdings, h.Symbol)
+	}
+}
+
+func (h Holding) value() decimal.Decimal { return h.Qty.Abs().Mul(h.Mark.Price) }
+
+// advance moves to now, and on a new date charges for the shorts at the marks that they had. A
+// clock that goes back refunds nothing, and no day is charged twice.
+func (a *account) advance(now time.Time) {
+	today := clock.Day(now)
+	a.revalued = a.revalued && today.Equal(clock.Day(a.now))
+	a.now, a.hours = now, broker.Clock{Now: now, Open: true, NextClose: today.AddDate(0, 0, 1)}
+	if !a.alwaysOpen {
+		a.hours = calendar.At(now)
+	}
+	if today.After(a.AccruedTo) {
+		days := math.Round(today.Sub(a.AccruedTo).Hours() / 24) // A day can have 23 or 25 hours.
+		a.Cash = a.Cash.Sub(a.costs.Borrow(a.short, int(days)))
+		a.AccruedTo, a.accrued = today, true
+	}
+}
+
+// revalue marks every holding and works every order.
+func (a *account) revalue(market Market) {
+	for _, symbol := range a.symbols() {
+		a.mark(symbol, market)
+	}
+	a.revalued = true
+	a.work(market)
+}
+
+// mark brings a holding, if there is one, to the market's price. Without a price it keeps its mark.
+func (a *account) mark(symbol string, market Market) {
+	h, ok := a.holdings[symbol]
+	if !ok {
+		return
+	}
+	if restated, ok := market.At(symbol, h.Mark.At); ok {
+		if before, after, ok := splitRatio(h.Mark, restated); ok {
+			h = a.split(h, restated, before, after)
+		}
+	}
+	if tick, ok := market.Latest(symbol); ok && !tick.equal(h.Mark) {
+		h.Mark = tick
+		a.hold(h)
+	}
+}
+
+// work fills the working orders that can fill, and lets those expire whose day is over.
+func (a *account) work(market Market) {
+	for _, t := range a.working {
+		if !t.OnClose || !a.now.Before(t.ExpiresAt) {
+			a.mark(t.Symbol, market) // A split cancels orders, which replaces the list.
+		}
+	}
+	a.end(func(t Ticket) Ticket { return a.try(t, market) })
+}
+
+// cancel cancels the working orders that match, and reports whether there were any.
+func (a *account) cancel(match func(Ticket) bool) bool {
+	before := len(a.working)
+	a.end(func(t Ticket) Ticket {
+		if match(t) {
+			t.Status = broker.Canceled
+		}
+		return t
+	})
+	return len(a.working) < before
+}
+
+// end passes each working order through step, and records those that have ended.
+func (a *account) end(step func(Ticket) Ticket) {
+	still := make([]Ticket, 0, len(a.working)+1)
+	for _, t := range a.working {
+		if t = step(t); t.Status == broker.Working {
+			still = append(still, t)
+		} else {
+			a.orders = append(a.orders, t)
+		}
+	}
+	a.working = still
+}
+
+// place checks a request, and fills it if it can.
+func (a *account) place(req broker.Request, market Market) (Ticket, error) {
+	if a.revalued {
+		a.mark(req.Symbol, market)
+		a.work(market)
+	} else {
+		a.revalue(market)
+	}
+	tick, err := a.check(req, market)
+	if err != nil {
+		return Ticket{}, err
+	}
+	t := Ticket{Request: req, ID: a.nextID(), Status: broker.Working, SubmittedAt: a.now, ExpiresAt: a.hours.NextClose}
+	if req.OnClose && a.alwaysOpen {
+		t.ExpiresAt = a.now
+	}
+	if t = a.try(t, market); t.Status == broker.Working {
+		t.Reserved = cost(req, tick.Price)
+		a.working = append(a.working, t)
+	}
+	a.orders = append(a.orders, t)
+	return t, nil
+}
+
+// try returns a working order as it stands now. Prices between calls are never seen, so an order
+// that was sure to fill in a session that is over takes the price at hand.
+func (a *account) try(t Ticket, market Market) Ticket {
+	over := !a.now.Before(t.ExpiresAt)
+	due := a.hours.Open && !t.OnClose
+	if over {
+		due = t.OnClose || t.Limit.IsZero()
+		t.Status = broker.Expired
+	}
+	if !due {
+		return t
+	}
+	tick, ok := market.Latest(t.Symbol)
+	if !ok {
+		return t
+	}
+	buy := t.Intent.Buys()
+	beyondLimit := func(price decimal.Decimal) bool {
+		return !t.Limit.IsZero() && (buy && price.GreaterThan(t.Limit) || !buy && price.LessThan(t.Limit))
+	}
+	if beyondLimit(tick.Price) {
+		return t
+	}
+	if t.Price = a.costs.Price(buy, tick.Price); beyondLimit(t.Price) {
+		t.Price = t.Limit
+	}
+	t.Status, t.Commission = broker.Filled, a.costs.Fee(t.Qty, t.Price)
+	change := t.Qty
+	if !buy {
+		change = change.Neg()
+	}
+	a.Cash = a.Cash.Sub(change.Mul(t.Price)).Sub(t.Commission)
+	a.hold(Holding{Symbol: t.Symbol, Qty: a.holdings[t.Symbol].Qty.Add(change), Mark: tick})
+	return t
+}

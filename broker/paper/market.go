@@ -1,0 +1,113 @@
+package paper
+
+import (
+	"context"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/shopspring/decimal"
+
+	"github.com/trpd/trpd/signals"
+)
+
+// Source returns the market as it stands. It is called for every order, so it should be cheap.
+type Source func(ctx context.Context) (Market, error)
+
+// Market is a set of prices that does not change.
+type Market interface {
+	// Lists reports whether the symbol exists, with or without a price.
+	Lists(symbol string) bool
+	// Latest returns the price at which the symbol trades, if it has one.
+	Latest(symbol string) (Tick, bool)
+	// At returns the price that is now given for the time of an earlier tick. A market that keeps
+	// no history returns false, and then no split is ever applied.
+	At(symbol string, t time.Time) (Tick, bool)
+}
+
+// Tick is a positive price and its time.
+type Tick struct {
+	Price decimal.Decimal
+	At    time.Time
+	// Prior is the price one step earlier, or zero if there is none.
+	Prior decimal.Decimal
+}
+
+func (t Tick) equal(u Tick) bool {
+	return t.At.Equal(u.At) && t.Price.Equal(u.Price) && t.Prior.Equal(u.Prior)
+}
+
+// FromPrices quotes the last row of the table that prices returns, which may be nil. A symbol
+// has no quote if it is missing from that row, or has jumped there by a factor of more than four.
+//
+// When the table's history is restated by a split, the account applies the split.
+func FromPrices(prices func(ctx context.Context) (*signals.Prices, error)) Source {
+	return func(ctx context.Context) (Market, error) {
+		p, err := prices(ctx)
+		if err != nil || p == nil {
+			return table{}, err
+		}
+		return table(*p), nil
+	}
+}
+
+// badTick is the factor of a jump that is disbelieved, as in the return window.
+const badTick = 4
+
+type table signals.Prices
+
+func (t table) Lists(symbol string) bool {
+	_, ok := slices.BinarySearch(t.Symbols, symbol)
+	return ok
+}
+
+func (t table) Latest(symbol string) (Tick, bool) {
+	closes, row := t.column(symbol), len(t.Times)-1
+	if len(closes) == 0 || !usable(closes[row]) {
+		return Tick{}, false
+	}
+	// A jump back to the level of two prices ago shows that the one between was the bad tick.
+	if prior := previous(closes, row); prior >= 0 && jumps(closes[prior], closes[row]) {
+		earlier := previous(closes, prior)
+		if earlier < 0 || !jumps(closes[earlier], closes[prior]) || jumps(closes[earlier], closes[row]) {
+			return Tick{}, false
+		}
+	}
+	return t.tick(closes, row), true
+}
+
+func (t table) At(symbol string, at time.Time) (Tick, bool) {
+	closes := t.column(symbol)
+	row, ok := slices.BinarySearchFunc(t.Times, at, time.Time.Compare)
+	if !ok || len(closes) == 0 || !usable(closes[row]) {
+		return Tick{}, false
+	}
+	return t.tick(closes, row), true
+}
+
+func (t table) column(symbol string) []float64 {
+	if i, ok := slices.BinarySearch(t.Symbols, symbol); ok {
+		return t.Close[i]
+	}
+	return nil
+}
+
+func (t table) tick(closes []float64, row int) Tick {
+	tick := Tick{Price: decimal.NewFromFloat(closes[row]), At: t.Times[row]}
+	if row > 0 && usable(closes[row-1]) {
+		tick.Prior = decimal.NewFromFloat(closes[row-1])
+	}
+	return tick
+}
+
+// previous returns the last row before row that has a price, or -1.
+func previous(closes []float64, row int) int {
+	for row--; row >= 0 && !usable(closes[row]); {
+		row--
+	}
+	return row
+}
+
+func usable(price float64) bool { return price > 0 && !math.IsInf(price, 0) }
+
+func jumps(from, to float64) bool { return to > badTick*from || to < from/badTick }

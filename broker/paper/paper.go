@@ -1,0 +1,287 @@
+// Package paper is a simulated brokerage account with cash, Regulation T margin, slippage,
+// commission and borrow cost. It refuses the orders that Alpaca refuses.
+//
+// An order fills in full, as soon as the market is open and the price allows. Nothing runs in
+// the background: each call first brings the account up to the clock and the latest prices.
+// Like Alpaca's paper accounts, it pays no dividends or interest and makes no margin calls.
+package paper
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	mathrand "math/rand/v2"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/shopspring/decimal"
+
+	"github.com/trpd/trpd/broker"
+	"github.com/trpd/trpd/internal/calendar"
+	"github.com/trpd/trpd/internal/clock"
+	"github.com/trpd/trpd/internal/fill"
+)
+
+// maxAttempts bounds how often a call starts again because another process changed the account.
+const maxAttempts = 400
+
+// Options describes an account and its market.
+type Options struct {
+	// Storage keeps the account. Nil means a new one in memory.
+	Storage Storage
+	// Source gives prices. Without one, nothing can be traded and holdings keep their marks.
+	Source Source
+	// Clock tells the time. Nil means the machine's.
+	Clock interface{ Now() time.Time }
+	// AlwaysOpen ignores the exchange's hours. Orders for the close then fill at once, and those
+	// that rest expire at midnight in New York.
+	AlwaysOpen bool
+	// ReadOnly shows the account as it would stand now, even if it does not exist yet, and stores
+	// nothing. Orders are refused.
+	ReadOnly bool
+
+	// Cash is the opening balance. An account that exists keeps its own.
+	Cash decimal.Decimal
+	// Multiplier is the buying power per dollar of equity. 1 is a cash account, and 0 means 2.
+	Multiplier int
+	// HardToBorrow lists the symbols that cannot be shorted.
+	HardToBorrow []string
+	// SlippageBps is how much worse than the quote a fill is.
+	SlippageBps float64
+	// Commission is charged on each share of a fill, and CommissionBps on its value.
+	Commission    decimal.Decimal
+	CommissionBps float64
+	// BorrowBps is the yearly cost of shorts. It accrues by calendar day, over a year of 360.
+	BorrowBps float64
+}
+
+// Broker is a paper account. Any number of them, in any processes, may share a [Storage].
+type Broker struct {
+	opts  Options
+	terms terms
+	newID string // The account number, should this Broker be the one to open the account.
+
+	mu     sync.Mutex
+	cached *account // As last stored, or nil.
+}
+
+var (
+	_ broker.Broker   = (*Broker)(nil)
+	_ broker.History  = (*Broker)(nil)
+	_ broker.Calendar = (*Broker)(nil)
+)
+
+// New returns a broker. The account is opened by the first call that needs it.
+func New(opts Options) *Broker {
+	if opts.Storage == nil {
+		opts.Storage = NewMemory()
+	}
+	if opts.Clock == nil {
+		opts.Clock = clock.Real{}
+	}
+	if opts.Multiplier <= 0 {
+		opts.Multiplier = 2
+	}
+	return &Broker{opts: opts, newID: "PAPER-" + rand.Text()[:12], terms: terms{
+		costs: fill.Model{
+			SlippageBps: opts.SlippageBps, Commission: opts.Commission,
+			CommissionBps: opts.CommissionBps, BorrowBps: opts.BorrowBps,
+		},
+		multiplier:   decimal.NewFromInt(int64(opts.Multiplier)),
+		hardToBorrow: symbolSet(opts.HardToBorrow),
+		alwaysOpen:   opts.AlwaysOpen,
+	}}
+}
+
+// Account implements [broker.Broker].
+func (b *Broker) Account(ctx context.Context) (broker.Account, error) {
+	var out broker.Account
+	_, err := b.read(ctx, func(a *account) {
+		out = broker.Account{
+			ID: a.ID, Equity: a.equity(), Cash: a.Cash, BuyingPower: a.buyingPower(),
+			Multiplier: a.multiplier, CanShort: a.canShort(),
+		}
+	})
+	if err != nil {
+		return broker.Account{}, err
+	}
+	return out, nil
+}
+
+// Positions implements [broker.Broker]. They are sorted by symbol.
+func (b *Broker) Positions(ctx context.Context) ([]broker.Position, error) {
+	var out []broker.Position
+	_, err := b.read(ctx, func(a *account) {
+		out = make([]broker.Position, 0, len(a.holdings))
+		for _, symbol := range a.symbols() {
+			h := a.holdings[symbol]
+			out = append(out, broker.Position{Symbol: symbol, AssetID: symbol, Qty: h.Qty, Price: h.Mark.Price})
+		}
+	})
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+// Assets implements [broker.Broker]. Every symbol that the market lists can be traded.
+func (b *Broker) Assets(ctx context.Context, symbols []string) (map[string]broker.Asset, error) {
+	market, err := b.market(ctx)
+	if err != nil {
+		return nil, err
+	}
+	assets := make(map[string]broker.Asset, len(symbols))
+	for _, symbol := range symbols {
+		if market.Lists(symbol) {
+			assets[symbol] = broker.Asset{Tradable: true, Shortable: !b.terms.hardToBorrow[symbol], Fractionable: true}
+		}
+	}
+	return assets, nil
+}
+
+// Quotes implements [broker.Broker]. A quote bears the time that the market gives it, which for
+// a daily close is midnight in New York.
+func (b *Broker) Quotes(ctx context.Context, symbols []string) (map[string]broker.Quote, error) {
+	market, err := b.market(ctx)
+	if err != nil {
+		return nil, err
+	}
+	quotes := make(map[string]broker.Quote, len(symbols))
+	for _, symbol := range symbols {
+		if tick, ok := market.Latest(symbol); ok {
+			quotes[symbol] = broker.Quote{Price: tick.Price, At: tick.At}
+		}
+	}
+	return quotes, nil
+}
+
+// Clock implements [broker.Broker]. A market that is always open closes a day from now.
+func (b *Broker) Clock(ctx context.Context) (broker.Clock, error) {
+	now := b.opts.Clock.Now()
+	if b.opts.AlwaysOpen {
+		tomorrow := now.Add(24 * time.Hour)
+		return broker.Clock{Now: now, Open: true, NextOpen: tomorrow, NextClose: tomorrow}, ctx.Err()
+	}
+	return calendar.At(now), ctx.Err()
+}
+
+// Sessions implements [broker.Calendar] with the built-in NYSE calendar, even if always open.
+func (b *Broker) Sessions(ctx context.Context, from, to time.Time) ([]broker.Session, error) {
+	return calendar.NYSE{}.Sessions(ctx, from, to)
+}
+
+// Transfers implements [broker.History]. There are none: the opening balance is not one.
+func (b *Broker) Transfers(ctx context.Context, _ time.Time) ([]broker.Transfer, error) {
+	return nil, ctx.Err()
+}
+
+// Actions implements [broker.History]. It reports the splits of holdings, each dated the day on
+// which the account first saw the restated prices.
+func (b *Broker) Actions(ctx context.Context, symbols []string, from, to time.Time) ([]broker.Action, error) {
+	unstored, err := b.read(ctx, func(*account) {})
+	if err != nil {
+		return nil, err
+	}
+	splits, err := b.opts.Storage.Splits(ctx)
+	if err != nil {
+		return nil, fmt.Errorf("read the paper account's splits: %w", err)
+	}
+	var actions []broker.Action
+	for _, s := range slices.Concat(splits, unstored.Splits) {
+		known := slices.ContainsFunc(actions, func(a broker.Action) bool { return a.ID == s.ID })
+		if !known && slices.Contains(symbols, s.Symbol) && !s.Date.Before(clock.Day(from)) && !s.Date.After(to) {
+			actions = append(actions, broker.Action{
+				ID: s.ID, Kind: broker.Split, Symbol: s.Symbol, Date: clock.Day(s.Date), OldRate: s.Old, NewRate: s.New,
+				Description: fmt.Sprintf("%s-for-%s split", s.New, s.Old),
+			})
+		}
+	}
+	return actions, nil
+}
+
+func (b *Broker) market(ctx context.Context) (Market, error) {
+	if err := ctx.Err(); err != nil || b.opts.Source == nil {
+		return table{}, err
+	}
+	market, err := b.opts.Source(ctx)
+	if err != nil {
+		return nil, fmt.Errorf("read the paper broker's prices: %w", err)
+	}
+	return market, nil
+}
+
+// read brings the whole account up to date and shows it to look.
+func (b *Broker) read(ctx context.Context, look func(*account)) (unstored Change, err error) {
+	market, err := b.market(ctx)
+	if err != nil {
+		return Change{}, err
+	}
+	return b.update(ctx, func(a *account) error {
+		a.revalue(market)
+		look(a)
+		return nil
+	})
+}
+
+// update applies step to the current account and stores what it changed in one commit, starting
+// again if another process came between. What a read-only broker would have stored is returned.
+//
+// It first tries the cached account, so that an order costs one round trip: the commit proves
+// that the cache was current. A step that changes nothing is proved by reading the version.
+func (b *Broker) update(ctx context.Context, step func(*account) error) (unstored Change, err error) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	for attempt := range maxAttempts {
+		a, fresh := b.cached, b.cached == nil
+		b.cached = nil // After any failure, only the storage knows the truth.
+		if fresh {
+			if a, err = b.load(ctx); err != nil {
+				return Change{}, err
+			}
+		}
+		a.advance(b.opts.Clock.Now().Truncate(time.Microsecond)) // What Postgres keeps.
+		outcome := step(a)
+		change, changed := a.take()
+		switch {
+		case b.opts.ReadOnly:
+			return change, outcome
+		case changed:
+			err = b.opts.Storage.Commit(ctx, change)
+		case !fresh:
+			err = b.checkCurrent(ctx, a.Balance)
+		}
+		if err == nil {
+			b.cached = a
+			return Change{}, outcome
+		}
+		if !errors.Is(err, ErrConflict) {
+			return Change{}, fmt.Errorf("store the paper account: %w", err)
+		}
+		pause := time.Duration(min(attempt, 100)) * time.Millisecond
+		if err := (clock.Real{}).Sleep(ctx, mathrand.N(pause+1)); err != nil {
+			return Change{}, err
+		}
+	}
+	return Change{}, fmt.Errorf("store the paper account: %w", ErrConflict)
+}
+
+func (b *Broker) load(ctx context.Context) (*account, error) {
+	state, err := b.opts.Storage.Load(ctx)
+	if err != nil {
+		return nil, fmt.Errorf("read the paper account: %w", err)
+	}
+	if state.Version == 0 {
+		state.Balance = Balance{ID: b.newID, Cash: b.opts.Cash}
+	}
+	return newAccount(state, b.terms), nil
+}
+
+func (b *Broker) checkCurrent(ctx context.Context, have Balance) error {
+	stored, err := b.opts.Storage.Balance(ctx)
+	if err == nil && (stored.ID != have.ID || stored.Version != have.Version) {
+		return ErrConflict
+	}
+	return err
+}

@@ -1,0 +1,86 @@
+package paper
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/shopspring/decimal"
+
+	"github.com/trpd/trpd/broker"
+)
+
+// Storage keeps one account. Implementations are safe for concurrent use.
+type Storage interface {
+	// Load returns the account as of one moment, or the zero State if there is none.
+	Load(ctx context.Context) (State, error)
+	// Balance returns what Load would give as the Balance.
+	Balance(ctx context.Context) (Balance, error)
+	// Commit stores all of a change or none. It fails with [ErrConflict] unless the change's
+	// version is the next of the same account, and with [broker.ErrDuplicate] if it adds an order
+	// under a client id that is in use.
+	Commit(ctx context.Context, change Change) error
+	// Order returns one order, or [broker.ErrNotFound].
+	Order(ctx context.Context, ref broker.Ref) (Ticket, error)
+	// Orders returns the orders that match, by time of submission and then by id.
+	Orders(ctx context.Context, filter broker.Filter) ([]Ticket, error)
+	// Splits returns all splits, by date and then by id.
+	Splits(ctx context.Context) ([]Split, error)
+}
+
+// ErrConflict means that the account has changed since it was read.
+var ErrConflict = errors.New("the account was changed by another process")
+
+// Balance is the part of an account that every change replaces.
+type Balance struct {
+	ID string
+	// Version counts the changes, from 1.
+	Version int64
+	Cash    decimal.Decimal
+	// AccruedTo is the New York midnight up to which borrow cost has been charged.
+	AccruedTo time.Time
+}
+
+// State is all of an account but its past.
+type State struct {
+	Balance
+	Holdings []Holding
+	// Working has the orders that have not ended, by id.
+	Working []Ticket
+}
+
+// Change takes an account from one version to the next.
+type Change struct {
+	Balance
+	// Holdings replace those of the same symbol. One with no shares is removed.
+	Holdings []Holding
+	// Orders are new, or replace those of the same id.
+	Orders []Ticket
+	Splits []Split
+}
+
+// Holding is a position, negative if short, and the last price seen for it.
+type Holding struct {
+	Symbol string
+	Qty    decimal.Decimal
+	Mark   Tick
+}
+
+// Ticket is the account's record of an order.
+type Ticket struct {
+	broker.Request
+	ID     string
+	Status broker.Status
+	// Reserved is the buying power that the order takes while it is working.
+	Reserved decimal.Decimal
+	// Price and Commission are set once it has filled.
+	Price, Commission      decimal.Decimal
+	SubmittedAt, ExpiresAt time.Time
+}
+
+// Split records that a holding's Old shares became New.
+type Split struct {
+	ID, Symbol string
+	Date       time.Time
+	Old, New   decimal.Decimal
+}
