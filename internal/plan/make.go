@@ -1,0 +1,154 @@
+package plan
+
+import (
+	"math"
+	"slices"
+
+	"github.com/shopspring/decimal"
+
+	"github.com/trpd/trpd/broker"
+	"github.com/trpd/trpd/config"
+	"github.com/trpd/trpd/internal/fault"
+	"github.com/trpd/trpd/internal/money"
+	"github.com/trpd/trpd/risk"
+)
+
+// maker is a plan being made. Its targets, lines and entries are parallel.
+type maker struct {
+	Plan
+	weights  *Weights
+	account  Account
+	settings *config.Settings
+	labels   labeller
+	capital  float64
+	// opts are the risk settings, with leverage cut to affordable if that is less.
+	opts risk.Options
+	// affordable is the most gross exposure that buying power can hold, as a share of capital.
+	affordable float64
+	lines      []line
+	// entries go into the risk step: raw weights for what may be traded, fixed ones for the frozen.
+	entries []risk.Entry
+}
+
+// line is a target's figures as floats, which are exact enough to decide by and far quicker.
+type line struct {
+	price, held, qty, goal float64
+	// ideal is the weight that the symbol has in the book without an account.
+	ideal  float64
+	anchor string
+	asset  broker.Asset
+	// badData says that a holding is to be frozen.
+	badData bool
+	// banded says that a band is holding back a trade.
+	banded bool
+}
+
+// Make fits the book to an account and returns the trades that get there.
+//
+// It repeats the risk step without what cannot be traded, counting frozen holdings as fixed
+// weights, and within what buying power can hold. Then it rounds to shares, applies the no-trade
+// bands, and takes the difference from the positions. If that would leave nothing to hold, it
+// stops instead of selling everything.
+func Make(w *Weights, account Account, s *config.Settings) (*Plan, error) {
+	if account.Equity.Sign() <= 0 {
+		return nil, fault.Stopped.Errorf("the account's equity is %s; a book needs more than 0", account.Equity)
+	}
+	labels, err := newLabeller(w, s)
+	if err != nil {
+		return nil, err
+	}
+	m := &maker{weights: w, account: account, settings: s, labels: labels, opts: riskOptions(s)}
+	m.Capital = account.Equity
+	if s.Book.Capital.Sign() > 0 {
+		m.Capital = s.Book.Capital
+	}
+	m.capital = money.Float(m.Capital)
+	m.gather()
+	for _, step := range []func() error{m.screen, m.afford, m.refit, m.size, m.band} {
+		if err := step(); err != nil {
+			return nil, err
+		}
+	}
+	m.diff()
+	plan := m.Plan
+	return &plan, nil
+}
+
+// gather lists the rows, the exclusions and the holdings as targets, in order.
+func (m *maker) gather() {
+	w := m.weights
+	others := slices.Clone(w.Excluded)
+	for symbol, qty := range m.account.Positions {
+		if qty.IsZero() || w.hasRow(symbol) {
+			continue
+		}
+		if _, excluded := slices.BinarySearchFunc(w.Excluded, Exclusion{Symbol: symbol}, bySymbol); !excluded {
+			others = append(others, Exclusion{Symbol: symbol, Reason: "not in the feed or universe"})
+		}
+	}
+	slices.SortFunc(others, bySymbol)
+
+	size := len(w.Rows) + len(others)
+	m.Targets, m.lines, m.entries = make([]Target, 0, size), make([]line, 0, size), make([]risk.Entry, 0, size)
+	for rows := w.Rows; len(rows) > 0 || len(others) > 0; {
+		var row Row
+		var excluded Exclusion
+		if len(others) == 0 || len(rows) > 0 && rows[0].Symbol <= others[0].Symbol {
+			row, rows = rows[0], rows[1:]
+		} else {
+			row.Symbol = others[0].Symbol
+		}
+		if len(others) > 0 && others[0].Symbol == row.Symbol {
+			excluded, others = others[0], others[1:]
+		}
+		entry := m.labels.entry(row.Symbol, row.Anchor, row.Raw)
+		held := m.account.Positions[row.Symbol]
+		m.Targets = append(m.Targets, Target{
+			Symbol: row.Symbol, Signal: row.Signal, Factor: row.Factor, Raw: row.Raw, Group: entry.Group,
+			Held: held, Reason: excluded.Reason,
+		})
+		m.lines = append(m.lines, line{held: money.Float(held), ideal: row.Final, anchor: row.Anchor, badData: excluded.Freeze})
+		m.entries = append(m.entries, entry)
+	}
+}
+
+func (w *Weights) hasRow(symbol string) bool {
+	lo, hi := 0, len(w.Rows)
+	for lo < hi {
+		if mid := (lo + hi) / 2; w.Rows[mid].Symbol < symbol {
+			lo = mid + 1
+		} else {
+			hi = mid
+		}
+	}
+	return lo < len(w.Rows) && w.Rows[lo].Symbol == symbol
+}
+
+// diff lists the trades, and sums the book that they leave.
+func (m *maker) diff() {
+	trades := make([]Trade, 0, len(m.Targets))
+	for i := range m.Targets {
+		t, l := &m.Targets[i], &m.lines[i]
+		if !t.Frozen && !l.banded && (l.held != 0 || l.goal != 0) {
+			trades = appendLegs(trades, t.Symbol, t.Held, t.Goal, t.Price)
+		}
+		m.Gross += math.Abs(m.weight(i, l.goal))
+		m.Net += m.weight(i, l.goal)
+		m.Turnover += math.Abs(m.weight(i, l.goal-l.held))
+	}
+	m.Trades = slices.Grow(m.Trades, len(trades))
+	for _, opens := range []bool{false, true} {
+		for _, trade := range trades {
+			if trade.Intent.Opens() == opens {
+				m.Trades = append(m.Trades, trade)
+			}
+		}
+	}
+}
+
+// weight returns the share of capital that a quantity of target i makes.
+func (m *maker) weight(i int, qty float64) float64 { return qty * m.lines[i].price / m.capital }
+
+func (m *maker) setGoal(i int, goal decimal.Decimal) {
+	m.Targets[i].Goal, m.lines[i].goal = goal, money.Float(goal)
+}

@@ -1,0 +1,104 @@
+package plan
+
+import (
+	"github.com/shopspring/decimal"
+
+	"github.com/trpd/trpd/broker"
+)
+
+// Account is all that a plan knows of the account and the market. Each run stores it, for replay.
+type Account struct {
+	Equity decimal.Decimal `json:"equity"`
+	// BuyingPower is what can still be opened on top of the positions held.
+	BuyingPower decimal.Decimal `json:"buying_power"`
+	// Multiplier is the most gross exposure that a dollar of equity can carry.
+	Multiplier decimal.Decimal `json:"multiplier"`
+	CanShort   bool            `json:"can_short"`
+	// ReduceOnly lets positions move only toward zero.
+	ReduceOnly bool `json:"reduce_only"`
+	// Positions are trpd's own, shorts negative.
+	Positions map[string]decimal.Decimal `json:"positions"`
+	// Prices are fresh, unadjusted quotes. A symbol without one is not traded.
+	Prices map[string]decimal.Decimal `json:"prices"`
+	// Marks are the last known prices of held symbols, to value those that have no quote.
+	Marks map[string]decimal.Decimal `json:"marks"`
+	// Assets says what may be traded. An absent symbol may not.
+	Assets map[string]broker.Asset `json:"assets"`
+	// Locked says why a symbol must not be traded. It is frozen at its position, which may be 0.
+	Locked map[string]string `json:"locked"`
+}
+
+// Plan is what an account should hold, and the trades that get it there.
+type Plan struct {
+	Capital decimal.Decimal
+	// Targets has every symbol in the feed, tree or universe, or held, in order.
+	Targets []Target
+	// Trades has those that reduce a position first, and is otherwise in order of symbol.
+	Trades []Trade
+	// Notes add to those of the weights.
+	Notes []string
+	// Gross, Net and Turnover are shares of capital, once the goals are held.
+	Gross, Net, Turnover float64
+}
+
+// Target is the plan for one symbol.
+type Target struct {
+	Symbol string
+	// Weight is the share of capital aimed at; for a frozen holding, the share that it has.
+	Signal, Factor, Raw, Weight float64
+	// Group is the first-level group, else the anchor, else empty.
+	Group string
+	// Price is the quote, else the last known price, else zero.
+	Price decimal.Decimal
+	// Qty is Weight in shares. Goal is what the run is to hold: Held, if banded or frozen.
+	Held, Qty, Goal decimal.Decimal
+	// Frozen marks a symbol that is locked, or a holding that cannot or must not be traded.
+	Frozen bool
+	// Reason says why there is no position or no trade, or why the goal is not Qty.
+	Reason string
+	// Steps lead from Raw to Weight, through each limit that changed it.
+	Steps []Step
+}
+
+// Step is a symbol's weight once a rule has been added to those before it.
+type Step struct {
+	Rule   string  `json:"rule"`
+	Weight float64 `json:"weight"`
+}
+
+// Trade is one order's worth of change in a position.
+type Trade struct {
+	Symbol string
+	// Leg is 2 for the opening half of a flip, which must wait for the closing half. Else it is 1.
+	Leg    int
+	Intent broker.Intent
+	// Qty is positive.
+	Qty, Price decimal.Decimal
+}
+
+// Legs returns the trades that take a position from held to goal: none, one, or a flip's two.
+func Legs(symbol string, held, goal, price decimal.Decimal) []Trade {
+	return appendLegs(nil, symbol, held, goal, price)
+}
+
+func appendLegs(trades []Trade, symbol string, held, goal, price decimal.Decimal) []Trade {
+	leg := func(n int, intent broker.Intent, qty decimal.Decimal) Trade {
+		return Trade{Symbol: symbol, Leg: n, Intent: intent, Qty: qty, Price: price}
+	}
+	switch from, to, order := held.Sign(), goal.Sign(), goal.Cmp(held); {
+	case order == 0:
+		return trades
+	case from > 0 && to < 0:
+		return append(trades, leg(1, broker.SellToClose, held), leg(2, broker.SellToOpen, goal.Neg()))
+	case from < 0 && to > 0:
+		return append(trades, leg(1, broker.BuyToClose, held.Neg()), leg(2, broker.BuyToOpen, goal))
+	case order > 0 && from < 0:
+		return append(trades, leg(1, broker.BuyToClose, goal.Sub(held)))
+	case order > 0:
+		return append(trades, leg(1, broker.BuyToOpen, goal.Sub(held)))
+	case from > 0:
+		return append(trades, leg(1, broker.SellToClose, held.Sub(goal)))
+	default:
+		return append(trades, leg(1, broker.SellToOpen, held.Sub(goal)))
+	}
+}

@@ -1,0 +1,197 @@
+package plan
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/trpd/trpd/internal/fault"
+	"github.com/trpd/trpd/risk"
+)
+
+// refit repeats the risk step on the screened entries, and sets each target's weight.
+func (m *maker) refit() error {
+	if err := m.traceLimits(); err != nil {
+		return err
+	}
+	fitted, err := m.fit("account")
+	if err != nil {
+		return err
+	}
+	if !m.holdsAny(func(i int) bool { return m.Targets[i].Weight != 0 }) {
+		return fault.Stopped.Errorf("nothing is left to hold once the book is fitted to the account, so nothing is traded (%s)",
+			strings.Join(slices.Concat(m.Notes, fitted.Notes), "; "))
+	}
+	if m.account.ReduceOnly {
+		m.Notes = append(m.Notes, "reduce-only: no position is opened or increased")
+		m.capAtHoldings()
+		if fitted, err = m.fit("reduce-only"); err != nil {
+			return err
+		}
+	}
+	for _, note := range fitted.Notes {
+		if !slices.Contains(m.weights.Notes, note) {
+			m.Notes = append(m.Notes, note)
+		}
+	}
+	return nil
+}
+
+// holdsAny reports whether has is true of any target that may be traded.
+func (m *maker) holdsAny(has func(i int) bool) bool {
+	for i := range m.Targets {
+		if !m.Targets[i].Frozen && has(i) {
+			return true
+		}
+	}
+	return false
+}
+
+// fit runs the risk step, and records what it changes under the name of rule.
+func (m *maker) fit(rule string) (*risk.Fitted, error) {
+	fitted, err := risk.Fit(m.placeFrozen(), m.opts)
+	if err != nil {
+		return nil, fmt.Errorf("fit the book to the account: %w", err)
+	}
+	for i := range m.Targets {
+		t := &m.Targets[i]
+		if t.Frozen {
+			m.step(i, "frozen", m.entries[i].Weight)
+			continue
+		}
+		m.step(i, rule, fitted.Weights[i])
+		if t.Reason == "" {
+			t.Reason = string(fitted.Dropped[i])
+		}
+	}
+	return fitted, nil
+}
+
+// capAtHoldings lets each entry have no more than both its weight and its holding. Fitting within
+// those caps, where clipping would do, keeps a neutral book neutral.
+func (m *maker) capAtHoldings() {
+	for i := range m.Targets {
+		t, e := &m.Targets[i], &m.entries[i]
+		if t.Frozen {
+			continue
+		}
+		held := m.weight(i, m.lines[i].held)
+		if t.Weight*held > 0 {
+			e.Weight, e.Cap = t.Weight, min(math.Abs(t.Weight), math.Abs(held))
+			continue
+		}
+		e.Weight = 0
+		if t.Weight != 0 {
+			t.Reason = "reduce-only"
+		}
+	}
+}
+
+// placeFrozen returns the entries for the risk step. A frozen holding that is not in the tree has no
+// anchor, so under anchor neutrality it is shared out among the anchors that can hedge it, by the
+// weight of their other side. The book as a whole then stays neutral.
+func (m *maker) placeFrozen() []risk.Entry {
+	if !m.labels.byAnchor {
+		return m.entries
+	}
+	entries := slices.Clone(m.entries)
+	for i, frozen := range m.entries {
+		if !frozen.Fixed || frozen.NeutralGroup != "" {
+			continue
+		}
+		var anchors []string
+		var total float64
+		hedges := map[string]float64{}
+		for j, e := range m.entries {
+			if size := math.Abs(m.lines[j].ideal); !e.Fixed && e.Weight*frozen.Weight < 0 && size > 0 {
+				if hedges[e.NeutralGroup] == 0 {
+					anchors = append(anchors, e.NeutralGroup)
+				}
+				hedges[e.NeutralGroup] += size
+				total += size
+			}
+		}
+		for _, anchor := range anchors {
+			piece := frozen
+			piece.NeutralGroup, piece.Weight = anchor, frozen.Weight*hedges[anchor]/total
+			entries = append(entries, piece)
+			entries[i].Weight = 0
+		}
+	}
+	return entries
+}
+
+// traceLimits gives each target its first steps, by fitting the book under one more limit at a time.
+func (m *maker) traceLimits() error {
+	// Nearly every target has two steps at most, and one allocation serves them all.
+	const usual = 2
+	steps := make([]Step, usual*len(m.Targets))
+	all := riskOptions(m.settings)
+	var raw, largest float64
+	for i := range m.Targets {
+		raw += math.Abs(m.Targets[i].Raw)
+		largest = max(largest, math.Abs(m.Targets[i].Raw))
+	}
+	for i := range m.Targets {
+		t := &m.Targets[i]
+		t.Steps, t.Weight = steps[usual*i:usual*i:usual*(i+1)], t.Raw
+		m.step(i, "risk.leverage", t.Raw*all.Leverage/raw)
+	}
+
+	type stage struct {
+		rule string
+		opts risk.Options
+	}
+	var stages []stage
+	opts := risk.Options{Leverage: all.Leverage, Cap: all.Cap, ClipOnly: all.ClipOnly}
+	if largest*all.Leverage/raw > all.Cap {
+		stages = append(stages, stage{"risk.cap", opts})
+	}
+	if opts.Neutral = all.Neutral; all.Neutral {
+		stages = append(stages, stage{"risk.neutral", opts})
+	}
+	if opts.GroupCap = all.GroupCap; all.GroupCap > 0 {
+		stages = append(stages, stage{"risk.group_cap", opts})
+	}
+	if all.MinWeight > 0 {
+		stages = append(stages, stage{"risk.min_weight", all})
+	}
+	for k, stage := range stages {
+		if k == len(stages)-1 {
+			// The last stage is the book that Weigh has already fitted.
+			for i := range m.lines {
+				m.step(i, stage.rule, m.lines[i].ideal)
+			}
+			break
+		}
+		if err := m.trace(stage.rule, stage.opts); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (m *maker) trace(rule string, opts risk.Options) error {
+	entries := make([]risk.Entry, len(m.entries))
+	for i, e := range m.entries {
+		entries[i] = risk.Entry{Weight: m.Targets[i].Raw, Group: e.Group, NeutralGroup: e.NeutralGroup}
+	}
+	fitted, err := risk.Fit(entries, opts)
+	if err != nil {
+		return fmt.Errorf("apply %s: %w", rule, err)
+	}
+	for i, weight := range fitted.Weights {
+		m.step(i, rule, weight)
+	}
+	return nil
+}
+
+// step sets target i's weight, and records the rule if that is a change beyond rounding error.
+func (m *maker) step(i int, rule string, weight float64) {
+	t := &m.Targets[i]
+	if math.Abs(weight-t.Weight) > 1e-9*math.Abs(t.Weight) {
+		t.Steps = append(t.Steps, Step{Rule: rule, Weight: weight})
+	}
+	t.Weight = weight
+}

@@ -1,0 +1,155 @@
+package plan
+
+import (
+	"fmt"
+	"maps"
+	"math"
+	"slices"
+
+	"github.com/shopspring/decimal"
+
+	"github.com/trpd/trpd/internal/fault"
+	"github.com/trpd/trpd/internal/money"
+)
+
+const (
+	noQuote      = "no current price"
+	notTradable  = "not tradable"
+	notShortable = "cannot be shorted"
+	isRestricted = "in limits.restricted"
+)
+
+// screen prices each target, freezes the holdings that must stay as they are, and takes out of the
+// book what cannot be opened.
+func (m *maker) screen() error {
+	restricted := canonical(m.settings.Limits.Restricted)
+	reports := map[string][]string{}
+	var wanted, unquoted int
+	for i := range m.Targets {
+		t, l := &m.Targets[i], &m.lines[i]
+		l.asset = m.account.Assets[t.Symbol]
+		quoted := m.price(i)
+		if l.ideal != 0 {
+			wanted++
+		}
+		if l.ideal != 0 && !quoted {
+			unquoted++
+		}
+		if report := m.admit(i, quoted, slices.Contains(restricted, t.Symbol)); report != "" {
+			reports[report] = append(reports[report], t.Symbol)
+		}
+	}
+	// Fitting again would pile the whole book into the few names that a failing source still quotes.
+	if 2*unquoted > wanted {
+		return fault.Stopped.Errorf("%d of the book's %d symbols have no current price; check the price source", unquoted, wanted)
+	}
+	for _, report := range slices.Sorted(maps.Keys(reports)) {
+		m.Notes = append(m.Notes, report+": "+some(reports[report]))
+	}
+	return nil
+}
+
+// price gives target i the best price known, and says whether that is a current quote.
+func (m *maker) price(i int) (quoted bool) {
+	t := &m.Targets[i]
+	if quote := m.account.Prices[t.Symbol]; quote.Sign() > 0 {
+		t.Price, quoted = quote, true
+	} else if mark := m.account.Marks[t.Symbol]; mark.Sign() > 0 {
+		t.Price = mark
+	} else if last := m.weights.Last[t.Symbol]; last > 0 {
+		t.Price = decimal.NewFromFloat(last)
+	}
+	m.lines[i].price = money.Float(t.Price)
+	return quoted
+}
+
+// admit decides how target i enters the risk step, and returns the note that should list it, if any.
+func (m *maker) admit(i int, quoted, restricted bool) (report string) {
+	t, l, e := &m.Targets[i], &m.lines[i], &m.entries[i]
+	lock, locked := m.account.Locked[t.Symbol]
+	var obstacle string
+	switch {
+	case locked:
+		return m.freeze(i, lock)
+	case l.badData && !restricted && l.held != 0:
+		return m.freeze(i, t.Reason)
+	case !l.asset.Tradable:
+		obstacle = notTradable
+	case !quoted:
+		obstacle = noQuote
+	}
+	switch {
+	case obstacle != "" && l.held != 0:
+		return m.freeze(i, obstacle)
+	case obstacle != "":
+	case restricted:
+		obstacle = isRestricted
+	case e.Weight >= 0 || m.account.CanShort && l.asset.Shortable:
+		return ""
+	case l.held < 0:
+		// The shares already borrowed may be kept.
+		e.Cap = -m.weight(i, l.held)
+		return ""
+	default:
+		obstacle = notShortable
+	}
+	if e.Weight == 0 {
+		return ""
+	}
+	e.Weight, t.Reason = 0, obstacle
+	return "left out (" + obstacle + ")"
+}
+
+func (m *maker) freeze(i int, reason string) (report string) {
+	t, l, e := &m.Targets[i], &m.lines[i], &m.entries[i]
+	t.Frozen, t.Reason = true, reason
+	e.Fixed, e.Weight = true, m.weight(i, l.held)
+	switch {
+	case l.held != 0 && l.price == 0:
+		return "frozen, and counted as worth nothing for lack of any price"
+	case l.held != 0:
+		return "frozen as held, and counted in the limits"
+	case l.ideal != 0:
+		return "left out (locked)"
+	}
+	return ""
+}
+
+// shortReserve is what Alpaca sets aside for a short sale beyond its value.
+const shortReserve = 0.03
+
+// afford cuts leverage to what buying power can hold, leaving room for what the broker reserves for
+// an order beyond its value and for what trading takes out of equity.
+func (m *maker) afford() error {
+	var held, shorts float64
+	for i := range m.lines {
+		held += math.Abs(m.weight(i, m.lines[i].held))
+		shorts += max(0, -m.lines[i].ideal)
+	}
+	// Closing a position frees its value. Buying power never reads under zero, so an account that
+	// is past its limit shows only in the second bound.
+	most := money.Float(m.account.BuyingPower)/m.capital + held
+	multiplier := money.Float(m.account.Multiplier)
+	if multiplier > 0 {
+		most = min(most, multiplier*money.Float(m.account.Equity)/m.capital)
+	}
+	reserve := m.settings.Execution.CollarBps / 1e4
+	if shorts > 0 {
+		reserve += shortReserve * shorts / m.weights.Gross
+	}
+	if paper := m.settings.Paper; m.settings.Broker.Kind == "paper" {
+		// A run trades up to twice the book, and each dollar of cost takes multiplier dollars.
+		reserve += 2 * max(multiplier, 1) * (paper.SlippageBps + paper.CommissionBps) / 1e4
+	}
+	m.affordable = most / (1 + reserve)
+	if m.affordable >= m.opts.Leverage {
+		return nil
+	}
+	if m.affordable <= 0 {
+		return fault.Stopped.Errorf("the account has no buying power (%s); free some, or add cash", m.account.BuyingPower)
+	}
+	m.Notes = append(m.Notes, fmt.Sprintf("buying power can hold a gross of %.4g, not the %.4g of risk.leverage",
+		m.affordable, m.opts.Leverage))
+	m.opts.Leverage = m.affordable
+	return nil
+}

@@ -1,0 +1,79 @@
+package plan
+
+import (
+	"fmt"
+	"math"
+
+	"github.com/shopspring/decimal"
+
+	"github.com/trpd/trpd/internal/fault"
+	"github.com/trpd/trpd/internal/money"
+	"github.com/trpd/trpd/risk"
+)
+
+// size turns weights into quantities.
+func (m *maker) size() error {
+	lots := make([]risk.Lot, len(m.Targets))
+	for i := range lots {
+		lots[i] = risk.Lot{Entry: m.entries[i], Price: m.lines[i].price}
+		lots[i].Weight = m.Targets[i].Weight
+		lots[i].Fractional = m.settings.Execution.Fractional && m.takesFractions(i)
+	}
+	shares, err := risk.Shares(lots, m.capital, m.opts)
+	if err != nil {
+		return fmt.Errorf("size the book: %w", err)
+	}
+	var wanted, unsized int
+	for i, qty := range shares {
+		t, l := &m.Targets[i], &m.lines[i]
+		if t.Frozen {
+			qty = t.Held
+		} else if m.entries[i].Cap > 0 && qty.Abs().GreaterThan(t.Held.Abs()) {
+			// Such a cap stands for the holding, which rounding error must not carry it past.
+			qty = t.Held
+		}
+		t.Qty, l.qty = qty, money.Float(qty)
+		t.Goal, l.goal = t.Qty, l.qty
+		if t.Frozen || t.Weight == 0 {
+			continue
+		}
+		wanted++
+		if l.qty == 0 {
+			t.Reason = "its weight rounds to no shares"
+			unsized++
+		}
+		m.keepOrderWhole(i)
+	}
+	if unsized == wanted && !m.account.ReduceOnly {
+		return fault.Stopped.Errorf("a capital of $%s buys no whole share of any name in the book, so nothing is traded; "+
+			"raise book.capital or risk.min_weight", m.Capital.StringFixed(2))
+	}
+	if unsized > 0 {
+		m.Notes = append(m.Notes, fmt.Sprintf("the weights of %d of the %d names round to no shares", unsized, wanted))
+	}
+	return nil
+}
+
+// takesFractions reports whether an order in target i may be for part of a share. The closing
+// auction takes only whole ones.
+func (m *maker) takesFractions(i int) bool {
+	return m.lines[i].asset.Fractionable && m.settings.Execution.Style != "close"
+}
+
+// keepOrderWhole moves the goal toward zero, by less than a share, if a holding has a fraction (as a
+// split can leave) that an order for the difference could not carry.
+func (m *maker) keepOrderWhole(i int) {
+	t, l := &m.Targets[i], &m.lines[i]
+	if l.held == math.Trunc(l.held) || l.held*l.qty <= 0 || l.held > 0 && m.takesFractions(i) {
+		return
+	}
+	goal := t.Held.Abs().Add(t.Qty.Abs().Sub(t.Held.Abs()).Floor())
+	goal = decimal.Max(goal, decimal.Zero)
+	if l.held < 0 {
+		goal = goal.Neg()
+	}
+	if !goal.Equal(t.Qty) {
+		m.setGoal(i, goal)
+		t.Reason = "the order must be for whole shares"
+	}
+}

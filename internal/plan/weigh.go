@@ -1,0 +1,245 @@
+package plan
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/trpd/trpd/config"
+	"github.com/trpd/trpd/internal/fault"
+	"github.com/trpd/trpd/risk"
+	"github.com/trpd/trpd/signals"
+	"github.com/trpd/trpd/topology"
+)
+
+// Weights is the book that the market data asks for, before any account is looked at.
+type Weights struct {
+	AsOf   time.Time
+	Method string
+	// Rows and Excluded are sorted by symbol.
+	Rows     []Row
+	Tree     []topology.Node
+	Excluded []Exclusion
+	Notes    []string
+	// EffectiveNames is 1/Σ(w/gross)²: the size of an equal-weight book as concentrated as this.
+	Gross, Net, EffectiveNames float64
+	// Allocate is the time taken from the return window to raw weights.
+	Allocate time.Duration
+	// Last has the last close of each symbol in the window.
+	Last map[string]float64
+	// Groups is that of the inputs. It also places holdings that have no row.
+	Groups *signals.Groups
+}
+
+// Row is a real symbol of the tree or universe.
+type Row struct {
+	topology.Weight
+	// Final is the weight after the risk step.
+	Final float64
+	// Parent is empty for a root, and where there is no tree.
+	Parent string
+}
+
+// Exclusion is a symbol of the feed or universe that got no weight.
+type Exclusion struct {
+	Symbol, Reason string
+	// Freeze marks bad or missing data, which is no reason to trade: a holding is kept.
+	Freeze bool
+}
+
+// Weigh builds the return window, allocates, and applies the risk step. An empty book is an error,
+// never an order to sell everything.
+func Weigh(in Inputs, s *config.Settings) (*Weights, error) {
+	if in.Prices == nil || len(in.Prices.Times) == 0 {
+		return nil, fault.Input.Errorf("there are no prices; check prices.path and the as-of date")
+	}
+	w := &Weights{
+		AsOf: in.Prices.Times[len(in.Prices.Times)-1], Method: s.Book.Method,
+		Notes: slices.Clone(in.Notes), Groups: in.Groups,
+	}
+	prices := in.Prices.Select(wanted(in, s))
+	window, err := prices.Window(signals.WindowOptions{
+		Lookback: s.Book.Lookback, MinCoverage: s.Book.MinCoverage, Simple: s.Book.Returns == "simple",
+	})
+	if err != nil {
+		return nil, fault.Input.Wrap(err)
+	}
+	w.Notes = append(w.Notes, window.Notes...)
+	w.Last = make(map[string]float64, len(window.Symbols))
+	for i, symbol := range window.Symbols {
+		w.Last[symbol] = window.Last[i]
+	}
+	w.excludeBadData(in, window, s)
+
+	input := topology.Input{Symbols: window.Symbols, Returns: window.Returns, Signals: in.Signals}
+	if in.Groups != nil {
+		input.Groups = in.Groups.Labels
+	}
+	start := time.Now()
+	book, err := topology.Allocate(input, allocation(s))
+	if err != nil {
+		return nil, fault.Input.Errorf("%w%s", err, w.badData())
+	}
+	w.Allocate = time.Since(start)
+	w.adopt(book)
+	if err := w.fit(s); err != nil {
+		return nil, err
+	}
+	return w, nil
+}
+
+// Control returns the book that trp.rho = 0 gives on the same inputs: the same symbols and tree,
+// weighted by their signals alone. It spares building the tree again, and has only the risk step's
+// notes.
+func (w *Weights) Control(s *config.Settings) (*Weights, error) {
+	control := *w
+	control.Rows, control.Tree, control.Notes = slices.Clone(w.Rows), slices.Clone(w.Tree), nil
+	var norm float64
+	for _, row := range w.Rows {
+		norm += math.Abs(row.Signal)
+	}
+	for i := range control.Rows {
+		row := &control.Rows[i]
+		row.Raw, row.Factor = row.Signal/norm, 1
+	}
+	for i := range control.Tree {
+		control.Tree[i].Alpha, control.Tree[i].Factor = 1, 1
+	}
+	if err := control.fit(s); err != nil {
+		return nil, err
+	}
+	return &control, nil
+}
+
+// wanted lists the symbols whose returns the method needs.
+func wanted(in Inputs, s *config.Settings) []string {
+	if !topology.NeedsSignals(s.Book.Method) {
+		return in.Universe
+	}
+	symbols := make([]string, 0, len(in.Prices.Symbols))
+	for _, symbol := range in.Prices.Symbols {
+		if _, ok := in.Signals[symbol]; ok {
+			symbols = append(symbols, symbol)
+		}
+	}
+	if s.Book.Method == "trp-sector" {
+		symbols = append(symbols, canonical(s.TRP.Anchors)...)
+	}
+	return symbols
+}
+
+func canonical(symbols []string) []string {
+	out := make([]string, len(symbols))
+	for i, symbol := range symbols {
+		out[i] = signals.Symbol(symbol)
+	}
+	return out
+}
+
+// adopt takes over the allocator's rows, tree, exclusions and notes.
+func (w *Weights) adopt(book *topology.Book) {
+	parents := make(map[string]string, len(book.Tree))
+	for _, node := range book.Tree {
+		parents[node.Name] = node.Parent
+	}
+	w.Tree, w.Rows = book.Tree, make([]Row, len(book.Weights))
+	for i, weight := range book.Weights {
+		w.Rows[i] = Row{Weight: weight, Parent: parents[weight.Symbol]}
+	}
+	w.Notes = append(w.Notes, book.Notes...)
+	for _, e := range book.Excluded {
+		w.Excluded = append(w.Excluded, Exclusion{Symbol: e.Symbol, Reason: e.Reason})
+	}
+	// Of two reasons the first is kept, which is the one about the data.
+	slices.SortStableFunc(w.Excluded, bySymbol)
+	w.Excluded = slices.CompactFunc(w.Excluded, func(a, b Exclusion) bool { return a.Symbol == b.Symbol })
+}
+
+func bySymbol(a, b Exclusion) int { return strings.Compare(a.Symbol, b.Symbol) }
+
+// fit applies the risk step to the rows' raw weights.
+func (w *Weights) fit(s *config.Settings) error {
+	labels, err := newLabeller(w, s)
+	if err != nil {
+		return err
+	}
+	entries := make([]risk.Entry, len(w.Rows))
+	for i := range w.Rows {
+		entries[i] = labels.entry(w.Rows[i].Symbol, w.Rows[i].Anchor, w.Rows[i].Raw)
+	}
+	fitted, err := risk.Fit(entries, riskOptions(s))
+	if err != nil {
+		return fault.Input.Errorf("risk settings: %w", err)
+	}
+	var squares float64
+	w.Gross, w.Net = 0, 0
+	for i, weight := range fitted.Weights {
+		w.Rows[i].Final = weight
+		w.Gross += math.Abs(weight)
+		w.Net += weight
+		squares += float64(weight * weight)
+	}
+	if w.Gross == 0 {
+		return fault.Input.Errorf("the risk settings leave an empty book (%s); check risk.neutral and risk.min_weight",
+			strings.Join(fitted.Notes, "; "))
+	}
+	w.EffectiveNames = w.Gross * w.Gross / squares
+	w.Notes = append(w.Notes, fitted.Notes...)
+	return nil
+}
+
+// excludeBadData lists the symbols of the feed or universe that the window or the feed lacks.
+func (w *Weights) excludeBadData(in Inputs, window *signals.Window, s *config.Settings) {
+	reasons := make(map[string]string, len(window.Excluded))
+	for _, e := range window.Excluded {
+		reasons[e.Symbol] = e.Reason
+	}
+	var unpriced []string
+	check := func(symbol string, freeze bool) {
+		if _, ok := w.Last[symbol]; ok {
+			return
+		}
+		reason, ok := reasons[symbol]
+		if !ok {
+			reason, unpriced = "no prices", append(unpriced, symbol)
+		}
+		w.Excluded = append(w.Excluded, Exclusion{Symbol: symbol, Reason: reason, Freeze: freeze})
+	}
+	if topology.NeedsSignals(s.Book.Method) {
+		// A signal of zero asks for no position, whatever the prices are like.
+		for symbol, signal := range in.Signals {
+			check(symbol, !(math.Abs(signal) <= s.TRP.SignalFloor))
+		}
+		for _, e := range in.Unusable {
+			w.Excluded = append(w.Excluded, Exclusion{Symbol: e.Symbol, Reason: e.Reason, Freeze: true})
+		}
+	} else {
+		for _, symbol := range in.Universe {
+			check(symbol, true)
+		}
+	}
+	slices.SortStableFunc(w.Excluded, bySymbol)
+	if len(unpriced) > 0 {
+		slices.Sort(unpriced)
+		w.Notes = append(w.Notes, "left out for having no prices: "+some(unpriced))
+	}
+}
+
+// badData returns a clause for an error, which may have been caused by the exclusions so far.
+func (w *Weights) badData() string {
+	if len(w.Excluded) == 0 {
+		return ""
+	}
+	return fmt.Sprintf(" (%d left out for bad data, such as %s: %s)", len(w.Excluded), w.Excluded[0].Symbol, w.Excluded[0].Reason)
+}
+
+// some lists the first few symbols and counts the rest.
+func some(symbols []string) string {
+	const most = 8
+	if len(symbols) <= most {
+		return strings.Join(symbols, ", ")
+	}
+	return fmt.Sprintf("%s and %d more", strings.Join(symbols[:most], ", "), len(symbols)-most)
+}
