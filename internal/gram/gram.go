@@ -35,12 +35,7 @@ var matrices = sync.Pool{New: func() any { return new(Matrix) }}
 
 // Pack builds a matrix of at least one row and column. It may call row from several goroutines.
 func Pack(rows, columns int, row func(i int) Row) *Matrix {
-	m, ok := matrices.Get().(*Matrix)
-	if !ok {
-		m = new(Matrix)
-	}
-	m.rows, m.columns, m.kernels = rows, columns, fastest
-	m.data = resize(m.data, m.padded()*columns)
+	m := blank(rows, columns)
 	Ranges(m.padded()/panelRows, panelRows*columns, func(from, to int) {
 		for p := from; p < to; p++ {
 			for lane := 0; lane < panelRows; lane += 4 {
@@ -48,6 +43,17 @@ func Pack(rows, columns int, row func(i int) Row) *Matrix {
 			}
 		}
 	})
+	return m
+}
+
+// blank returns a matrix with arbitrary contents.
+func blank(rows, columns int) *Matrix {
+	m, ok := matrices.Get().(*Matrix)
+	if !ok {
+		m = new(Matrix)
+	}
+	m.rows, m.columns, m.kernels = rows, columns, fastest
+	m.data = resize(m.data, m.padded()*columns)
 	return m
 }
 
