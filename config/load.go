@@ -1,0 +1,183 @@
+package config
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/spf13/viper"
+
+	"github.com/trpd/trpd/internal/fault"
+	"github.com/trpd/trpd/internal/setting"
+)
+
+// Sources are the places that settings come from. Each overrides the defaults and those before it.
+type Sources struct {
+	// File is the path of a YAML file, or empty.
+	File string
+	// Env is the environment, in the form of [os.Environ].
+	Env []string
+	// Set holds key=value overrides. Of two for one key, the later wins.
+	Set []string
+}
+
+var fields = setting.Fields[Settings]()
+
+// Default returns the settings that apply when nothing is set.
+func Default() *Settings {
+	s := new(Settings)
+	for _, f := range fields {
+		if err := f.Set(s, f.Default); err != nil {
+			panic("config: default of " + f.Key + ": " + err.Error())
+		}
+	}
+	return s
+}
+
+// Load reads and checks the settings. Its error lists every problem found.
+func Load(src Sources) (*Settings, error) {
+	l := newLoader(src.Env)
+	if src.File != "" {
+		l.readFile(src.File)
+	}
+	l.readEnv()
+	l.readOverrides(src.Set)
+	return l.apply(Default())
+}
+
+// With returns a checked copy of s with key=value overrides applied.
+func (s *Settings) With(set ...string) (*Settings, error) {
+	l := newLoader(os.Environ())
+	changed := new(Settings)
+	for _, f := range fields {
+		if err := f.Set(changed, f.Get(s)); err != nil {
+			l.fail("", f.Key, "%v", err)
+		}
+	}
+	l.readOverrides(set)
+	return l.apply(changed)
+}
+
+// entry is the text given for a setting, and where it was given.
+type entry struct {
+	text, origin string
+}
+
+// loader gathers entries and the problems with them.
+type loader struct {
+	// layers holds an entry for each key that is set. Entries stay text until the setting's own
+	// type is known, since guessing would turn the symbols NA, ON and 1E3 into something else.
+	layers   *viper.Viper
+	env      map[string]string
+	problems []string
+	// refused holds keys with a bad value, which checks across settings must not judge.
+	refused map[string]bool
+}
+
+func newLoader(environ []string) *loader {
+	l := &loader{layers: viper.New(), env: map[string]string{}, refused: map[string]bool{}}
+	for _, pair := range environ {
+		name, value, _ := strings.Cut(pair, "=")
+		l.env[name] = value
+	}
+	return l
+}
+
+func (l *loader) fail(origin, key, format string, args ...any) {
+	parts := slices.DeleteFunc([]string{origin, key}, func(s string) bool { return s == "" })
+	l.problems = append(l.problems, strings.Join(append(parts, fmt.Sprintf(format, args...)), ": "))
+	l.refused[key] = true
+}
+
+// put records text for a setting, over what earlier sources gave. A path is relative to dir.
+func (l *loader) put(f setting.Field, text, origin, dir string) {
+	text = strings.TrimSpace(text)
+	if f.Path {
+		text = l.resolve(f.Key, text, dir)
+	}
+	if err := f.Set(new(Settings), text); err != nil {
+		l.fail(origin, f.Key, "%v", err)
+		return
+	}
+	l.layers.Set(f.Key, entry{text: text, origin: origin})
+}
+
+const universeKey = "book.universe"
+
+// extension tells universe.csv from BRK.B.
+var extension = regexp.MustCompile(`\.(gz|[A-Za-z]{3,7})$`)
+
+func (l *loader) resolve(key, path, dir string) string {
+	if rest, ok := strings.CutPrefix(path+"/", "~/"); ok && l.env["HOME"] != "" {
+		return filepath.Join(l.env["HOME"], rest)
+	}
+	if path == "" || path == "-" || filepath.IsAbs(path) {
+		return path
+	}
+	joined := filepath.Join(dir, path)
+	if key == universeKey && !extension.MatchString(path) {
+		if _, err := os.Stat(joined); err != nil {
+			return strings.Join(setting.List(path), ",")
+		}
+	}
+	if dir == "" {
+		return path
+	}
+	return joined
+}
+
+func (l *loader) readOverrides(set []string) {
+	const origin = "--set"
+	for _, pair := range set {
+		key, text, ok := strings.Cut(pair, "=")
+		key = normalKey(key)
+		if !ok {
+			l.fail(origin, "", "%s has no value; write key=value, as in risk.cap=0.05", quoteKey(key))
+			continue
+		}
+		f, ok := l.field(key, origin)
+		switch {
+		case !ok:
+		case brokerKeys[key] != "":
+			l.fail(origin, key, "other users can read a command line; set %s instead", brokerKeys[key])
+		default:
+			l.put(f, text, origin, "")
+		}
+	}
+}
+
+// apply stores the entries in s and checks the result.
+func (l *loader) apply(s *Settings) (*Settings, error) {
+	for _, f := range fields {
+		if e, ok := l.layers.Get(f.Key).(entry); ok {
+			if err := f.Set(s, e.text); err != nil {
+				l.fail(e.origin, f.Key, "%v", err)
+			}
+		}
+	}
+	s.normalise()
+	l.check(s)
+	if err := l.err(); err != nil {
+		return nil, err
+	}
+	return s, nil
+}
+
+func (l *loader) err() error {
+	const most = 50 // More come only from a file that is not settings at all.
+	switch n := len(l.problems); n {
+	case 0:
+		return nil
+	case 1:
+		return fault.Input.Errorf("%s", l.problems[0])
+	default:
+		list := strings.Join(l.problems[:min(n, most)], "\n  ")
+		if n > most {
+			list += fmt.Sprintf("\n  and %d more", n-most)
+		}
+		return fault.Input.Errorf("%d problems in the settings:\n  %s", n, list)
+	}
+}
