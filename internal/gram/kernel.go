@@ -2,6 +2,8 @@ package gram
 
 import "math"
 
+//go:generate go -C asm run . -out ../simd_amd64.s -stubs ../simd_amd64.go -pkg gram
+
 // tile is the product of a panel and a strip. Bit j of hits[i] is set if values[i][j], with its
 // bits masked, reaches the lower of its two rows' floors.
 type tile struct {

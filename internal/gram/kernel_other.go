@@ -1,3 +1,5 @@
+//go:build !amd64 || purego
+
 package gram
 
 // supported lists the kernels that this CPU can run, fastest first.

@@ -87,7 +87,7 @@ func (w *sweeper) report(top, left int) {
 		for ; hits != 0; hits &= hits - 1 {
 			column := bits.TrailingZeros32(hits)
 			if i, j := top+row, left+column; i < j && j < w.m.rows {
-				w.pairs[n] = Pair{I: int32(i), J: int32(j), Product: w.tile.values[row][column]} //nolint:gosec // Rows are far fewer than 2³¹.
+				w.pairs[n] = Pair{I: int32(i), J: int32(j), Product: w.tile.values[row][column]}
 				n++
 			}
 		}

@@ -156,7 +156,7 @@ func (f *forest) prune() {
 	f.sets.reset()
 	open, kept := slices.Grow(f.open[:0], len(f.edges)), f.kept[:0]
 	for k, e := range f.edges {
-		open = append(open, link{distance: e.Distance, a: e.I, b: e.J, edge: int32(k)}) //nolint:gosec // A batch is a few edges a node.
+		open = append(open, link{distance: e.Distance, a: e.I, b: e.J, edge: int32(k)})
 	}
 	for len(open) > 0 {
 		f.findShortest(open)
@@ -193,7 +193,7 @@ func (f *forest) findShortest(open []link) {
 			best := f.shortest[set]
 			if best < 0 || l.distance < open[best].distance ||
 				l.distance == open[best].distance && Compare(f.edges[l.edge], f.edges[open[best].edge]) < 0 {
-				f.shortest[set] = int32(k) //nolint:gosec // A batch is a few edges a node.
+				f.shortest[set] = int32(k)
 			}
 		}
 	}

@@ -13,7 +13,7 @@ type Edge struct {
 
 // Join returns an edge of no length between two nodes.
 func Join(a, b int) Edge {
-	return Edge{I: int32(min(a, b)), J: int32(max(a, b))} //nolint:gosec // Nodes are far fewer than 2³¹.
+	return Edge{I: int32(min(a, b)), J: int32(max(a, b))}
 }
 
 // Compare orders edges by distance, then by lower node, then by higher node.
@@ -107,7 +107,7 @@ func NewSets(n int) Sets {
 
 func (s Sets) reset() {
 	for v := range s {
-		s[v] = int32(v) //nolint:gosec // Nodes are far fewer than 2³¹.
+		s[v] = int32(v)
 	}
 }
 

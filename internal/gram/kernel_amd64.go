@@ -1,0 +1,17 @@
+//go:build !purego
+
+package gram
+
+import "golang.org/x/sys/cpu"
+
+// supported lists the kernels that this CPU can run, fastest first.
+func supported() []*kernels {
+	var list []*kernels
+	if cpu.X86.HasAVX512F && cpu.X86.HasAVX512DQ {
+		list = append(list, &kernels{name: "avx512", product: productAVX512, dots: dotsAVX512, gather: gatherAVX512})
+	}
+	if cpu.X86.HasAVX2 && cpu.X86.HasFMA {
+		list = append(list, &kernels{name: "avx2", product: productAVX2, dots: dotsAVX2, gather: gatherAVX2})
+	}
+	return append(list, portable)
+}
