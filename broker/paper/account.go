@@ -144,10 +144,16 @@ func (a *account) mark(symbol string, market Market) {
 			h = a.split(h, restated, before, after)
 		}
 	}
-	if tick, ok := market.Latest(symbol); ok && !tick.equal(h.Mark) {
+	if tick, ok := market.Latest(symbol); ok && !tick.equal(h.Mark) && !a.outdated(tick, h.Mark) {
 		h.Mark = tick
 		a.hold(h)
 	}
+}
+
+// outdated reports whether a tick is older than a mark, although the clock has not gone back. It
+// may be from a copy of the prices before a split, which as a mark would bring the split on again.
+func (a *account) outdated(tick, mark Tick) bool {
+	return tick.At.Before(mark.At) && !mark.At.After(a.now)
 }
 
 // work fills the working orders that can fill, and lets those expire whose day is over.
@@ -241,6 +247,11 @@ func (a *account) try(t Ticket, market Market) Ticket {
 		change = change.Neg()
 	}
 	a.Cash = a.Cash.Sub(change.Mul(t.Price)).Sub(t.Commission)
-	a.hold(Holding{Symbol: t.Symbol, Qty: a.holdings[t.Symbol].Qty.Add(change), Mark: tick})
+	h := a.holdings[t.Symbol]
+	h.Symbol, h.Qty = t.Symbol, h.Qty.Add(change)
+	if !a.outdated(tick, h.Mark) {
+		h.Mark = tick
+	}
+	a.hold(h)
 	return t
 }
