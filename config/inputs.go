@@ -23,7 +23,7 @@ type Signals struct {
 // Prices says where price history comes from.
 type Prices struct {
 	Source       string `json:"source" oneof:"file alpaca" doc:"Where prices come from. Unset: file if prices.path is set, else alpaca."`
-	Path         string `json:"path" path:"true" doc:"Price file, or a folder with a file per symbol."`
+	Path         string `json:"path" path:"true" doc:"Price file, or a folder or glob with a file per symbol."`
 	Bar          string `json:"bar" default:"1d" oneof:"1d 1h" doc:"Length of a bar."`
 	Kind         string `json:"kind" default:"prices" oneof:"prices returns log-returns" doc:"What the file holds. Returns serve only weights and backtest."`
 	Feed         string `json:"feed" default:"iex" oneof:"iex sip" doc:"Alpaca feed for current quotes. sip needs a paid plan."`
@@ -35,8 +35,9 @@ type Prices struct {
 
 // Input settles what a table leaves ambiguous.
 type Input struct {
-	DateOrder string `json:"date_order" default:"auto" oneof:"auto dmy mdy" doc:"Order of day and month in dates such as 01/02/2024."`
-	Decimal   string `json:"decimal" default:"auto" oneof:"auto point comma" doc:"Decimal mark."`
-	Encoding  string `json:"encoding" default:"auto" doc:"Character set of files that have no byte-order mark and are not UTF-8."`
-	Sheet     string `json:"sheet" doc:"Sheet to read from a workbook that has several."`
+	DateOrder string        `json:"date_order" default:"auto" oneof:"auto dmy mdy" doc:"Order of day and month in dates such as 01/02/2024."`
+	Decimal   string        `json:"decimal" default:"auto" oneof:"auto point comma" doc:"Decimal mark."`
+	Encoding  string        `json:"encoding" default:"auto" doc:"Character set of files that have no byte-order mark and are not UTF-8."`
+	Sheet     string        `json:"sheet" doc:"Sheet to read from a workbook that has several."`
+	Settle    time.Duration `json:"settle" default:"250ms" min:"0" doc:"How long a file must have been left unchanged to count as finished."`
 }

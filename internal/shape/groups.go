@@ -1,0 +1,147 @@
+package shape
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/trpd/trpd/internal/table"
+	"github.com/trpd/trpd/signals"
+)
+
+// companyNames head columns that describe a symbol, and would make each a group of its own.
+var companyNames = tiers{{"name", "security", "company", "companyname", "securityname", "description"}}
+
+// Groups reads a table of symbols with a column for each level, coarse to fine. A missing label is
+// empty. Labels that differ only in case or spacing are one.
+func Groups(t *table.Table) (*signals.Groups, error) {
+	l, err := findHeader(t, Columns{}, "")
+	if err != nil {
+		return nil, err
+	}
+	symbol, levels, err := l.groupColumns()
+	if err != nil {
+		return nil, err
+	}
+	var all symbols
+	var lines []int
+	var keys [][]string             // By symbol and level.
+	spelling := map[string]string{} // The bytewise first of each key, so that the order of rows does not matter.
+	err = l.Each(func(r table.Row) error {
+		id, err := all.read(l, r, symbol)
+		if err != nil {
+			return err
+		}
+		row := make([]string, len(levels))
+		for i, column := range levels {
+			if table.Missing(r.Cells[column]) {
+				continue
+			}
+			label := strings.Join(strings.Fields(r.Cells[column].String()), " ")
+			row[i] = strings.ToLower(label)
+			if known, ok := spelling[row[i]]; !ok || label < known {
+				spelling[row[i]] = strings.Clone(label)
+			}
+		}
+		if id == len(keys) {
+			keys, lines = append(keys, row), append(lines, r.Line)
+		} else if !slices.Equal(keys[id], row) {
+			return l.CellErrorf(r.Line, symbol, "%s has other labels in %s: keep one row", all.names[id], l.Line(lines[id]))
+		}
+		return nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	if len(keys) == 0 {
+		return nil, t.Errorf("has no symbols")
+	}
+	groups := &signals.Groups{Labels: make(map[string][]string, len(keys))}
+	for _, column := range levels {
+		groups.Levels = append(groups.Levels, strings.ToLower(l.Header[column]))
+	}
+	for id, row := range keys {
+		for i, key := range row {
+			row[i] = spelling[key]
+		}
+		groups.Labels[all.names[id]] = row
+	}
+	return groups, nil
+}
+
+func (l *layout) groupColumns() (symbol int, levels []int, err error) {
+	if symbol, err = l.symbolColumn(); err != nil {
+		return none, nil, err
+	}
+	if symbol == none {
+		return none, nil, l.missing("symbols", "", "symbol")
+	}
+	for _, column := range l.others(symbol) {
+		switch name := l.Header[column]; {
+		case name == "":
+			return none, nil, l.Errorf("column %d has no name: each level needs one, such as sector", column+1)
+		case companyNames.tier(name) >= 0:
+			l.Notef("column %s is not taken for a level of grouping", table.Quote(name))
+		default:
+			levels = append(levels, column)
+		}
+	}
+	if len(levels) == 0 {
+		return none, nil, l.Errorf("has symbols, but no column of groups, such as sector")
+	}
+	return symbol, levels, nil
+}
+
+// Universe reads symbols, sorted and unique, from the column of symbols in a table, or from a bare
+// list with one to a line or all on one line.
+func Universe(t *table.Table) ([]string, error) {
+	l, err := universeLayout(t)
+	if err != nil {
+		return nil, err
+	}
+	columns := []int{0}
+	if len(t.Head) == 1 && len(l.sample) == 1 {
+		columns = l.others(none)
+	} else if len(l.Header) > 1 || l.Header[0] != "" {
+		if columns[0], err = l.symbolColumn(); err != nil {
+			return nil, err
+		}
+		if columns[0] == none {
+			return nil, l.missing("symbols", "", "symbol")
+		}
+	}
+	var all symbols
+	err = l.Each(func(r table.Row) error {
+		for _, column := range columns {
+			if _, err := all.read(l, r, column); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	if len(all.names) == 0 {
+		return nil, t.Errorf("has no symbols")
+	}
+	slices.Sort(all.names)
+	return all.names, nil
+}
+
+func universeLayout(t *table.Table) (*layout, error) {
+	first := t.Head[0]
+	bare := !t.Declared && namedRow(t.Head, Columns{}) < 0 && (len(t.Head) == 1 || usualWidth(t.Head) == 1)
+	// SYM alone in the first line is a ticker, and sym a header.
+	if name := first.Cells[0].Text; bare && (symbolNames.tier(name) < 0 || tickerPattern.MatchString(name)) {
+		width := len(first.Cells)
+		for width > 1 && first.Cells[width-1].Blank() {
+			width--
+		}
+		return newLayout(t, 0, make([]string, width), Columns{}, ""), nil
+	}
+	l, err := findHeader(t, Columns{}, "")
+	if err == nil && len(l.Header) == 0 {
+		return nil, t.Errorf("has no symbols")
+	}
+	return l, err
+}

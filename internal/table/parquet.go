@@ -1,0 +1,200 @@
+package table
+
+import (
+	"encoding/binary"
+	"encoding/json"
+	"errors"
+	"io"
+	"math/big"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/parquet-go/parquet-go"
+	"github.com/parquet-go/parquet-go/format"
+	"github.com/shopspring/decimal"
+)
+
+// parquetColumn says where a leaf's values go, and how they become cells.
+type parquetColumn struct {
+	position int
+	cell     func(parquet.Value) Cell // nil for a list, which is left out.
+}
+
+func (t *Table) parseParquet(data string) (err error) {
+	defer t.survive(&err)
+	if !completeParquet(data) {
+		return t.Errorf(damaged, errors.New("its footer is missing"))
+	}
+	file, err := parquet.OpenFile(strings.NewReader(data), int64(len(data)), parquet.SkipPageIndex(true), parquet.SkipBloomFilters(true))
+	if err != nil {
+		return t.Errorf(damaged, err)
+	}
+	header, columns := parquetColumns(file)
+	var rows, size int64
+	for _, group := range file.Metadata().RowGroups {
+		rows += min(max(group.NumRows, 0), MaxCells+1)
+		size += min(max(group.TotalByteSize, 0), MaxBytes+1)
+	}
+	if size > MaxBytes {
+		return t.Errorf("%w", errTooLarge)
+	}
+	if rows > MaxCells/int64(max(len(columns), 1)) {
+		return t.Errorf("%w", errManyCells)
+	}
+	t.Declared, t.unit, t.rows = true, "row", int(rows)+1
+	t.scan = func(yield func(Row) bool) error {
+		row, more := Row{Cells: make([]Cell, len(header))}, yield(headerRow(header))
+		for _, group := range file.RowGroups() {
+			if !more {
+				break
+			}
+			err := t.scanRowGroup(group, func(values parquet.Row) bool {
+				row.Line++
+				clear(row.Cells)
+				for _, v := range values {
+					if c := columns[v.Column()]; c.cell != nil && !v.IsNull() {
+						row.Cells[c.position] = c.cell(v)
+					}
+				}
+				more = yield(row)
+				return more
+			})
+			if err != nil {
+				return err
+			}
+		}
+		return nil
+	}
+	return nil
+}
+
+// completeParquet checks the footer's frame, since the library allocates whatever length it claims.
+func completeParquet(data string) bool {
+	const frame = 12 // The magic at both ends, and the length.
+	if len(data) < frame || !strings.HasSuffix(data, parquetMagic) {
+		return false
+	}
+	return int64(binary.LittleEndian.Uint32([]byte(data[len(data)-8:]))) <= int64(len(data)-frame)
+}
+
+func (t *Table) scanRowGroup(group parquet.RowGroup, yield func(parquet.Row) bool) (err error) {
+	defer t.survive(&err)
+	cursor := group.Rows()
+	defer cursor.Close()
+	batch := make([]parquet.Row, 64)
+	for left := group.NumRows(); left > 0; {
+		n, err := cursor.ReadRows(batch)
+		if err != nil && !errors.Is(err, io.EOF) {
+			return t.Errorf(damaged, err)
+		}
+		if n == 0 {
+			return t.Errorf(damaged, errors.New("rows are missing"))
+		}
+		for _, values := range batch[:n] {
+			if !yield(values) {
+				return nil
+			}
+		}
+		left -= int64(n)
+	}
+	return nil
+}
+
+// parquetColumns puts the index of a pandas frame first, as in its CSV, though it is stored last.
+func parquetColumns(file *parquet.File) (header []string, columns []parquetColumn) {
+	var pandas struct {
+		Index []json.RawMessage `json:"index_columns"` // Names, or an object for a range that is not stored.
+	}
+	if text, ok := file.Lookup("pandas"); ok {
+		_ = json.Unmarshal([]byte(text), &pandas) // Without it, columns keep their order.
+	}
+	paths := file.Schema().Columns()
+	columns = make([]parquetColumn, len(paths))
+	for _, wantIndex := range []bool{true, false} {
+		for i, path := range paths {
+			leaf, _ := file.Schema().Lookup(path...)
+			name := strings.Join(path, ".")
+			isIndex := slices.ContainsFunc(pandas.Index, func(m json.RawMessage) bool { return string(m) == strconv.Quote(name) })
+			if isIndex != wantIndex || leaf.MaxRepetitionLevel > 0 {
+				continue
+			}
+			if strings.HasPrefix(name, "__index_level_") {
+				name = ""
+			}
+			columns[i] = parquetColumn{position: len(header), cell: parquetCell(leaf.Node.Type())}
+			header = append(header, name)
+		}
+	}
+	return header, columns
+}
+
+func parquetCell(kind parquet.Type) func(parquet.Value) Cell {
+	logical := kind.LogicalType()
+	if logical == nil {
+		return physicalCell
+	}
+	switch l := logical.Value.(type) {
+	case *format.DateType:
+		return func(v parquet.Value) Cell {
+			return Text(time.Unix(int64(v.Int32())*86400, 0).UTC().Format(time.DateOnly))
+		}
+	case *format.TimestampType:
+		layout, perSecond := zonelessLayout, int64(time.Second/l.Unit.Value.Duration())
+		if l.IsAdjustedToUTC {
+			layout = time.RFC3339Nano
+		}
+		return func(v parquet.Value) Cell {
+			return Text(time.Unix(v.Int64()/perSecond, v.Int64()%perSecond*(1e9/perSecond)).UTC().Format(layout))
+		}
+	case *format.DecimalType:
+		return func(v parquet.Value) Cell { return decimalCell(v, l.Scale) }
+	case *format.Float16Type:
+		return func(parquet.Value) Cell { return Text("a 16-bit float") } // An error, if the column is used.
+	}
+	return physicalCell
+}
+
+const zonelessLayout = "2006-01-02T15:04:05.999999999"
+
+func physicalCell(v parquet.Value) Cell {
+	switch v.Kind() {
+	case parquet.Double:
+		return Number(v.Double())
+	case parquet.Float: // By way of its shortest spelling, so that 0.1 stays 0.1.
+		f, _ := strconv.ParseFloat(strconv.FormatFloat(float64(v.Float()), 'g', -1, 32), 64)
+		return Number(f)
+	case parquet.Int32:
+		return Number(float64(v.Int32()))
+	case parquet.Int64:
+		return Number(float64(v.Int64()))
+	case parquet.Int96: // Spark's timestamp: nanoseconds of the day, then the Julian day.
+		const unixEpoch = 2440588
+		parts := v.Int96()
+		return Text(time.Unix((int64(parts[2])-unixEpoch)*86400, parts.Int64()).UTC().Format(time.RFC3339Nano))
+	case parquet.Boolean:
+		return Text(strconv.FormatBool(v.Boolean()))
+	}
+	return Text(string(v.ByteArray()))
+}
+
+func decimalCell(v parquet.Value, scale int32) Cell {
+	const maxScale = 76 // Of the widest decimal type.
+	n := new(big.Int)
+	switch v.Kind() {
+	case parquet.Int32:
+		n.SetInt64(int64(v.Int32()))
+	case parquet.Int64:
+		n.SetInt64(v.Int64())
+	default: // Big-endian two's complement.
+		b := v.ByteArray()
+		if n.SetBytes(b); len(b) > 0 && b[0] >= 0x80 {
+			n.Sub(n, new(big.Int).Lsh(big.NewInt(1), uint(8*len(b))))
+		}
+	}
+	if scale < 0 || scale > maxScale {
+		return Text("a damaged decimal")
+	}
+	return Number(decimal.NewFromBigInt(n, -scale).InexactFloat64())
+}
