@@ -1,0 +1,149 @@
+// Package measure computes the performance of a daily equity curve. A measure that the curve
+// leaves undefined, such as the Sharpe ratio of a flat one, is NaN.
+package measure
+
+import (
+	"math"
+	"slices"
+	"time"
+
+	"gonum.org/v1/gonum/stat"
+
+	"github.com/trpd/trpd/internal/clock"
+)
+
+const (
+	// yearDays is the number of trading days in a year.
+	yearDays = 252
+	// tailDays is 20 because VaR and CVaR describe the worst 5% of days.
+	tailDays = 20
+)
+
+// Curve is a value at each trading day's close. The first is what the period starts from. All are
+// positive, except that a ruined account ends at zero.
+type Curve struct {
+	Days   []time.Time
+	Values []float64
+}
+
+// Summary holds a curve's measures, as ratios. Losses (drawdown, VaR, CVaR) are positive.
+type Summary struct {
+	TotalReturn float64
+	// AnnualReturn is geometric. AnnualVolatility is the sample deviation of daily returns × √252.
+	AnnualReturn, AnnualVolatility float64
+	// DownsideDeviation is the root mean square of the daily shortfalls under the risk-free rate × √252.
+	DownsideDeviation float64
+	// Sharpe and Sortino divide 252 times the mean daily excess return by the volatility and by the
+	// downside deviation. Calmar is AnnualReturn / MaxDrawdown.
+	Sharpe, Sortino, Calmar float64
+	MaxDrawdown             float64
+	// VaR is the least, and CVaR the mean, loss of the worst 5% of days.
+	VaR, CVaR float64
+	// Beta is the slope of daily returns on the benchmark's. Alpha is Jensen's: what AnnualReturn
+	// has beyond rf + Beta × (the benchmark's annual return - rf).
+	Beta, Alpha float64
+	// ProfitableYears counts the Years with a gain.
+	ProfitableYears int
+	Years           []Year
+}
+
+// Year is a calendar year, or the part of it that the curve covers.
+type Year struct {
+	Year, Days                      int
+	Return, Volatility, MaxDrawdown float64
+}
+
+// Of measures a curve against a yearly risk-free rate. The benchmark has a positive value for each
+// of the curve's days, or is nil.
+func Of(c Curve, riskFree float64, benchmark []float64) Summary {
+	nan := math.NaN()
+	s := Summary{
+		TotalReturn: nan, AnnualReturn: nan, AnnualVolatility: nan, DownsideDeviation: nan, Sharpe: nan,
+		Sortino: nan, Calmar: nan, MaxDrawdown: nan, VaR: nan, CVaR: nan, Beta: nan, Alpha: nan,
+	}
+	if len(c.Values) < 2 {
+		return s
+	}
+	returns := Returns(c.Values)
+	s.TotalReturn, s.AnnualReturn = growth(c.Values)-1, annual(c.Values)
+	s.AnnualVolatility, s.MaxDrawdown = volatility(returns), slices.Max(Drawdowns(c.Values))
+	var squares float64
+	for _, r := range returns {
+		shortfall := min(0, r-riskFree/yearDays)
+		squares += shortfall * shortfall
+	}
+	s.DownsideDeviation = math.Sqrt(squares / float64(len(returns)) * yearDays)
+	excess := stat.Mean(returns, nil)*yearDays - riskFree
+	s.Sharpe, s.Sortino = ratio(excess, s.AnnualVolatility), ratio(excess, s.DownsideDeviation)
+	s.Calmar = ratio(s.AnnualReturn, s.MaxDrawdown)
+
+	worst := slices.Sorted(slices.Values(returns))[:(len(returns)+tailDays-1)/tailDays]
+	s.VaR, s.CVaR = 0-worst[len(worst)-1], 0-stat.Mean(worst, nil)
+
+	if len(benchmark) >= len(c.Values) {
+		benchmark = benchmark[:len(c.Values)]
+		market := Returns(benchmark)
+		s.Beta = ratio(stat.Covariance(returns, market, nil), stat.Variance(market, nil))
+		s.Alpha = s.AnnualReturn - riskFree - s.Beta*(annual(benchmark)-riskFree)
+	}
+	s.Years = years(c)
+	for _, y := range s.Years {
+		if y.Return > 0 {
+			s.ProfitableYears++
+		}
+	}
+	return s
+}
+
+// Returns gives the simple return into each value but the first.
+func Returns(values []float64) []float64 {
+	var returns []float64
+	for i := 1; i < len(values); i++ {
+		returns = append(returns, values[i]/values[i-1]-1)
+	}
+	return returns
+}
+
+// Drawdowns gives each value's loss from the highest one so far.
+func Drawdowns(values []float64) []float64 {
+	losses, peak := make([]float64, len(values)), 0.0
+	for i, v := range values {
+		peak = max(peak, v)
+		losses[i] = 1 - v/peak
+	}
+	return losses
+}
+
+func growth(values []float64) float64 { return values[len(values)-1] / values[0] }
+
+func annual(values []float64) float64 {
+	return math.Pow(growth(values), yearDays/float64(len(values)-1)) - 1
+}
+
+func volatility(returns []float64) float64 { return stat.StdDev(returns, nil) * math.Sqrt(yearDays) }
+
+// ratio is NaN if the divisor is zero but for rounding error.
+func ratio(a, b float64) float64 {
+	if !(b > 1e-12) {
+		return math.NaN()
+	}
+	return a / b
+}
+
+// years measures each calendar year from the close before it.
+func years(c Curve) []Year {
+	var all []Year
+	year := func(i int) int { return c.Days[i].In(clock.NewYork).Year() }
+	for start, i := 0, 1; i < len(c.Values); i++ {
+		if i+1 < len(c.Values) && year(i+1) == year(i) {
+			continue
+		}
+		values := c.Values[start : i+1]
+		all = append(all, Year{
+			Year: year(i), Days: i - start, Return: growth(values) - 1,
+			Volatility: volatility(Returns(values)), MaxDrawdown: slices.Max(Drawdowns(values)),
+		})
+		start = i
+	}
+	return all
+}
