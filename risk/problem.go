@@ -68,7 +68,7 @@ func newProblem(entries []Entry, opts Options, dropped []Drop) *problem {
 			p.groups[group[i]].fixed += math.Abs(e.Weight)
 			p.neutrals[neutral[i]].fixed += float64(p.side(e.Weight) * math.Abs(e.Weight))
 		case e.Weight == 0:
-		case opts.capOf(e) < opts.MinWeight:
+		case min(opts.capOf(e), opts.Leverage) < opts.MinWeight:
 			dropped[i] = BelowMinWeight
 		default:
 			largest = max(largest, math.Abs(e.Weight))
@@ -162,11 +162,11 @@ func sum(values []float64) float64 {
 // second program then takes the last step.
 func (p *problem) solve() []float64 {
 	none := make([]float64, len(p.cells))
-	totals := p.project(none, none)
+	totals, barred := p.project(none, none)
 	if len(p.cells) > 1 {
 		var exact bool
-		if totals, exact = p.scale(totals); !exact {
-			totals = p.project(none, totals)
+		if totals, exact = p.scale(totals, barred); !exact {
+			totals, _ = p.project(none, totals)
 		}
 	}
 	for j, t := range totals {
@@ -179,8 +179,8 @@ func (p *problem) solve() []float64 {
 
 // project returns cell totals, none under its floor, that meet the caps and are, in this order of
 // priority, as neutral as possible, as large as possible and as near to wish as possible. It
-// returns nil if the floors alone break a cap.
-func (p *problem) project(floor, wish []float64) []float64 {
+// returns nil if the floors alone break a cap. A barred cell is at its floor in every solution.
+func (p *problem) project(floor, wish []float64) (totals []float64, barred []bool) {
 	// Cell j's total is its floor plus two variables: 2j up to its wish, and 2j+1 beyond.
 	neutralRow := 1 + len(p.groups)
 	lp := newProgram(neutralRow+len(p.neutrals), 2*len(p.cells))
@@ -211,12 +211,14 @@ func (p *problem) project(floor, wish []float64) []float64 {
 		}
 	}
 	if slices.Min(lp.basicValue) < -negligible {
-		return nil
+		return nil, nil
 	}
 	x := lp.maximize()
-	totals := make([]float64, len(p.cells))
+	totals, barred = make([]float64, len(p.cells)), make([]bool, len(p.cells))
 	for j := range totals {
 		totals[j] = floor[j] + max(0, x[2*j]+x[2*j+1])
+		hedge, gross := lp.gains[0][2*j+1], lp.gains[1][2*j+1]
+		barred[j] = hedge < -pivotTolerance || hedge < pivotTolerance && gross < -pivotTolerance
 	}
-	return totals
+	return totals, barred
 }

@@ -20,12 +20,14 @@ type scaler struct {
 	level, tilt []float64
 	// common is the level of the groups that are under their cap.
 	common float64
+	// barred marks the cells that must stay empty, which scaling would only approach.
+	barred []bool
 }
 
 // scale shares out the same gross, and the same net in each neutral group, as feasible has. It
 // fits levels and tilts in turn (iterative proportional fitting), and says whether they converged.
-func (p *problem) scale(feasible []float64) (totals []float64, exact bool) {
-	s := scaler{problem: p, common: 1}
+func (p *problem) scale(feasible []float64, barred []bool) (totals []float64, exact bool) {
+	s := scaler{problem: p, common: 1, barred: barred}
 	s.level = slices.Repeat([]float64{1}, len(p.groups))
 	s.tilt = slices.Repeat([]float64{1}, len(p.neutrals))
 	totals = make([]float64, len(p.cells))
@@ -33,7 +35,7 @@ func (p *problem) scale(feasible []float64) (totals []float64, exact bool) {
 	for sweep := 1; ; sweep++ {
 		s.fitLevels(gross)
 		for j, c := range p.cells {
-			totals[j] = tilted(c, s.level[c.group], s.tilt[c.neutral])
+			totals[j] = s.total(j, s.level[c.group], s.tilt[c.neutral])
 		}
 		off := math.Abs(sum(totals) - gross)
 		for _, n := range p.neutrals {
@@ -52,17 +54,21 @@ func (p *problem) scale(feasible []float64) (totals []float64, exact bool) {
 	}
 }
 
-func tilted(c *cell, level, tilt float64) float64 {
-	if c.side < 0 {
+func (s *scaler) total(j int, level, tilt float64) float64 {
+	switch c := s.cells[j]; {
+	case s.barred[j]:
+		return 0
+	case c.side < 0:
 		return c.total(level / tilt)
+	default:
+		return c.total(level * tilt)
 	}
-	return c.total(level * tilt)
 }
 
 func (s *scaler) groupTotal(g part, level float64) float64 {
 	var total float64
 	for _, j := range g.cells {
-		total += tilted(s.cells[j], level, s.tilt[s.cells[j].neutral])
+		total += s.total(j, level, s.tilt[s.cells[j].neutral])
 	}
 	return total
 }
@@ -92,7 +98,7 @@ func (s *scaler) fitTilts(feasible []float64) {
 			var net float64
 			for _, j := range n.cells {
 				c := s.cells[j]
-				net += float64(c.side * tilted(c, s.level[c.group], tilt))
+				net += float64(c.side * s.total(j, s.level[c.group], tilt))
 			}
 			return net - want
 		})

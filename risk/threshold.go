@@ -87,7 +87,7 @@ func (p *problem) putBack(move []int, totals []float64, short bool) []float64 {
 				floor[j] = c.total(p.MinWeight / c.kept[c.least].size)
 			}
 		}
-		if next = p.project(floor, next); next != nil && p.better(next, totals) && p.hedged(next) {
+		if next, _ = p.project(floor, next); next != nil && p.better(next, totals) && p.hedged(next) {
 			return next
 		}
 	}

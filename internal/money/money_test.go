@@ -1,0 +1,26 @@
+package money_test
+
+import (
+	"math"
+	"math/rand/v2"
+	"testing"
+
+	"github.com/shopspring/decimal"
+
+	"github.com/trpd/trpd/internal/money"
+)
+
+func TestConversionsMatchTheDecimalPackage(t *testing.T) {
+	rng := rand.New(rand.NewPCG(1, 1))
+	for range 20000 {
+		digits := rng.Int64N(int64(math.Pow10(1+rng.IntN(18)))) * int64(1-2*rng.IntN(2))
+		d := decimal.New(digits, 3-rng.Int32N(30))
+		f := d.InexactFloat64()
+		if got := money.Float(d); got != f {
+			t.Fatalf("Float(%s) = %v, want %v", d, got, f)
+		}
+		if got, want := money.Decimal(f), decimal.NewFromFloat(f); !got.Equal(want) {
+			t.Fatalf("Decimal(%v) = %s, want %s", f, got, want)
+		}
+	}
+}
