@@ -204,10 +204,12 @@ CREATE INDEX ON trpd_data.equity (book, id);
 CREATE INDEX ON trpd_data.equity (book, at);
 
 CREATE TABLE trpd_data.transfers (
-    book   text NOT NULL REFERENCES trpd_data.books,
-    id     text NOT NULL,
-    at     timestamptz NOT NULL,
-    amount numeric NOT NULL,
+    book    text NOT NULL REFERENCES trpd_data.books,
+    id      text NOT NULL,
+    at      timestamptz NOT NULL,
+    amount  numeric NOT NULL,
+    -- Whether a mark's flow includes it yet.
+    counted boolean NOT NULL DEFAULT false,
     PRIMARY KEY (book, id)
 );
 

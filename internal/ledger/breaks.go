@@ -1,0 +1,71 @@
+package ledger
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/shopspring/decimal"
+)
+
+// Break is a symbol on which the ledger and the broker disagree.
+type Break struct {
+	Symbol               string
+	StoredQty, BrokerQty decimal.Decimal
+	Cause                string
+	OpenedAt             time.Time
+}
+
+func (k Break) String() string {
+	return fmt.Sprintf("trpd has %s, the broker %s: %s", k.StoredQty, k.BrokerQty, k.Cause)
+}
+
+const closeBreak = `
+	UPDATE trpd_data.breaks SET closed_at = $3, resolution = $4 WHERE book = $1 AND symbol = $2 AND closed_at IS NULL`
+
+// Breaks returns the open breaks, sorted by symbol.
+func (b *Book) Breaks(ctx context.Context) ([]Break, error) {
+	return list[Break](ctx, b, "read breaks", `
+		SELECT symbol, stored_qty, broker_qty, cause, opened_at
+		FROM trpd_data.breaks WHERE book = $1 AND closed_at IS NULL ORDER BY symbol COLLATE "C"`)
+}
+
+// SetBreaks makes found the open breaks: it opens the new ones, with an alert, updates those that
+// persist and lifts the rest.
+func (w *Writer) SetBreaks(ctx context.Context, found []Break, at time.Time) error {
+	open, err := w.Breaks(ctx)
+	if err != nil || len(open)+len(found) == 0 {
+		return err
+	}
+	has := func(breaks []Break, symbol string) bool {
+		return slices.ContainsFunc(breaks, func(k Break) bool { return k.Symbol == symbol })
+	}
+	var batch pgx.Batch
+	var events []Event
+	for _, k := range open {
+		if !has(found, k.Symbol) {
+			batch.Queue(closeBreak, w.name, k.Symbol, at, "agreed")
+			events = append(events, Event{At: at, Kind: "break_lifted", Symbol: k.Symbol, Message: "trpd and the broker agree again"})
+		}
+	}
+	for _, k := range found {
+		batch.Queue(`
+			INSERT INTO trpd_data.breaks AS k (book, symbol, stored_qty, broker_qty, cause, opened_at) VALUES ($1, $2, $3, $4, $5, $6)
+			ON CONFLICT (book, symbol) WHERE closed_at IS NULL DO UPDATE SET stored_qty = $3, broker_qty = $4, cause = $5
+			WHERE (k.stored_qty, k.broker_qty, k.cause) <> ($3, $4, $5)`,
+			w.name, storable(k.Symbol), k.StoredQty, k.BrokerQty, storable(k.Cause), at)
+		if !has(open, k.Symbol) {
+			events = append(events, Event{At: at, Kind: "break", Symbol: k.Symbol, Message: k.String(), Alert: true})
+		}
+	}
+	return w.transact(ctx, "record breaks", func(ctx context.Context, tx pgx.Tx) error {
+		for _, e := range events {
+			if err := w.insertEvent(ctx, tx, e); err != nil {
+				return err
+			}
+		}
+		return tx.SendBatch(ctx, &batch).Close()
+	})
+}
