@@ -209,7 +209,7 @@ func hourlyBars(symbol string, day time.Time, from, to float64) []barBody {
 		return nil
 	}
 	seed := uint64(crc32.ChecksumIEEE([]byte(symbol + day.Format(time.DateOnly))))
-	noise := rand.New(rand.NewPCG(seed, 0)) //nolint:gosec // Must be repeatable.
+	noise := rand.New(rand.NewPCG(seed, 0))
 	bars, last := make([]barBody, 0, 16), from
 	for hour := 4; hour < 20; hour++ {
 		start := time.Date(day.Year(), day.Month(), day.Day(), hour, 0, 0, 0, clock.NewYork)

@@ -208,7 +208,7 @@ func (s *Sim) accept(o *order) {
 // order do what it would have done by then.
 func (s *Sim) work(until time.Time) {
 	from := s.now
-	for i := 0; i < len(s.working); i++ { //nolint:intrange // A replacement lengthens the list.
+	for i := 0; i < len(s.working); i++ { // A replacement lengthens the list.
 		o := s.working[i]
 		for again := true; again && o.working(); {
 			at := later(from, o.due)

@@ -64,7 +64,7 @@ func (s *Sim) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		panic(http.ErrAbortHandler) // Closes the connection, and is not logged.
 	}
 	w.WriteHeader(status)
-	_, _ = w.Write(body) //nolint:gosec // JSON, and labelled so. A client that has left needs no answer.
+	_, _ = w.Write(body) // A client that has left needs no answer.
 }
 
 // RoundTrip implements [http.RoundTripper], answering in the caller's goroutine. If a hook cancels

@@ -104,17 +104,17 @@ func New(opts Options) *Sim {
 		opts.Cash = decimal.NewFromInt(100_000)
 	}
 	opts.RequestsPerMinute = cmp.Or(opts.RequestsPerMinute, 200)
-	seed := uint64(opts.Seed) //nolint:gosec // Any bits will do.
+	seed := uint64(opts.Seed)
 	s := &Sim{
 		opts:     opts,
 		now:      opts.Clock.Now().Add(opts.Skew),
-		ids:      rand.New(rand.NewPCG(seed, 1)), //nolint:gosec // Must be repeatable.
+		ids:      rand.New(rand.NewPCG(seed, 1)),
 		cash:     opts.Cash,
 		bySymbol: map[string]*asset{},
 		byID:     map[string]*order{},
 		byClient: map[string]*order{},
 	}
-	s.dice = rand.New(rand.NewPCG(seed, 2)) //nolint:gosec // Must be repeatable.
+	s.dice = rand.New(rand.NewPCG(seed, 2))
 	s.session = s.sessionAt(s.now)
 	return s
 }
