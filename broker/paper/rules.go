@@ -112,7 +112,7 @@ func checkForm(req broker.Request) error {
 	case req.Limit.IsNegative() || !req.Limit.Equal(req.Limit.Truncate(limitPlaces)):
 		return refuse(broker.InvalidOrder, "invalid limit_price %s: it must be above 0, with at most %d decimals", req.Limit, limitPlaces)
 	case !req.Qty.IsInteger() && req.Intent == broker.SellToOpen:
-		return refuse(broker.InvalidOrder, "fractional orders cannot be sold short")
+		return refuse(broker.NotShortable, "fractional orders cannot be sold short")
 	case !req.Qty.IsInteger() && req.OnClose:
 		return refuse(broker.InvalidOrder, "fractional orders must be DAY orders")
 	}

@@ -196,7 +196,7 @@ func (c *cluster) serve(ctx context.Context) error {
 	fmt.Fprintln(c.lock, cmd.Process.Pid) // Without it, only the clearing of stale files is lost.
 	err := cmd.Wait()
 	if ctx.Err() != nil {
-		return nil //nolint:nilerr // Wait reports the shutdown that was asked for.
+		return nil // Wait reports the shutdown that was asked for.
 	}
 	if err == nil {
 		err = errors.New("it was shut down")
