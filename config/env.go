@@ -42,17 +42,25 @@ func (l *loader) readEnv() {
 	}
 }
 
+var errEmpty = errors.New("it is empty")
+
 // readSecretFiles reads a systemd credential with the variable's name, then the file in NAME_FILE.
 func (l *loader) readSecretFiles(f setting.Field, name string) {
 	read := func(path string) error {
 		data, err := readText(path)
-		if text := strings.TrimSpace(string(data)); text != "" {
-			l.put(f, text, path, "")
+		if err != nil {
+			return err
 		}
-		return err
+		if strings.TrimSpace(string(data)) == "" {
+			return errEmpty
+		}
+		l.put(f, string(data), path, "")
+		return nil
 	}
 	if dir := l.env["CREDENTIALS_DIRECTORY"]; dir != "" {
-		if err := read(filepath.Join(dir, name)); err != nil && !errors.Is(err, fs.ErrNotExist) {
+		// A unit marks a credential as optional by giving it an empty fallback.
+		err := read(filepath.Join(dir, name))
+		if err != nil && !errors.Is(err, fs.ErrNotExist) && !errors.Is(err, errEmpty) {
 			l.fail(filepath.Join(dir, name), f.Key, "cannot read the credential: %v", err)
 		}
 	}

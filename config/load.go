@@ -24,6 +24,8 @@ type Sources struct {
 	Set []string
 }
 
+//go:generate go test -run TestReference -update
+
 var fields = setting.Fields[Settings]()
 
 // Default returns the settings that apply when nothing is set.
@@ -143,6 +145,9 @@ func (l *loader) readOverrides(set []string) {
 		case !ok:
 		case brokerKeys[key] != "":
 			l.fail(origin, key, "other users can read a command line; set %s instead", brokerKeys[key])
+		case strings.TrimSpace(text) == "" && f.Default != "" && f.Kind != setting.Symbols:
+			// Most likely a shell variable that was not set, so the default is not what was meant.
+			l.fail(origin, key, "the value is empty; the default is %s", f.Default)
 		default:
 			l.put(f, text, origin, "")
 		}

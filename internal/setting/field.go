@@ -30,7 +30,7 @@ type Field struct {
 // Kind is the type of a setting, named as the reference names it.
 type Kind string
 
-// The kinds of setting.
+// The kinds of setting. A type that parses and prints itself is a kind too, under its own name.
 const (
 	Text     Kind = "text"
 	Bool     Kind = "true or false"
@@ -39,8 +39,6 @@ const (
 	Amount   Kind = "amount"
 	Duration Kind = "duration"
 	Symbols  Kind = "symbols"
-	// Custom is a type that parses and prints itself.
-	Custom Kind = "custom"
 )
 
 // Fields lists the settings of the struct T, in the order of their declaration.
@@ -81,7 +79,7 @@ func kindOf(t reflect.Type) (Kind, bool) {
 		return kind, true
 	}
 	if reflect.PointerTo(t).Implements(reflect.TypeFor[encoding.TextUnmarshaler]()) {
-		return Custom, true
+		return Kind(strings.ToLower(t.Name())), true
 	}
 	if t.Kind() != reflect.Struct {
 		panic("setting: unsupported type " + t.String())

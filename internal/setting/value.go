@@ -13,6 +13,7 @@ import (
 	"strconv"
 	"strings"
 	"time"
+	"unicode/utf8"
 
 	"github.com/shopspring/decimal"
 
@@ -43,6 +44,9 @@ func (f Field) Set(root any, text string) error {
 	if text == "" {
 		target.SetZero()
 		return nil
+	}
+	if !utf8.ValidString(text) || strings.ContainsRune(text, 0) {
+		return errors.New("want UTF-8 text") // Postgres could not store it.
 	}
 	var err error
 	switch p := target.Addr().Interface().(type) {
@@ -100,7 +104,7 @@ func (f Field) Public(root any) json.RawMessage {
 		v = withoutCredentials(text)
 	case f.Kind == Symbols:
 		v = append([]string{}, List(text)...)
-	case f.Kind == Bool, f.Kind != Text && f.Kind != Custom && numeral.MatchString(text):
+	case f.Kind == Bool, (f.Kind == Integer || f.Kind == Number || f.Kind == Amount) && numeral.MatchString(text):
 		return json.RawMessage(text)
 	}
 	out, err := json.Marshal(v)
@@ -180,9 +184,10 @@ func (f Field) parseAmount(text string) (decimal.Decimal, error) {
 }
 
 func parseDecimal(text string) (decimal.Decimal, error) {
-	if len(text) <= 100 && numeral.MatchString(text) {
+	// The length allows for a tiny value that Postgres has written out without its exponent.
+	if len(text) <= 4000 && numeral.MatchString(text) {
 		v, err := decimal.NewFromString(strings.ReplaceAll(text, "_", ""))
-		if err == nil && math.Abs(v.InexactFloat64()) <= 1e18 {
+		if err == nil && v.Exponent() > -2000 && math.Abs(v.InexactFloat64()) <= 1e18 {
 			return v, nil
 		}
 	}
