@@ -22,12 +22,12 @@ import (
 var starterTemplate string
 
 func newInitCommand(a *app) *cobra.Command {
-	var force bool
 	cmd := &cobra.Command{
 		Use:   "init",
 		Short: "Write a commented trpd.yaml to start from",
 		Long: `Writes the settings that most books need, each with a comment, to trpd.yaml or to the
-file named by --config. They trade on the built-in paper broker.`,
+file named by --config. They trade on the built-in paper broker. A file that exists is
+never replaced.`,
 		Example: `  trpd init
   trpd init --prices data/closes.csv --signals 'signals/*.csv'
   trpd init --config books/hrp.yaml --method hrp`,
@@ -37,7 +37,7 @@ file named by --config. They trade on the built-in paper broker.`,
 			if err != nil {
 				return err
 			}
-			if err := writeStarter(path, text, force); err != nil {
+			if err := writeStarter(path, text); err != nil {
 				return err
 			}
 			flag := ""
@@ -51,7 +51,6 @@ file named by --config. They trade on the built-in paper broker.`,
 			return p.Err()
 		},
 	}
-	cmd.Flags().BoolVar(&force, "force", false, "replace the file if it exists")
 	a.inputFlags(cmd)
 	a.methodFlag(cmd)
 	return cmd
@@ -89,17 +88,13 @@ func relativeTo(dir, path string) string {
 	return path
 }
 
-func writeStarter(path, text string, force bool) error {
-	mode := os.O_EXCL
-	if force {
-		mode = os.O_TRUNC
-	}
+func writeStarter(path, text string) error {
 	if err := os.MkdirAll(filepath.Dir(path), 0o755); err != nil {
 		return fmt.Errorf("write the settings: %w", err)
 	}
-	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|mode, 0o644)
+	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o644)
 	if errors.Is(err, fs.ErrExist) {
-		return fault.Input.Errorf("%s already exists; --force replaces it", path)
+		return fault.Input.Errorf("%s already exists; edit it, or name a new file with --config", path)
 	}
 	if err == nil {
 		_, err = file.WriteString(text)
