@@ -1,9 +1,11 @@
 package render
 
 import (
+	"bytes"
 	"encoding/csv"
 	"fmt"
 	"io"
+	"regexp"
 	"strings"
 
 	"github.com/go-json-experiment/json"
@@ -104,7 +106,7 @@ func (t *Table) MarshalJSON() ([]byte, error) {
 				out = append(out, ',')
 			}
 			var err error
-			if out, err = jsontext.AppendQuote(out, t.Columns[j]); err != nil {
+			if out, err = jsontext.AppendQuote(out, strings.ToValidUTF8(t.Columns[j], "\uFFFD")); err != nil {
 				return nil, err
 			}
 			value, err := c.MarshalJSON()
@@ -136,12 +138,17 @@ var jsonOptions = json.JoinOptions(
 	)),
 )
 
+// steering matches what JSON allows in a string, but a terminal would obey.
+var steering = regexp.MustCompile(`[\x7f-\x{9f}\x{61c}\x{200e}\x{200f}\x{202a}-\x{202e}\x{2066}-\x{2069}]`)
+
+func escape(character []byte) []byte { return fmt.Appendf(nil, `\u%04x`, bytes.Runes(character)[0]) }
+
 // JSON writes v as encoding/json would, indented, except that a nil slice is [], a nil map is {},
 // a [decimal.Decimal] is a plain number, and NaN and infinities are null.
 func JSON(w io.Writer, v any) error {
 	out, err := json.Marshal(v, jsonOptions)
 	if err == nil {
-		_, err = w.Write(append(out, '\n'))
+		_, err = w.Write(append(steering.ReplaceAllFunc(out, escape), '\n'))
 	}
 	if err != nil {
 		return fmt.Errorf("write JSON: %w", err)
