@@ -86,6 +86,9 @@ func parseDate(text string) (time.Time, error) {
 
 // collect adds the page's actions on the wanted symbols to found, and returns the next token.
 func (w wireActions) collect(wanted map[string]bool, found map[string]broker.Action) (string, error) {
+	if err := require(field{"corporate_actions", w.Groups != nil}); err != nil {
+		return "", err
+	}
 	delete(w.Groups, "cash_dividends") // They change no position.
 	for group, rows := range w.Groups {
 		for _, row := range rows {

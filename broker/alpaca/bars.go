@@ -1,6 +1,7 @@
 package alpaca
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"maps"
@@ -41,7 +42,7 @@ type wireBars struct {
 //
 // bar is 24 hours or one hour. A daily row's time is midnight in New York, and an hourly row's is
 // the end of its hour. Unfinished bars and extended hours are left out, and so are symbols that
-// have no bars.
+// have no bars. It is an error if none has any.
 func (m *MarketData) Bars(ctx context.Context, symbols []string, bar time.Duration, rows int, end time.Time) (*signals.Prices, error) {
 	if (bar != daily && bar != time.Hour) || rows < 1 {
 		return nil, fault.Input.Errorf("cannot read %d bars of %s: expected at least one, of a day or an hour", rows, bar)
@@ -66,7 +67,7 @@ func (m *MarketData) Bars(ctx context.Context, symbols []string, bar time.Durati
 		return inPages(func(query url.Values) (next string, err error) {
 			read := one(&next, func(w wireBars) (string, error) {
 				token, err := w.token()
-				if err != nil {
+				if err = cmp.Or(require(field{"bars", w.Bars != nil}), err); err != nil {
 					return "", err
 				}
 				return token, table.add(w.Bars, m.data.limiter.serverNow())
@@ -80,7 +81,12 @@ func (m *MarketData) Bars(ctx context.Context, symbols []string, bar time.Durati
 	if err != nil {
 		return nil, step("read bars", err)
 	}
-	return table.prices(symbols, rows), nil
+	prices := table.prices(symbols, rows)
+	if len(prices.Symbols) == 0 {
+		return nil, fmt.Errorf("read bars: Alpaca has none for any of the %d symbols up to %s; check their spelling",
+			len(symbols), clock.Day(end).Format(time.DateOnly))
+	}
+	return prices, nil
 }
 
 // firstDay returns a day early enough for rows bars by end, with sessions to spare for unfinished

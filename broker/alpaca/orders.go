@@ -25,6 +25,8 @@ func (b *Broker) Orders(ctx context.Context, filter broker.Filter) ([]broker.Ord
 	if filter.WorkingOnly {
 		l.status = "open"
 	}
+	// The reply to a new order can give its time more finely than a list does.
+	filter.Since = filter.Since.Truncate(tick)
 	if err := l.readFrom(ctx, filter.Since); err != nil {
 		return nil, step("list orders", err)
 	}

@@ -53,7 +53,7 @@ func (w wireActivity) convert() (activity, error) {
 func (b *Broker) Transfers(ctx context.Context, since time.Time) ([]broker.Transfer, error) {
 	request := sdk.GetAccountActivitiesRequest{ActivityTypes: transferTypes, Direction: "asc", PageSize: activitiesPerPage}
 	if since.Unix() > 0 {
-		request.After = since.Truncate(time.Second).Add(-time.Second) // Exclusive, in whole seconds.
+		request.After = clock.Day(since).Add(-time.Second) // Exclusive, and a row may have only a date.
 	}
 	var transfers []broker.Transfer
 	seen := map[string]bool{}

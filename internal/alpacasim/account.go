@@ -5,8 +5,6 @@ import (
 	"math"
 	"net/http"
 	"net/url"
-	"slices"
-	"strings"
 	"time"
 
 	"github.com/shopspring/decimal"
@@ -164,58 +162,6 @@ func (s *Sim) getConfigurations() reply {
 		"no_shorting": s.flags.NoShorting, "suspend_trade": s.flags.SuspendedByUser,
 		"fractional_trading": true, "trade_confirm_email": "all",
 	})
-}
-
-// settled returns the holding without the fills that orders and positions do not both show yet.
-func (s *Sim) settled(a *asset) decimal.Decimal {
-	qty, since := a.qty, s.now.Add(-s.lag.Abs())
-	for i := len(s.fills) - 1; s.lag != 0 && i >= 0 && s.fills[i].At.After(since); i-- {
-		if s.fills[i].Symbol == a.symbol {
-			qty = qty.Sub(s.fills[i].Qty)
-		}
-	}
-	return qty
-}
-
-type positionBody struct {
-	AssetID       string           `json:"asset_id"`
-	Symbol        string           `json:"symbol"`
-	Exchange      string           `json:"exchange"`
-	AssetClass    string           `json:"asset_class"`
-	Side          string           `json:"side"`
-	Qty           decimal.Decimal  `json:"qty"`
-	QtyAvailable  decimal.Decimal  `json:"qty_available"`
-	AvgEntryPrice decimal.Decimal  `json:"avg_entry_price"`
-	CostBasis     decimal.Decimal  `json:"cost_basis"`
-	CurrentPrice  *decimal.Decimal `json:"current_price"`
-	MarketValue   *decimal.Decimal `json:"market_value"`
-}
-
-func (s *Sim) getPositions() reply {
-	rows := []positionBody{}
-	for _, a := range s.assets {
-		qty := a.qty
-		if s.lag > 0 {
-			qty = s.settled(a)
-		}
-		if qty.IsZero() {
-			continue
-		}
-		row := positionBody{
-			AssetID: a.id, Symbol: a.symbol, Exchange: "NYSE", AssetClass: "us_equity", Side: "long",
-			Qty: qty, QtyAvailable: qty.Sub(a.heldForOrders()),
-			AvgEntryPrice: dollars(a.entry), CostBasis: qty.Mul(dollars(a.entry)),
-		}
-		if qty.IsNegative() {
-			row.Side, row.QtyAvailable = "short", qty.Add(a.heldForOrders())
-		}
-		if a.price > 0 {
-			row.CurrentPrice, row.MarketValue = new(dollars(a.price)), new(qty.Mul(dollars(a.price)))
-		}
-		rows = append(rows, row)
-	}
-	slices.SortStableFunc(rows, func(a, b positionBody) int { return strings.Compare(a.Symbol, b.Symbol) })
-	return ok(rows)
 }
 
 // assetBody lacks easy_to_borrow, which Alpaca has retired in favour of borrow_status.

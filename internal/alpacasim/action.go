@@ -21,6 +21,9 @@ type Timing struct {
 	Published time.Duration
 }
 
+// Never is a delay that outlasts any test.
+const Never = 100 * 365 * 24 * time.Hour
+
 type action struct {
 	kind    string
 	symbols []string
@@ -54,7 +57,7 @@ func (s *Sim) Split(symbol string, oldRate, newRate int64, timing Timing) {
 	defer s.enter()()
 	a, ratio := s.list(symbol), float64(newRate)/float64(oldRate)
 	a.price, a.quote = a.price/ratio, nil
-	a.splits = append(a.splits, split{clock.Day(s.now).Unix(), ratio})
+	a.splits = append(a.splits, split{clock.Day(s.session.Open).Unix(), ratio}) // After the close, today's bar predates it too.
 	act := action{kind: "forward_split", symbols: []string{symbol}, body: object{
 		"symbol": symbol, "old_rate": oldRate, "new_rate": newRate, "ex_date": s.date(),
 	}}

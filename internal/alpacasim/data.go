@@ -40,23 +40,43 @@ func (p *params) symbols() []string {
 
 func (s *Sim) pageSize(limit int) int { return min(limit, cmp.Or(s.opts.PageRows, limit)) }
 
+// marking is what quotes and trades have in common.
+type marking struct {
+	At         time.Time `json:"t"`
+	Conditions [1]string `json:"c"`
+	Tape       string    `json:"z"`
+}
+
 type quoteBody struct {
-	At      time.Time `json:"t"`
-	Bid     float64   `json:"bp"`
-	BidSize int       `json:"bs"`
-	Ask     float64   `json:"ap"`
-	AskSize int       `json:"as"`
+	marking
+	BidVenue string  `json:"bx"`
+	AskVenue string  `json:"ax"`
+	Bid      float64 `json:"bp"`
+	BidSize  int     `json:"bs"`
+	Ask      float64 `json:"ap"`
+	AskSize  int     `json:"as"`
 }
 
 type tradeBody struct {
-	At    time.Time `json:"t"`
-	Price float64   `json:"p"`
-	Size  int       `json:"s"`
+	marking
+	ID    int     `json:"i"`
+	Venue string  `json:"x"`
+	Price float64 `json:"p"`
+	Size  int     `json:"s"`
 }
 
 type snapshotBody struct {
 	Quote *quoteBody `json:"latestQuote,omitempty"`
 	Trade *tradeBody `json:"latestTrade,omitempty"`
+}
+
+func (q Quote) body(now time.Time) snapshotBody {
+	const iex = "V"
+	body := snapshotBody{Quote: &quoteBody{marking{now.Add(-q.QuoteAge), [1]string{"R"}, "A"}, iex, iex, q.Bid, 100, q.Ask, 100}}
+	if q.Trade != 0 {
+		body.Trade = &tradeBody{marking{now.Add(-q.TradeAge), [1]string{" "}, "A"}, 1, iex, q.Trade, 100}
+	}
+	return body
 }
 
 func (s *Sim) getSnapshots(q url.Values) reply {
@@ -86,11 +106,7 @@ func (s *Sim) getSnapshots(q url.Values) reply {
 		} else if a.flags.Inactive { // A dead ticker keeps its last trade.
 			quote = Quote{Trade: quote.Trade, TradeAge: age + 24*time.Hour, QuoteAge: age + 24*time.Hour}
 		}
-		body := snapshotBody{Quote: &quoteBody{s.now.Add(-quote.QuoteAge).UTC(), quote.Bid, 100, quote.Ask, 100}}
-		if quote.Trade != 0 {
-			body.Trade = &tradeBody{s.now.Add(-quote.TradeAge).UTC(), quote.Trade, 100}
-		}
-		snapshots[symbol] = body
+		snapshots[symbol] = quote.body(s.now.UTC())
 	}
 	return ok(snapshots)
 }
@@ -171,9 +187,8 @@ func (s *Sim) getBars(q url.Values) reply {
 
 // bars returns the asset's bars that have begun, the unfinished one included.
 func (s *Sim) bars(a *asset, q barQuery) []barBody {
-	days, today := a.days, clock.Day(s.session.Open).Unix()
-	upTo, _ := slices.BinarySearchFunc(days, today, func(d dailyClose, day int64) int { return cmp.Compare(d.day, day) })
-	days = days[:upTo:upTo]
+	today := clock.Day(s.session.Open).Unix()
+	days := a.daysBefore(today)
 	if s.open() && a.price > 0 && !a.flags.Inactive {
 		days = append(days, dailyClose{today, a.price})
 	}
@@ -191,6 +206,11 @@ func (s *Sim) bars(a *asset, q barQuery) []barBody {
 		}
 	}
 	return slices.DeleteFunc(bars, func(b barBody) bool { return b.At.Before(q.start) || b.At.After(q.end) || b.At.After(s.now) })
+}
+
+func (a *asset) daysBefore(day int64) []dailyClose {
+	n, _ := slices.BinarySearchFunc(a.days, day, func(d dailyClose, day int64) int { return cmp.Compare(d.day, day) })
+	return a.days[:n:n]
 }
 
 func (a *asset) close(d dailyClose, adjusted bool) float64 {
