@@ -89,7 +89,7 @@ func (l *labeller) inside(p *place) {
 	}
 	x, y := polar(p.radius, p.angle)
 	halfWidth, halfHeight := 0.33*font*float64(len([]rune(text))), 0.55*font
-	dx, dy := p.size+halfWidth+3, p.size+halfHeight+1
+	dx, dy := p.size+halfWidth+3, p.size+halfHeight+0.2*font
 	for _, coverNodes := range []bool{false, p.major()} {
 		for _, side := range [][2]float64{{0, -dy}, {0, dy}, {dx, 0}, {-dx, 0}} {
 			b := box{x + side[0], y + side[1], halfWidth, halfHeight}

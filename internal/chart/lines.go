@@ -15,7 +15,7 @@ import (
 type Lines struct {
 	Series []Series
 	Unit   Unit
-	// Zero keeps zero on the axis. Fill also shades between each line and zero, as for drawdowns.
+	// Zero keeps zero on the axis. Fill also shades between the first line and zero, as for drawdowns.
 	Zero, Fill bool
 	// Log uses a logarithmic axis if the values are positive and differ enough for it to matter.
 	Log bool
@@ -125,7 +125,7 @@ func (l Lines) line(i int, points []point, span period, y scale) lineView {
 		Name: render.Clean(l.Series[i].Name), Last: l.Unit.precise(last.v), Path: path.String(),
 		Colour: i % colours, Dashed: l.Series[i].Dashed, EndX: span.at(last.t), EndY: y.at(last.v),
 	}
-	if l.Fill && !view.Dashed {
+	if l.Fill && i == 0 {
 		view.Area = pair(points[0].t, 0) + view.Path + pair(last.t, 0)
 	}
 	return view

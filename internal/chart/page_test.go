@@ -101,6 +101,11 @@ const touchingLabels = `(() => {
 	return boxes.flatMap((a, i) => boxes.slice(0, i).filter(b => cross(a, b))).length;
 })()`
 
+const coveredNodes = `(() => {
+	const nodes = [...document.querySelectorAll('.tree circle')].map(e => [e.cx, e.cy, e.r].map(v => v.baseVal.value));
+	return nodes.filter((a, i) => nodes.slice(0, i).some(b => Math.hypot(a[0] - b[0], a[1] - b[1]) < b[2])).length;
+})()`
+
 func TestPageInABrowser(t *testing.T) {
 	b := browsertest.Start(t)
 	for _, c := range []struct {
@@ -123,8 +128,14 @@ func TestPageInABrowser(t *testing.T) {
 		if got := browsertest.Eval[int](b, touchingLabels); got > 0 {
 			t.Errorf("%s: %d pairs of labels overlap", name, got)
 		}
+		if got := browsertest.Eval[int](b, coveredNodes); got > nodes/10 {
+			t.Errorf("%s: %d of %d nodes have their centre inside another", name, got, nodes)
+		}
 		b.Resize(375, 700)
 		b.CheckPage()
+		if browsertest.Eval[bool](b, `[...document.querySelectorAll('.value')].some(e => e.scrollWidth > e.clientWidth)`) {
+			t.Errorf("%s: a figure is wider than its tile", name)
+		}
 		b.Screenshot(name + "-phone")
 	}
 
@@ -142,6 +153,18 @@ func TestPageInABrowser(t *testing.T) {
 	b.CheckPage()
 	if b.Count("img") > 0 || b.Text("h1") != markup || b.Text("td") != markup {
 		t.Errorf("markup did not stay text: %q", b.Text("body"))
+	}
+}
+
+func TestThinningKeepsASpike(t *testing.T) {
+	var s chart.Series
+	for i := range 100_000 {
+		s.Times, s.Values = append(s.Times, time.Unix(1e9+60*int64(i), 0)), append(s.Values, 0)
+	}
+	s.Values[33_333] = -1
+	page := html(t, chart.Page{Sections: []chart.Section{{Block: chart.Lines{Series: []chart.Series{s}}}}})
+	if len(page) > 50_000 || !bytes.Contains(page, []byte(" 333.3,1000.0 ")) {
+		t.Errorf("want a small page whose line touches the bottom a third of the way along, got %d bytes", len(page))
 	}
 }
 

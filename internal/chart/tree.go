@@ -25,6 +25,8 @@ type treeView struct {
 	Nodes  []nodeView
 	Labels []labelView
 	Font   coordinate
+	// Crowded asks for the whole width, and for panning on a narrow screen.
+	Crowded bool
 }
 
 type nodeView struct {
@@ -69,18 +71,19 @@ func (t Tree) layout() *drawing {
 	}
 	crowd := math.Sqrt(float64(len(places)))
 	largest, font := min(26, max(5, 220/crowd)), min(20, max(11, 150/crowd))
-	view := &treeView{Font: coordinate(font)}
+	view := &treeView{Font: coordinate(font), Crowded: len(places) > 100}
 	for _, p := range places {
 		p.size = largest / 5
 		if magnitude(p.Weight) > 0 {
 			p.size = max(1.5, largest*math.Sqrt(magnitude(p.Weight)/heaviest))
 		}
-		if p.parent != nil {
-			view.Edges = append(view.Edges, p.edge())
-		}
+	}
+	stagger(places, 1.6*largest)
+	for _, p := range places[1:] {
+		view.Edges = append(view.Edges, p.edge())
 	}
 	// Small nodes are drawn last, so that none is hidden, and large ones are labelled first.
-	slices.SortStableFunc(places, func(a, b *place) int { return cmp.Compare(b.size, a.size) })
+	slices.SortStableFunc(places, largestFirst)
 	for _, p := range places {
 		view.Nodes = append(view.Nodes, p.node())
 	}
@@ -141,6 +144,27 @@ func (p *place) spread(from, width float64) {
 		from += wedge
 	}
 }
+
+// stagger moves leaves that would cover one another inwards, onto rings that are gap apart. The
+// heaviest keep the rim, next to their labels.
+func stagger(places []*place, gap float64) {
+	var rings [3][]*place
+	leaves := slices.DeleteFunc(slices.Clone(places[1:]), func(p *place) bool { return len(p.children) > 0 })
+	slices.SortStableFunc(leaves, largestFirst)
+	for _, p := range leaves {
+		covers := func(other *place) bool { return math.Abs(p.angle-other.angle)*rim < p.size+other.size }
+		ring := 0
+		for ring < len(rings) && slices.ContainsFunc(rings[ring], covers) {
+			ring++
+		}
+		if ring < len(rings) { // One more ring takes whatever is left.
+			rings[ring] = append(rings[ring], p)
+		}
+		p.radius = max(rim-float64(ring)*gap, (p.parent.radius+rim)/2)
+	}
+}
+
+func largestFirst(a, b *place) int { return cmp.Compare(b.size, a.size) }
 
 // edge leaves the parent outwards and turns at half way, so that branches stay in their wedges.
 func (p *place) edge() string {
