@@ -66,6 +66,8 @@ Exit codes:
 		SilenceUsage:  true,
 	}
 	root.SetVersionTemplate("{{.Version}}\n")
+	root.Flags().Bool("version", false, "print the version") // Cobra's own would also claim -v.
+	root.SetUsageTemplate(strings.ReplaceAll(root.UsageTemplate(), ".FlagUsages ", ".FlagUsagesWrapped 100 "))
 	root.SetIn(a.stdin)
 	root.SetOut(a.stdout)
 	root.SetErr(a.stderr)
@@ -83,8 +85,18 @@ Exit codes:
 		}
 	}
 	root.SetHelpCommand(newHelpCommand())
-	root.SetCompletionCommandGroupID(maintain)
+	addCompletionCommand(root)
 	return root
+}
+
+// addCompletionCommand adds cobra's, with examples, and makes an unknown shell an error.
+func addCompletionCommand(root *cobra.Command) {
+	root.SetCompletionCommandGroupID(maintain)
+	root.InitDefaultCompletionCmd()
+	cmd := root.Commands()[len(root.Commands())-1]
+	cmd.Short = "Print the script that completes commands and settings in a shell"
+	cmd.Example = "  source <(trpd completion bash)\n  trpd completion fish > ~/.config/fish/completions/trpd.fish"
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error { return cmd.Help() }
 }
 
 // noArguments refuses stray words, such as the second file of a glob that the shell expanded.

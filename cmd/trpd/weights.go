@@ -26,7 +26,10 @@ func newWeightsCommand(a *app) *cobra.Command {
 and stores and sends nothing.
 
 WEIGHT is the share of capital after the risk step, and RAW WEIGHT the allocator's own.
-FACTOR is how much of its signal the tree lets a symbol keep.`,
+FACTOR is how much of its signal the tree lets a symbol keep, and PARENT the node that it
+hangs under. Long-only methods show their own quantities instead: CENTRALITY in the tree,
+PERIPHERALITY (higher is further out), or RISK CONTRIBUTION, a share of the variance.
+JSON and CSV hold every row, unrounded.`,
 		Example: `  trpd weights --prices prices.csv --signals signals.csv
   trpd weights --prices prices.csv --signals momentum --set risk.neutral=market --tree
   trpd weights --prices prices.csv --method hrp --as-of 2024-03-08 --format csv`,
@@ -104,10 +107,14 @@ func weightsSummary(w *plan.Weights) []render.Stat {
 	}
 	stats := []render.Stat{{Label: "Long", Value: render.Percent((w.Gross+w.Net)/2, 1), Detail: render.Count(longs, "name")}}
 	if shorts > 0 {
+		var hint string
+		if longs > 0 && math.Abs(w.Net) > w.Gross/4 {
+			hint = "risk.neutral=market would even the sides"
+		}
 		stats = append(stats,
 			render.Stat{Label: "Short", Value: render.Percent((w.Gross-w.Net)/2, 1), Detail: render.Count(shorts, "name")},
 			render.Stat{Label: "Gross", Value: render.Percent(w.Gross, 1)},
-			render.Stat{Label: "Net", Value: render.Percent(w.Net, 1).Signed()})
+			render.Stat{Label: "Net", Value: render.Percent(w.Net, 1).Signed(), Detail: hint})
 	}
 	return append(stats, render.Stat{
 		Label: "Effective names", Value: render.Number(w.EffectiveNames, 1), Detail: "as concentrated as this many equal weights",

@@ -44,7 +44,9 @@ func (p *Printer) Tree(nodes []Node) {
 	t := NewTable("tree", "weight", "branch_names", "branch_gross", "branch_net")
 	root.draw(t, "", "")
 	p.WholeTable(t)
-	p.more(hidden)
+	if hidden > 0 {
+		p.line("  " + p.paint(fmt.Sprintf("… and %s more; --all shows them. (+n) counts those under a node.", Int(hidden)), Faint))
+	}
 }
 
 func grow(nodes []Node) *branch {
