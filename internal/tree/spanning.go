@@ -51,9 +51,9 @@ func (m Metric) floor(d float64) float64 {
 // the edges that Kruskal's algorithm takes under [Compare], in that order.
 //
 // It never holds all the products. They stream past the best tree so far, and an edge longer than
-// every edge on a path between its ends is in no minimum tree. Paths through the hub give each
-// node one bound, which the kernel applies; the few edges that pass are merged in batches. As
-// [Compare] is a total order the tree is unique, so the order of arrival cannot change it.
+// every edge on a path between its ends is in no minimum tree. The few edges that pass that test
+// are merged in batches. As [Compare] is a total order the tree is unique, so the order in which
+// they arrive cannot change it.
 func Spanning(rows *gram.Matrix, metric Metric) []Edge {
 	f, ok := forests.Get().(*forest)
 	if !ok {
@@ -63,9 +63,8 @@ func Spanning(rows *gram.Matrix, metric Metric) []Edge {
 	f.reset(rows.Rows(), metric)
 	rows.Pairs(metric == Unexplained, f.newSieve)
 	for _, s := range f.sieves[:f.busy] {
-		f.edges = append(f.edges, s.batch...)
+		f.merge(s.batch)
 	}
-	f.prune()
 	edges := slices.Clone(f.edges)
 	slices.SortFunc(edges, Compare)
 	return edges
@@ -97,7 +96,9 @@ type link struct {
 }
 
 func (f *forest) reset(n int, metric Metric) {
-	f.metric, f.edges, f.busy = metric, f.edges[:0], 0
+	f.metric, f.busy = metric, 0
+	f.edges, f.kept = slices.Grow(f.edges[:0], n+batchRoom(n)), slices.Grow(f.kept[:0], n)
+	f.open = slices.Grow(f.open[:0], n+batchRoom(n))
 	f.sets = slices.Grow(f.sets[:0], n)[:n]
 	f.shortest = slices.Grow(f.shortest[:0], n)[:n]
 }
@@ -109,52 +110,17 @@ func (f *forest) newSieve() gram.Sieve {
 		f.sieves = append(f.sieves, &sieve{forest: f})
 	}
 	s := f.sieves[f.busy]
-	s.batch = s.batch[:0]
+	s.reset(len(f.sets))
 	f.busy++
 	return s
 }
 
-// sieve collects one core's candidate edges.
-type sieve struct {
-	forest *forest
-	batch  []Edge
-}
-
-// batchPerNode weighs the cost of merging against that of floors that are out of date.
-const batchPerNode = 4
-
-func (s *sieve) Take(pairs []gram.Pair, floors []float64) {
-	f := s.forest
-	for _, p := range pairs {
-		s.batch = append(s.batch, Edge{I: p.I, J: p.J, Distance: f.metric.Distance(p.Product), Correlation: clip(p.Product)})
-	}
-	if len(s.batch) < batchPerNode*len(floors) {
-		return
-	}
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	f.edges, s.batch = append(f.edges, s.batch...), s.batch[:0]
-	f.prune()
-	if len(f.edges) == len(floors)-1 {
-		f.raise(floors)
-	}
-}
-
-// raise sets each node's floor from the longest edge on its path to the hub.
-func (f *forest) raise(floors []float64) {
-	t := &f.rooted
-	t.hang(f.edges, hub(f.edges, f.shortest))
-	floors[t.Order[0]] = math.Inf(1)
-	for _, v := range t.Order[1:] {
-		floors[v] = min(floors[t.Parent[v]], f.metric.floor(t.Up[v].Distance))
-	}
-}
-
-// prune cuts the edges down to their minimum spanning forest by Borůvka's algorithm, which needs
+// merge adds edges and cuts the whole back to a minimum spanning forest. Borůvka's algorithm needs
 // no sorting: in each round every set takes its shortest edge to another.
-func (f *forest) prune() {
+func (f *forest) merge(batch []Edge) {
 	f.sets.reset()
-	open, kept := slices.Grow(f.open[:0], len(f.edges)), f.kept[:0]
+	f.edges = append(f.edges, batch...)
+	open, kept := f.open[:0], f.kept[:0]
 	for k, e := range f.edges {
 		open = append(open, link{distance: e.Distance, a: e.I, b: e.J, edge: int32(k)})
 	}
