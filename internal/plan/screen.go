@@ -44,7 +44,7 @@ func (m *maker) screen() error {
 		return fault.Stopped.Errorf("%d of the book's %d symbols have no current price; check the price source", unquoted, wanted)
 	}
 	for _, report := range slices.Sorted(maps.Keys(reports)) {
-		m.Notes = append(m.Notes, report+": "+some(reports[report]))
+		m.Notes = append(m.Notes, report+": "+Some(reports[report]))
 	}
 	return nil
 }

@@ -105,7 +105,10 @@ func (w *Weights) Control(s *config.Settings) (*Weights, error) {
 		row.Raw, row.Factor = row.Signal/norm, 1
 	}
 	for i := range control.Tree {
-		control.Tree[i].Alpha, control.Tree[i].Factor = 1, 1
+		node := &control.Tree[i]
+		if node.Factor = 1; node.Children > 0 {
+			node.Alpha = 1
+		}
 	}
 	if err := control.fit(s); err != nil {
 		return nil, err
@@ -223,7 +226,7 @@ func (w *Weights) excludeBadData(in Inputs, window *signals.Window, s *config.Se
 	slices.SortStableFunc(w.Excluded, bySymbol)
 	if len(unpriced) > 0 {
 		slices.Sort(unpriced)
-		w.Notes = append(w.Notes, "left out for having no prices: "+some(unpriced))
+		w.Notes = append(w.Notes, "left out for having no prices: "+Some(unpriced))
 	}
 }
 
@@ -235,8 +238,8 @@ func (w *Weights) badData() string {
 	return fmt.Sprintf(" (%d left out for bad data, such as %s: %s)", len(w.Excluded), w.Excluded[0].Symbol, w.Excluded[0].Reason)
 }
 
-// some lists the first few symbols and counts the rest.
-func some(symbols []string) string {
+// Some lists the first few symbols and counts the rest.
+func Some(symbols []string) string {
 	const most = 8
 	if len(symbols) <= most {
 		return strings.Join(symbols, ", ")
