@@ -23,7 +23,7 @@ func commands(a *app) []commandGroup {
 			// The operator's controls.
 		}},
 		{"Validate", []*cobra.Command{
-			// Evidence before going live.
+			newBacktestCommand(a),
 		}},
 		{maintain, []*cobra.Command{
 			newVersionCommand(a),

@@ -1,0 +1,192 @@
+package main
+
+import (
+	"bytes"
+	"context"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/trpd/trpd/config"
+	"github.com/trpd/trpd/internal/backtest"
+	"github.com/trpd/trpd/internal/fault"
+	"github.com/trpd/trpd/internal/render"
+	"github.com/trpd/trpd/internal/source"
+)
+
+// backtestFlags are the values of the flags that only backtest has.
+type backtestFlags struct {
+	backtest.Options
+	methods, sweeps []string
+	html, fills     string
+}
+
+func newBacktestCommand(a *app) *cobra.Command {
+	var f backtestFlags
+	cmd := &cobra.Command{
+		Use:   "backtest",
+		Short: "Walk through history with the planner and costs of a paper run",
+		Long: `Rebalances a simulated account through the price history. Each book is built from the
+data up to the previous close, and traded at that day's close with the costs of paper.*,
+whole shares and the no-trade bands. It needs no database or broker.
+
+TRP needs dated signals, or --signals momentum. Each TRP run is shown beside its control,
+rho=0, which holds the same signals without the tree.`,
+		Example: `  trpd backtest --prices prices.csv --signals momentum --html backtest.html
+  trpd backtest --prices prices.csv --signals 'signals_*.csv' --from 2020-01-02 --every weekly
+  trpd backtest --prices prices.csv --method erc,hrp,equal --every 126 --frictionless
+  trpd backtest --prices prices.csv --signals momentum --sweep trp.rho=0.25,0.5,1 --format csv
+  trpd backtest --prices prices.csv --method nrp,equal --bootstrap 100 --sample 50 --seed 7`,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			if err := f.check(cmd); err != nil {
+				return err
+			}
+			return a.runBacktest(cmd.Context(), f)
+		},
+	}
+	a.inputFlags(cmd)
+	flags := cmd.Flags()
+	flags.StringSliceVar(&f.methods, "method", nil, "`NAMES` of allocators to compare, of: "+strings.Join(choices("book.method"), ", "))
+	flags.Var(dateFlag{&f.From}, "from", "`DATE` of the first rebalance (default: the first with enough data before it)")
+	flags.Var(dateFlag{&f.To}, "to", "last `DATE` (default: the last with prices)")
+	flags.Var(&f.Every, "every", "rebalance every `N|daily|weekly|monthly`, where N counts trading days")
+	flags.BoolVar(&f.Frictionless, "frictionless", false, "no costs, whole shares, bands or limits on buying power")
+	flags.StringArrayVar(&f.sweeps, "sweep", nil, "compare values of a setting, as `key=a,b,c`; repeat for every combination")
+	flags.IntVar(&f.Bootstrap.Runs, "bootstrap", 0, "repeat on `N` random universes, and give the spread")
+	flags.IntVar(&f.Bootstrap.Sample, "sample", 0, "put `K` symbols in each random universe (default: half)")
+	flags.Uint64Var(&f.Bootstrap.Seed, "seed", 1, "seed `S` of the random universes")
+	flags.Var(textFlag{&f.html}, "html", "also write a page of charts and tables to `FILE`")
+	flags.Var(textFlag{&f.fills}, "fills", "also write every simulated trade to `FILE`, as CSV")
+	a.asOfFlag(cmd)
+	a.formatFlag(cmd)
+	a.allFlag(cmd)
+	complete(cmd, "method", cobra.FixedCompletions(choices("book.method"), cobra.ShellCompDirectiveNoFileComp))
+	complete(cmd, "every", cobra.FixedCompletions([]string{"daily", "weekly", "monthly"}, cobra.ShellCompDirectiveNoFileComp))
+	complete(cmd, "sweep", completeSetting)
+	return cmd
+}
+
+// check refuses, before the long part, what is sure to fail or would have no effect.
+func (f *backtestFlags) check(cmd *cobra.Command) error {
+	const mostRuns = 100_000
+	given := cmd.Flags().Changed
+	switch {
+	case given("method") && len(f.methods) == 0:
+		return fault.Input.Errorf("--method is empty; name one method or several, such as erc,hrp")
+	case given("bootstrap") && (f.Bootstrap.Runs < 2 || f.Bootstrap.Runs > mostRuns):
+		return fault.Input.Errorf("--bootstrap is %d; want 2 to %d universes", f.Bootstrap.Runs, mostRuns)
+	case !given("bootstrap") && (given("sample") || given("seed")):
+		return fault.Input.Errorf("--sample and --seed need --bootstrap N")
+	case given("sample") && f.Bootstrap.Sample < 2:
+		return fault.Input.Errorf("--sample is %d; want 2 symbols or more", f.Bootstrap.Sample)
+	case !f.To.IsZero() && !f.To.After(f.From):
+		return fault.Input.Errorf("--to %s is not after --from %s", render.Date(f.To), render.Date(f.From))
+	}
+	for _, path := range []string{f.html, f.fills} {
+		if info, err := os.Stat(filepath.Dir(path)); err != nil || !info.IsDir() {
+			return fault.Input.Errorf("cannot write %s: there is no folder %s", path, filepath.Dir(path))
+		}
+		if info, err := os.Stat(path); err == nil && info.IsDir() {
+			return fault.Input.Errorf("cannot write %s: it is a folder; name a file", path)
+		}
+	}
+	return nil
+}
+
+func (a *app) runBacktest(ctx context.Context, f backtestFlags) error {
+	if len(f.methods) > 0 {
+		a.method = f.methods[0]
+	}
+	s, err := a.settings()
+	if err != nil {
+		return err
+	}
+	if len(f.methods) == 0 {
+		f.methods = []string{s.Book.Method}
+	}
+	cases, err := backtest.Cases(s, f.methods, f.sweeps, func(s *config.Settings) (*source.Dataset, error) {
+		reader, err := a.reader(s)
+		if err != nil {
+			return nil, err
+		}
+		return reader.All(ctx)
+	})
+	if err != nil {
+		return err
+	}
+	if !a.asOf.IsZero() && (f.To.IsZero() || a.asOf.Before(f.To)) {
+		f.To = a.asOf
+	}
+	progress, erase := a.backtestProgress(s)
+	f.Progress, f.KeepFills = progress, f.fills != ""
+	report, err := backtest.Run(ctx, cases, f.Options)
+	erase()
+	if err != nil {
+		return err
+	}
+	view := backtestView{Report: report, options: f.Options, settings: s}
+	if err := a.showBacktest(view); err != nil {
+		return err
+	}
+	if err := writeOutput(f.html, view.page().Write); err != nil {
+		return err
+	}
+	return writeOutput(f.fills, view.writeFills)
+}
+
+func (a *app) showBacktest(v backtestView) error {
+	switch a.format {
+	case render.FormatJSON:
+		return render.JSON(a.stdout, v.document())
+	case render.FormatCSV:
+		log := a.logger(v.settings)
+		for _, note := range v.notes() {
+			log.Info(note)
+		}
+		return render.CSV(a.stdout, v.flatTable())
+	}
+	p := a.printer()
+	v.print(p)
+	return p.Err()
+}
+
+// writeOutput writes the file that a flag names, if it names one.
+func writeOutput(path string, write func(io.Writer) error) error {
+	if path == "" {
+		return nil
+	}
+	var content bytes.Buffer
+	if err := write(&content); err != nil {
+		return fmt.Errorf("write %s: %w", path, err)
+	}
+	return os.WriteFile(path, content.Bytes(), 0o666)
+}
+
+// backtestProgress shows one changing line on a terminal, which erase removes. Elsewhere it logs a
+// line every few seconds, and one at the end.
+func (a *app) backtestProgress(s *config.Settings) (progress func(done, total int), erase func()) {
+	log, start := a.logger(s), a.clock.Now()
+	last, interval := start, 5*time.Second
+	show, erase := func(line string) { log.Info(line) }, func() {}
+	if render.IsTerminal(a.stderr) && a.getenv("TERM") != "dumb" {
+		show = func(line string) { fmt.Fprint(a.stderr, "\r\x1b[K"+line) }
+		interval, erase = 100*time.Millisecond, func() { show("") }
+	}
+	return func(done, total int) {
+		now := a.clock.Now()
+		if now.Sub(last) < interval && done < total {
+			return
+		}
+		last = now
+		line := fmt.Sprintf("backtest: %s of %s (%d%%)", render.Int(done), render.Count(total, "rebalance"), 100*done/total)
+		if left := now.Sub(start) / time.Duration(done) * time.Duration(total-done); left >= time.Second {
+			line += fmt.Sprintf(", about %s left", left.Round(time.Second))
+		}
+		show(line)
+	}, erase
+}
