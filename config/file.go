@@ -79,7 +79,8 @@ func (l *loader) readFile(path string) {
 		return
 	}
 	d := document{loader: l, path: path, lines: map[string]int{}}
-	decoder := yaml.NewDecoder(bytes.NewReader(data))
+	// Text pasted from a web page has no-break spaces, which YAML would take for letters.
+	decoder := yaml.NewDecoder(bytes.NewReader(bytes.ReplaceAll(data, []byte("\u00a0"), []byte(" "))))
 	for {
 		var root yaml.Node
 		if err := decoder.Decode(&root); errors.Is(err, io.EOF) {

@@ -174,7 +174,10 @@ func TestPaths(t *testing.T) {
 
 func TestFilesAsEditorsSaveThem(t *testing.T) {
 	const clean = "# Réglages\nrisk:\n  cap: 0.05\n"
-	forms := []string{"\ufeff" + clean, strings.ReplaceAll(clean, "\n", "\r\n"), strings.ReplaceAll(clean, "\n", "\r"), "Risk:\n    CAP: '5 %'  "}
+	forms := []string{
+		"\ufeff" + clean, strings.ReplaceAll(clean, "\n", "\r\n"), strings.ReplaceAll(clean, "\n", "\r"),
+		strings.ReplaceAll(clean, " ", "\u00a0"), "Risk:\n    CAP: '5 %'  ",
+	}
 	for _, order := range []unicode.Endianness{unicode.LittleEndian, unicode.BigEndian} {
 		for _, mark := range []unicode.BOMPolicy{unicode.UseBOM, unicode.IgnoreBOM} {
 			text, err := unicode.UTF16(order, mark).NewEncoder().String(clean)

@@ -19,6 +19,7 @@ func TestSecretSources(t *testing.T) {
 	write(t, dir, "APCA_API_KEY_ID", "credential\n")
 	write(t, dir, "APCA_API_SECRET_KEY", "credential\n")
 	write(t, dir, "TRPD_DATABASE_URL", "credential\n")
+	write(t, dir, "TRPD_SIGNALS_TOKEN", "\n") // An optional credential's fallback.
 	s := load(t, config.Sources{Env: []string{
 		"CREDENTIALS_DIRECTORY=" + dir,
 		"APCA_API_SECRET_KEY=variable",

@@ -75,7 +75,7 @@ func (t Tree) layout() *drawing {
 	for _, p := range places {
 		p.size = largest / 5
 		if magnitude(p.Weight) > 0 {
-			p.size = max(1.5, largest*math.Sqrt(magnitude(p.Weight)/heaviest))
+			p.size = max(2.2, largest*math.Sqrt(magnitude(p.Weight)/heaviest))
 		}
 	}
 	stagger(places, 1.6*largest)
