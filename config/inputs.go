@@ -35,7 +35,7 @@ type Prices struct {
 
 // Input settles what a table leaves ambiguous.
 type Input struct {
-	DateOrder string        `json:"date_order" default:"auto" oneof:"auto dmy mdy" doc:"Order of day and month in dates such as 01/02/2024."`
+	DateOrder string        `json:"date_order" default:"auto" oneof:"auto dmy mdy ymd" doc:"Order of the parts in dates such as 01/02/2024 and 24/02/01."`
 	Decimal   string        `json:"decimal" default:"auto" oneof:"auto point comma" doc:"Decimal mark."`
 	Encoding  string        `json:"encoding" default:"auto" doc:"Character set of files that have no byte-order mark and are not UTF-8."`
 	Sheet     string        `json:"sheet" doc:"Sheet to read from a workbook that has several."`

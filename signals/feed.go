@@ -1,7 +1,6 @@
 package signals
 
 import (
-	"fmt"
 	"math"
 	"slices"
 	"sort"
@@ -60,9 +59,5 @@ func (h *History) At(t time.Time) (*Feed, error) {
 		}
 	}
 	slices.SortFunc(feed.Unusable, func(a, b Exclusion) int { return strings.Compare(a.Symbol, b.Symbol) })
-	if i > 0 && 2*len(entries) < len(h.Signals[i-1]) {
-		feed.Notes = append(feed.Notes, fmt.Sprintf("the feed has %d symbols on %s, after %d on %s: check that it is complete",
-			len(entries), stamp(h.Dates[i]), len(h.Signals[i-1]), stamp(h.Dates[i-1])))
-	}
 	return feed, nil
 }

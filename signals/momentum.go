@@ -17,7 +17,8 @@ const (
 const MomentumRows = momentumFrom + 1
 
 // Momentum returns the built-in signal at p's last row t: ln(P[t-21] / P[t-252]), as a z-score
-// across the symbols that have both prices and are not in exclude.
+// across the symbols that have both prices and are not in exclude. A bad tick, as
+// [Prices.Window] defines it, is no price.
 func Momentum(p *Prices, exclude []string) (map[string]float64, error) {
 	if len(p.Times) < MomentumRows {
 		return nil, fault.Input.Errorf("momentum needs %d rows of prices, but there are %d%s", MomentumRows, len(p.Times), p.upTo())
@@ -27,9 +28,9 @@ func Momentum(p *Prices, exclude []string) (map[string]float64, error) {
 	moves := make([]float64, 0, len(p.Symbols))
 	sum := 0.0
 	for i, symbol := range p.Symbols {
-		from, to := p.Close[i][t-momentumFrom], p.Close[i][t-momentumTo]
-		if usable(from) && usable(to) && !slices.Contains(exclude, symbol) {
-			move := logRatio(to, from)
+		prices := p.Close[i]
+		if sound(prices, t-momentumFrom) && sound(prices, t-momentumTo) && !slices.Contains(exclude, symbol) {
+			move := logRatio(prices[t-momentumTo], prices[t-momentumFrom])
 			symbols, moves, sum = append(symbols, symbol), append(moves, move), sum+move
 		}
 	}
@@ -50,4 +51,9 @@ func Momentum(p *Prices, exclude []string) (map[string]float64, error) {
 		scores[symbol] = (moves[i] - mean) / deviation
 	}
 	return scores, nil
+}
+
+// sound reports whether row t has a price that is no bad tick.
+func sound(prices []float64, t int) bool {
+	return usable(prices[t]) && !isBadTick(neighbour(prices, t, -1), prices[t], neighbour(prices, t, 1))
 }

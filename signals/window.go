@@ -119,15 +119,8 @@ func (s *series) fill(returns []float64, o WindowOptions) (reason string) {
 
 // believe judges a large move into row t, and notes what is suspect about it.
 func (s *series) believe(previous float64, t int) bool {
-	price := s.prices[t]
-	next := price
-	for _, later := range s.prices[t+1:] {
-		if usable(later) {
-			next = later
-			break
-		}
-	}
-	if price > badTick*max(previous, next) || price < min(previous, next)/badTick {
+	price, next := s.prices[t], neighbour(s.prices, t, 1)
+	if isBadTick(previous, price, next) {
 		s.notes = append(s.notes, fmt.Sprintf("%s: %.6g on %s, between %.6g and %.6g, is a bad tick and counts as missing",
 			s.symbol, price, stamp(s.times[t]), previous, next))
 		return false
@@ -137,6 +130,20 @@ func (s *series) believe(previous float64, t int) bool {
 			s.symbol, previous, price, stamp(s.times[t])))
 	}
 	return true
+}
+
+// neighbour returns the nearest price before (step -1) or after (step 1) row t, or else t's own.
+func neighbour(prices []float64, t, step int) float64 {
+	for i := t + step; i >= 0 && i < len(prices); i += step {
+		if usable(prices[i]) {
+			return prices[i]
+		}
+	}
+	return prices[t]
+}
+
+func isBadTick(previous, price, next float64) bool {
+	return price > badTick*max(previous, next) || price < min(previous, next)/badTick
 }
 
 // A split shows as a whole factor, give or take the day's own move. Factors such as 3 for 2 are

@@ -31,7 +31,8 @@ type Files struct {
 
 const (
 	// patience is how many times a file that is being written is looked at.
-	patience = 8
+	patience     = 8
+	shortestWait = 50 * time.Millisecond
 	// abandoned is how long a writer may keep a file open, without writing, before it is taken to
 	// have finished.
 	abandoned = time.Minute
@@ -87,7 +88,7 @@ func (f Files) try(path string) (doc *Document, wait time.Duration, err error) {
 	}
 	changed := after.Size() != int64(b.Len()) || !after.ModTime().Equal(before.ModTime())
 	if changed || held && (age.Abs() < abandoned || !strings.HasSuffix(b.String(), "\n") && plainText(b.String())) {
-		return nil, f.Settle, nil
+		return nil, max(f.Settle, shortestWait), nil
 	}
 	return &Document{Name: path, Data: b.String(), Time: after.ModTime()}, 0, nil
 }

@@ -6,6 +6,8 @@ import (
 	"time"
 	"unicode"
 
+	"golang.org/x/text/unicode/norm"
+
 	"github.com/trpd/trpd/internal/clock"
 	"github.com/trpd/trpd/internal/table"
 	"github.com/trpd/trpd/signals"
@@ -124,11 +126,12 @@ func (l *layout) dateColumn(wide bool) (int, error) {
 	return column, nil
 }
 
-// others returns the columns that are neither taken nor an index.
+// others returns the columns that are not taken, an index or remarks.
 func (l *layout) others(taken ...int) []int {
 	var columns []int
 	for column, name := range l.Header {
-		if !slices.Contains(taken, column) && (!isIndex(name) || column > slices.Max(taken) && !l.first(column).Blank()) {
+		remarks := remarkNames.tier(name) >= 0 && !tickerPattern.MatchString(name) && !table.IsNumber(l.first(column))
+		if !remarks && !slices.Contains(taken, column) && (!isIndex(name) || column > slices.Max(taken) && !l.first(column).Blank()) {
 			columns = append(columns, column)
 		}
 	}
@@ -149,7 +152,7 @@ func (s *symbols) id(text string) (id int, problem string) {
 	}
 	const longest = 64
 	// The suffixes are Stooq's and Bloomberg's for a US listing.
-	name := strings.TrimSuffix(strings.TrimSuffix(signals.Symbol(text), ".US.EQUITY"), ".US")
+	name := strings.TrimSuffix(strings.TrimSuffix(signals.Symbol(norm.NFKC.String(text)), ".US.EQUITY"), ".US")
 	switch {
 	case name == "":
 		return 0, "the symbol is missing"

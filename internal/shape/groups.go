@@ -4,6 +4,8 @@ import (
 	"slices"
 	"strings"
 
+	"golang.org/x/text/unicode/norm"
+
 	"github.com/trpd/trpd/internal/table"
 	"github.com/trpd/trpd/signals"
 )
@@ -12,7 +14,7 @@ import (
 var companyNames = tiers{{"name", "security", "company", "companyname", "securityname", "description"}}
 
 // Groups reads a table of symbols with a column for each level, coarse to fine. A missing label is
-// empty. Labels that differ only in case or spacing are one.
+// empty. Labels that differ only in case, spacing, Unicode form or a final full stop are one.
 func Groups(t *table.Table) (*signals.Groups, error) {
 	l, err := findHeader(t, Columns{}, "")
 	if err != nil {
@@ -36,8 +38,8 @@ func Groups(t *table.Table) (*signals.Groups, error) {
 			if table.Missing(r.Cells[column]) {
 				continue
 			}
-			label := strings.Join(strings.Fields(r.Cells[column].String()), " ")
-			row[i] = strings.ToLower(label)
+			label := strings.Join(strings.Fields(norm.NFKC.String(r.Cells[column].String())), " ")
+			row[i] = strings.TrimSuffix(strings.ToLower(label), ".")
 			if known, ok := spelling[row[i]]; !ok || label < known {
 				spelling[row[i]] = strings.Clone(label)
 			}
@@ -56,16 +58,46 @@ func Groups(t *table.Table) (*signals.Groups, error) {
 		return nil, t.Errorf("has no symbols")
 	}
 	groups := &signals.Groups{Labels: make(map[string][]string, len(keys))}
-	for _, column := range levels {
-		groups.Levels = append(groups.Levels, strings.ToLower(l.Header[column]))
-	}
-	for id, row := range keys {
-		for i, key := range row {
-			row[i] = spelling[key]
+	order := coarseFirst(keys)
+	for _, level := range order {
+		groups.Levels = append(groups.Levels, strings.ToLower(l.Header[levels[level]]))
+		for id, name := range all.names {
+			groups.Labels[name] = append(groups.Labels[name], spelling[keys[id][level]])
 		}
-		groups.Labels[all.names[id]] = row
+	}
+	if !slices.IsSorted(order) {
+		t.Notef("the levels are read in the order %s, since that is how they nest", table.List(groups.Levels))
 	}
 	return groups, nil
+}
+
+// coarseFirst orders the levels as their columns are, except that one goes before those that
+// subdivide it: below them it would split nothing.
+func coarseFirst(keys [][]string) []int {
+	var order []int
+	for level := range keys[0] {
+		at := slices.IndexFunc(order, func(earlier int) bool { return subdivides(keys, earlier, level) })
+		if at < 0 {
+			at = len(order)
+		}
+		order = slices.Insert(order, at, level)
+	}
+	return order
+}
+
+// subdivides reports whether each fine label lies within one of several, but fewer, coarse ones.
+func subdivides(keys [][]string, fine, coarse int) bool {
+	within, labels := map[string]string{}, map[string]bool{}
+	for _, row := range keys {
+		if row[fine] == "" || row[coarse] == "" {
+			continue
+		}
+		if known, ok := within[row[fine]]; ok && known != row[coarse] {
+			return false
+		}
+		within[row[fine]], labels[row[coarse]] = row[coarse], true
+	}
+	return len(labels) > 1 && len(labels) < len(within)
 }
 
 func (l *layout) groupColumns() (symbol int, levels []int, err error) {
@@ -84,6 +116,10 @@ func (l *layout) groupColumns() (symbol int, levels []int, err error) {
 		default:
 			levels = append(levels, column)
 		}
+	}
+	const mostLevels = 20
+	if len(levels) > mostLevels {
+		return none, nil, l.Errorf("has %d columns besides the symbols, but the limit is %d levels of grouping", len(levels), mostLevels)
 	}
 	if len(levels) == 0 {
 		return none, nil, l.Errorf("has symbols, but no column of groups, such as sector")

@@ -41,6 +41,7 @@ var (
 		{"close", "closelast", "closeprice", "closingprice", "4close"},
 		{"price", "lastprice", "pxlast"},
 	}
+	remarkNames    = tiers{{"note", "notes", "remark", "remarks", "comment", "comments"}}
 	returnNames    = tiers{{"return", "returns", "simplereturn", "dailyreturn"}}
 	logReturnNames = tiers{{"logreturn", "logreturns", "logret"}, {"return", "returns"}}
 )

@@ -2,7 +2,6 @@ package source
 
 import (
 	"maps"
-	"math"
 	"slices"
 	"time"
 
@@ -87,8 +86,8 @@ func (d *Dataset) universe(prices *signals.Prices, feed *signals.Feed) []string 
 	return prices.Symbols
 }
 
-// momentum ranks the universe, or all symbols. One that still trades but has a gap where momentum
-// looks is unusable, so that a holding in it is frozen, as for any other missing data.
+// momentum ranks the universe, or all symbols. One that traded in the last year but has a gap where
+// momentum looks is unusable, so that a holding in it is frozen, as for any other missing data.
 func (d *Dataset) momentum(s *config.Settings, prices *signals.Prices) (map[string]float64, []signals.Exclusion, error) {
 	if d.Universe != nil {
 		prices = prices.Select(d.Universe)
@@ -105,8 +104,8 @@ func (d *Dataset) momentum(s *config.Settings, prices *signals.Prices) (map[stri
 		}
 		if i, ok := slices.BinarySearch(prices.Symbols, symbol); !ok {
 			unusable = append(unusable, signals.Exclusion{Symbol: symbol, Reason: "no prices"})
-		} else if !math.IsNaN(prices.Close[i][len(prices.Times)-1]) {
-			unusable = append(unusable, signals.Exclusion{Symbol: symbol, Reason: "no price a year or a month ago, which momentum needs"})
+		} else if anyPrice(prices.Close[i][len(prices.Times)-signals.MomentumRows:]) {
+			unusable = append(unusable, signals.Exclusion{Symbol: symbol, Reason: "no good price a year or a month ago, which momentum needs"})
 		}
 	}
 	return scores, unusable, nil

@@ -31,6 +31,9 @@ func (r Reader) feed(ctx context.Context, end time.Time, orFirst bool) (*signals
 	if orFirst && h.Dates[0].After(end) {
 		end = h.Dates[0]
 	}
+	if err := checkWhole(h, end, r.Settings.Signals.MaxShrink); err != nil {
+		return nil, err
+	}
 	return h.At(end)
 }
 

@@ -58,6 +58,8 @@ func parse(doc *fetch.Document, o table.Options) (*table.Table, error) {
 	t, err := table.Parse(doc.Name, doc.Data, o)
 	switch {
 	case err != nil || !t.Unended:
+	case t.Cut:
+		return nil, t.Errorf("stops in the middle of its last line, as a half-written file does: write it again, or end the last line if it is whole")
 	case len(doc.Data)%buffer == 0:
 		return nil, t.Errorf("stops without a line end after exactly %d KiB, as a file does whose writer died: write it again, or end the last line if it is whole",
 			len(doc.Data)/1024)

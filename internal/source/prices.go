@@ -3,6 +3,7 @@ package source
 import (
 	"context"
 	"fmt"
+	"math"
 	"slices"
 	"time"
 
@@ -54,7 +55,23 @@ func (r Reader) filePrices(ctx context.Context, asOf time.Time) (*signals.Prices
 	if later := len(all.Times) - len(prices.Times); later > 0 && asOf.IsZero() {
 		prices.Notes = append(prices.Notes, fmt.Sprintf("%s: rows dated in the future are ignored (%d in all)", r.Settings.Prices.Path, later))
 	}
-	return prices, nil
+	return listed(prices), nil
+}
+
+// listed drops the symbols whose prices all lie beyond p's last row, since even their names are
+// later data.
+func listed(p *signals.Prices) *signals.Prices {
+	var symbols []string
+	for i, column := range p.Close {
+		if anyPrice(column) {
+			symbols = append(symbols, p.Symbols[i])
+		}
+	}
+	return p.Select(symbols)
+}
+
+func anyPrice(column []float64) bool {
+	return slices.ContainsFunc(column, func(v float64) bool { return !math.IsNaN(v) })
 }
 
 func (r Reader) readPrices(ctx context.Context) (*signals.Prices, error) {
@@ -104,5 +121,5 @@ func (r Reader) bars(ctx context.Context, symbols []string, rows int, end time.T
 	if err != nil {
 		return nil, fmt.Errorf("read prices: %w", err)
 	}
-	return prices.Until(end), nil
+	return listed(prices.Until(end)), nil
 }

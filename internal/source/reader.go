@@ -5,7 +5,6 @@ package source
 import (
 	"context"
 	"io"
-	"math"
 	"slices"
 	"strings"
 	"time"
@@ -14,7 +13,6 @@ import (
 	"github.com/trpd/trpd/internal/clock"
 	"github.com/trpd/trpd/internal/fault"
 	"github.com/trpd/trpd/internal/plan"
-	"github.com/trpd/trpd/internal/table"
 	"github.com/trpd/trpd/signals"
 	"github.com/trpd/trpd/topology"
 )
@@ -45,8 +43,8 @@ type Reading struct {
 
 // Read returns the inputs at the end of asOf's date in New York, or now if asOf is zero.
 //
-// It fails with [fault.Stopped] if too many symbols have no prices. Whether the data is fresh is
-// for the caller to judge, so with a zero asOf a feed wholly in the future gives its first date.
+// It fails with [fault.Stopped] if the feed or the prices look incomplete. Whether they are fresh
+// is for the caller to judge, so with a zero asOf a feed wholly in the future gives its first date.
 func (r Reader) Read(ctx context.Context, asOf time.Time) (*Reading, error) {
 	start, s := time.Now(), r.Settings
 	if err := r.checkSettings(topology.NeedsSignals(s.Book.Method)); err != nil {
@@ -81,7 +79,7 @@ func (r Reader) Read(ctx context.Context, asOf time.Time) (*Reading, error) {
 	if feed != nil {
 		wanted, what = named(feed), "the feed"
 	}
-	if err := checkPriced(in.Prices, wanted, what, s.Signals.MaxUnpriced); err != nil {
+	if err := checkPriced(d.Prices, wanted, what, s.Signals.MaxUnpriced); err != nil {
 		return nil, err
 	}
 	return &Reading{Inputs: in, Feed: feed, Prices: d.Prices, Took: time.Since(start)}, nil
@@ -159,30 +157,4 @@ const noPrices = "no prices: give a file with --prices FILE or prices.path, or s
 func noSignals(s *config.Settings) string {
 	return "no signals, which " + s.Book.Method + " needs: give a file with --signals FILE or signals.path, " +
 		"or use the built-in signal with --set signals.source=momentum"
-}
-
-// checkPriced stops a run that would put all its capital into the few symbols that have prices.
-func checkPriced(p *signals.Prices, wanted []string, what string, limit float64) error {
-	unpriced := slices.DeleteFunc(slices.Clone(wanted), func(symbol string) bool {
-		_, ok := slices.BinarySearch(p.Symbols, symbol)
-		return ok
-	})
-	if len(unpriced) > 0 && float64(len(unpriced))/float64(len(wanted)) > limit {
-		return fault.Stopped.Errorf("%d of the %d symbols in %s have no prices, more than signals.max_unpriced %g allows: %s",
-			len(unpriced), len(wanted), what, limit, table.List(unpriced))
-	}
-	last := len(p.Times) - 1
-	before, gone := 0, 0
-	for _, column := range p.Close {
-		if last > 0 && !math.IsNaN(column[last-1]) {
-			if before++; math.IsNaN(column[last]) {
-				gone++
-			}
-		}
-	}
-	if float64(gone) > max(limit, 0.5)*float64(before) {
-		return fault.Stopped.Errorf("the last row of prices, %s, lacks %d of the %d symbols in the row before: complete or remove it, or raise signals.max_unpriced",
-			p.Times[last].Format(time.DateOnly), gone, before)
-	}
-	return nil
 }

@@ -100,8 +100,11 @@ func (b *Body) repeatsHeader(r Row) bool {
 // or too long for a symbol, and no date.
 func (b *Body) isRemark(r Row) bool {
 	text := r.Cells[0].Text
-	if b.Declared || !r.Cell(1).Blank() || r.Filled() > 1 || !strings.Contains(text, " ") || len(text) <= len("ABCD PRA") {
+	if b.Declared || !r.Cell(1).Blank() || r.Filled() > 1 || !strings.Contains(text, " ") {
 		return false
+	}
+	if len(text) <= len("ABCD PRA") || strings.HasSuffix(strings.ToLower(text), " us equity") {
+		return text[0] == '(' // As in psql's (6 rows).
 	}
 	return !IsDate(r.Cells[0]) && (text[0] < '0' || text[0] > '9' || strings.HasSuffix(text, "s"))
 }

@@ -1,13 +1,8 @@
 package table
 
 import (
-	"math"
-	"regexp"
-	"strconv"
-	"strings"
+	"slices"
 	"time"
-
-	"github.com/trpd/trpd/internal/clock"
 )
 
 // Dates reads a column of dates or times.
@@ -19,18 +14,19 @@ type Dates struct {
 	known  map[Cell]time.Time
 }
 
-// order is the order of day and month in a date that starts with neither year nor month name.
+// order is the order of the parts of a date that neither starts with a full year nor names its month.
 type order string
 
 const (
 	dayFirst   order = "dmy"
 	monthFirst order = "mdy"
+	yearFirst  order = "ymd" // Never inferred.
 )
 
 // Dates returns a reader of the column.
 func (b *Body) Dates(column int) *Dates {
 	d := &Dates{body: b, column: column, source: "input.date_order", known: map[Cell]time.Time{}}
-	if o := order(b.options.DateOrder); o == dayFirst || o == monthFirst {
+	if o := order(b.options.DateOrder); o == dayFirst || o == monthFirst || o == yearFirst {
 		d.order = o
 	}
 	return d
@@ -38,9 +34,10 @@ func (b *Body) Dates(column int) *Dates {
 
 // IsDate reports whether a cell could be a date.
 func IsDate(c Cell) bool {
-	_, dmy := parseTime(c, dayFirst, false)
-	_, mdy := parseTime(c, monthFirst, false)
-	return dmy || mdy
+	return slices.ContainsFunc([]order{dayFirst, monthFirst, yearFirst}, func(o order) bool {
+		_, ok := parseTime(c, o, false)
+		return ok
+	})
 }
 
 // Read returns a row's time, in the zone that it was written with, else in New York's.
@@ -51,22 +48,22 @@ func (d *Dates) Read(r Row) (time.Time, error) {
 	}
 	asDMY, dmy := parseTime(c, dayFirst, d.body.from1904)
 	asMDY, mdy := parseTime(c, monthFirst, d.body.from1904)
-	if !dmy && !mdy {
+	if !dmy && !mdy && !IsDate(c) {
 		return time.Time{}, d.body.CellErrorf(r.Line, d.column, "%s is not a date: want one such as 2024-03-08", Quote(c.String()))
 	}
-	if d.order == "" && !asDMY.Equal(asMDY) {
+	if d.order == "" && (!asDMY.Equal(asMDY) || !dmy) {
 		if err := d.infer(); err != nil {
 			return time.Time{}, err
 		}
-		if d.order == "" {
+		if d.order == "" && dmy && mdy {
 			return time.Time{}, d.body.CellErrorf(r.Line, d.column, "%s could be %s or %s, and no other date settles it: set input.date_order to dmy or mdy",
 				Quote(c.Text), asDMY.Format("2 January"), asMDY.Format("January 2"))
 		}
+		if d.order == "" {
+			return time.Time{}, d.body.CellErrorf(r.Line, d.column, "%s could start with its day or its year: set input.date_order to dmy or ymd", Quote(c.Text))
+		}
 	}
-	t, ok := asDMY, dmy
-	if d.order == monthFirst {
-		t, ok = asMDY, mdy
-	}
+	t, ok := parseTime(c, d.order, d.body.from1904)
 	if !ok {
 		return time.Time{}, d.body.CellErrorf(r.Line, d.column, "%s does not fit the order %s, which comes from %s: write all dates one way, and see input.date_order",
 			Quote(c.Text), d.order, d.source)
@@ -78,10 +75,10 @@ func (d *Dates) Read(r Row) (time.Time, error) {
 	return t, nil
 }
 
-// infer takes the order from the first date that can be read only one way.
+// infer takes the order from the first date that can be read only one way, if there is one.
 func (d *Dates) infer() error {
 	var previous Cell
-	return d.body.Each(func(r Row) error {
+	err := d.body.Each(func(r Row) error {
 		c := r.Cells[d.column]
 		if c == previous {
 			return nil
@@ -98,128 +95,34 @@ func (d *Dates) infer() error {
 		}
 		return errStop
 	})
+	if err != nil || d.order != dayFirst {
+		return err
+	}
+	return d.doubtShortYears()
 }
 
-const (
-	weekdayPattern = `(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +)?`
-	datePattern    = `(\d{8}|(?:\d{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?[-/., ]+(?:\d{1,2}|[a-z]{3,9})(?:st|nd|rd|th)?[-/., ]+\d{1,4}|\d{1,2}[a-z]{3}\d{2,4})`
-	clockPattern   = `(?:(?:t|,? +)(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,](\d{1,9}))?)? *(am|pm)? *(z|utc|gmt|et|est|edt|(?:utc|gmt)?[-+]\d\d(?::?\d\d)?)?)?`
-)
-
-var (
-	timeText  = regexp.MustCompile(`^` + weekdayPattern + datePattern + clockPattern + `$`)
-	dateParts = regexp.MustCompile(`\d+|jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?|sep(?:tember|t)?|oct(?:ober)?|nov(?:ember)?|dec(?:ember)?`)
-)
-
-func parseTime(c Cell, o order, from1904 bool) (time.Time, bool) {
-	const longest = 64
-	if c.IsNumber {
-		return timeFromNumber(c.Number, from1904)
-	}
-	if len(c.Text) > longest {
-		return time.Time{}, false
-	}
-	if t, err := time.ParseInLocation(time.DateOnly, c.Text, clock.NewYork); err == nil {
-		return t, t.Year() >= firstYear && t.Year() <= lastYear
-	}
-	if whole, fraction, _ := strings.Cut(c.Text, "."); allDigits(whole) && allDigits(fraction) {
-		v, _ := strconv.ParseFloat(c.Text, 64) // Anything else gives 0, which is no date.
-		return timeFromNumber(v, from1904)
-	}
-	m := timeText.FindStringSubmatch(strings.ToLower(strings.Join(strings.Fields(c.Text), " ")))
-	if m == nil {
-		return time.Time{}, false
-	}
-	year, month, day := splitDate(m[1], o)
-	hour, minute, second := atoi(m[2]), atoi(m[3]), atoi(m[4])
-	if !validDate(year, month, day) || hour > 23 || minute > 59 || second > 59 || m[6] != "" && hour > 12 {
-		return time.Time{}, false
-	}
-	switch m[6] {
-	case "am":
-		hour %= 12
-	case "pm":
-		hour = hour%12 + 12
-	}
-	return time.Date(year, time.Month(month), day, hour, minute, second, atoi((m[5] + "000000000")[:9]), zone(m[7])), true
-}
-
-// splitDate returns zeros for text that is no date.
-func splitDate(text string, o order) (year, month, day int) {
-	if allDigits(text) {
-		n := atoi(text)
-		return n / 10000, n / 100 % 100, n % 100
-	}
-	parts := dateParts.FindAllString(text, 4)
-	if len(parts) != 3 {
-		return 0, 0, 0
-	}
-	y, m, d := parts[2], parts[0], parts[1]
-	switch {
-	case len(parts[0]) == 4 && allDigits(parts[0]):
-		y, m, d = parts[0], parts[1], parts[2]
-	case !allDigits(parts[1]), allDigits(parts[0]) && o == dayFirst:
-		m, d = d, m
-	}
-	year, month = atoi(y), atoi(m)
-	if !allDigits(m) {
-		month = strings.Index("jan feb mar apr may jun jul aug sep oct nov dec", m[:3])/4 + 1
-	}
-	if len(y) == 2 { // POSIX's rule: 69 is 1969, and 68 is 2068.
-		year = 1969 + (year+31)%100
-	}
-	return year, month, atoi(d)
-}
-
-const firstYear, lastYear = 1800, 2200
-
-func validDate(year, month, day int) bool {
-	return year >= firstYear && year <= lastYear && month >= 1 && month <= 12 && day >= 1 && day <= 31 &&
-		time.Date(year, time.Month(month), day, 0, 0, 0, 0, time.UTC).Day() == day
-}
-
-func zone(text string) *time.Location {
-	i := strings.IndexAny(text, "+-")
-	switch {
-	case i >= 0:
-		digits := strings.Replace(text[i+1:], ":", "", 1)
-		seconds := 3600*atoi(digits[:2]) + 60*atoi(digits[2:])
-		if text[i] == '-' {
-			seconds = -seconds
+// doubtShortYears withdraws the order if the dates, such as 24/03/08, could as well start with their
+// year. They cannot if they would then spread over more years.
+func (d *Dates) doubtShortYears() error {
+	asDMY, asYMD, differ := map[int]bool{}, map[int]bool{}, false
+	var previous Cell
+	err := d.body.Each(func(r Row) error {
+		c := r.Cells[d.column]
+		if c == previous {
+			return nil
 		}
-		return time.FixedZone("", seconds)
-	case text == "z", text == "utc", text == "gmt":
-		return time.UTC
-	}
-	return clock.NewYork
-}
-
-// timeFromNumber reads a spreadsheet's count of days, 20240308, or Unix time in seconds or their
-// thousandths, millionths or billionths. The ranges, all from the 1950s or 1970s to about 2100, do
-// not overlap.
-func timeFromNumber(v float64, from1904 bool) (time.Time, bool) {
-	if v >= 20000 && v < 80000 {
-		days, fraction := math.Modf(v)
-		if from1904 {
-			days += 1462
+		previous = c
+		dmy, isDMY := parseTime(c, dayFirst, false)
+		ymd, isYMD := parseTime(c, yearFirst, false)
+		if isDMY && !isYMD {
+			differ = false
+			return errStop
 		}
-		return time.Date(1899, time.December, 30+int(days), 0, 0, int(math.Round(fraction*86400)), 0, clock.NewYork), true
+		asDMY[dmy.Year()], asYMD[ymd.Year()], differ = true, true, differ || !dmy.Equal(ymd)
+		return nil
+	})
+	if differ && len(asYMD) <= len(asDMY) {
+		d.order = ""
 	}
-	if v > 1e7 && v < 1e8 {
-		n := int(v)
-		year, month, day := n/10000, n/100%100, n%100
-		return time.Date(year, time.Month(month), day, 0, 0, 0, 0, clock.NewYork), float64(n) == v && validDate(year, month, day)
-	}
-	for _, perSecond := range []float64{1, 1e3, 1e6, 1e9} {
-		if seconds := v / perSecond; seconds >= 1e8 && seconds < 4.2e9 {
-			return time.UnixMilli(int64(math.Round(seconds * 1e3))).UTC(), true
-		}
-	}
-	return time.Time{}, false
-}
-
-// atoi gives 0 for anything but digits.
-func atoi(s string) int {
-	n, _ := strconv.Atoi(s)
-	return n
+	return err
 }

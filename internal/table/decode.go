@@ -148,9 +148,8 @@ func (t *Table) decode(data string) (string, error) {
 	case utf8.ValidString(data):
 		return data, nil
 	case name == "" || name == "auto":
-		from = charmap.Windows1252
-		data = strings.TrimPrefix(data, "\ufeff")
 		t.Notef("not Unicode, so read as Windows-1252; set input.encoding if it is another character set")
+		return fromWindows1252(data), nil
 	default:
 		var err error
 		if from, err = htmlindex.Get(name); err != nil {
@@ -162,6 +161,21 @@ func (t *Table) decode(data string) (string, error) {
 		return "", t.Errorf("cannot be decoded (%w): check input.encoding", err)
 	}
 	return text, nil
+}
+
+// fromWindows1252 keeps whatever is valid UTF-8, since a file that two programs wrote may mix both.
+func fromWindows1252(data string) string {
+	var b strings.Builder
+	b.Grow(len(data))
+	for data != "" {
+		r, size := utf8.DecodeRuneInString(data)
+		if r == utf8.RuneError && size == 1 {
+			r = charmap.Windows1252.DecodeByte(data[0])
+		}
+		b.WriteRune(r)
+		data = data[size:]
+	}
+	return b.String()
 }
 
 // wideEncoding recognises UTF-16 and UTF-32 by their byte-order mark, or by where the zero bytes of

@@ -19,6 +19,7 @@ func (t *Table) parseDelimited(text string) {
 	t.delimiter, t.size = start.delimiter, len(text)
 	t.rows = strings.Count(text, "\n") + 1
 	t.Unended = trim(text[strings.LastIndexByte(text, '\n')+1:]) != ""
+	t.Cut = t.Unended && dangles(text, t.delimiter)
 	t.scan = func(yield func(Row) bool) error {
 		s := start
 		var row Row
@@ -32,6 +33,17 @@ func (t *Table) parseDelimited(text string) {
 		}
 		return nil
 	}
+}
+
+// dangles reports whether text stops where more should follow: after a delimiter, a sign or a
+// number's point, and as no earlier line does.
+func dangles(text string, delimiter byte) bool {
+	if len(text) < 2 {
+		return false
+	}
+	before, last := text[len(text)-2], text[len(text)-1]
+	open := last == delimiter && last != ' ' || last == '-' && before == delimiter || (last == '.' || last == ',') && before-'0' <= 9
+	return open && strings.Contains(text, "\n") && !strings.Contains(text, string(last)+"\n")
 }
 
 // findDelimiter picks the delimiter that splits the most of the first rows alike, above all if it

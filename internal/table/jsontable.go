@@ -59,6 +59,14 @@ func (g *grid) add(n node) error {
 	if columns, data := n.member("columns"), n.member("data"); columns.kind == '[' && data.kind == '[' && !data.all('{') {
 		return g.addSplit(columns, n.member("index"), data)
 	}
+	if len(n.children) > 0 && !slices.ContainsFunc(n.children, func(c node) bool { return c.kind != '[' || !c.all('{') || !IsDate(Text(c.key)) }) {
+		for _, day := range n.children { // Records under their date.
+			for _, record := range day.children {
+				g.addRecord([]entry{g.key(day)}, record)
+			}
+		}
+		return nil
+	}
 	if inner := g.unwrap(n); inner.kind != 0 {
 		if err := g.openEnvelope(n); err != nil {
 			return err

@@ -1,6 +1,7 @@
 package table
 
 import (
+	"cmp"
 	"encoding/binary"
 	"encoding/json"
 	"errors"
@@ -105,10 +106,21 @@ func (t *Table) scanRowGroup(group parquet.RowGroup, yield func(parquet.Row) boo
 // parquetColumns puts the index of a pandas frame first, as in its CSV, though it is stored last.
 func parquetColumns(file *parquet.File) (header []string, columns []parquetColumn) {
 	var pandas struct {
-		Index []json.RawMessage `json:"index_columns"` // Names, or an object for a range that is not stored.
+		Index   []json.RawMessage `json:"index_columns"` // Names, or an object for a range that is not stored.
+		Columns []struct {
+			Field    string `json:"field_name"`
+			Metadata struct{ Timezone string }
+		}
 	}
 	if text, ok := file.Lookup("pandas"); ok {
 		_ = json.Unmarshal([]byte(text), &pandas) // Without it, columns keep their order.
+	}
+	// Times are stored in UTC, where midnight in London falls on the day before.
+	zones := map[string]*time.Location{}
+	for _, c := range pandas.Columns {
+		if name := c.Metadata.Timezone; name != "" {
+			zones[c.Field], _ = time.LoadLocation(name) // UTC serves for one that is unknown.
+		}
 	}
 	paths := file.Schema().Columns()
 	columns = make([]parquetColumn, len(paths))
@@ -120,17 +132,17 @@ func parquetColumns(file *parquet.File) (header []string, columns []parquetColum
 			if isIndex != wantIndex || leaf.MaxRepetitionLevel > 0 {
 				continue
 			}
+			columns[i] = parquetColumn{position: len(header), cell: parquetCell(leaf.Node.Type(), cmp.Or(zones[name], time.UTC))}
 			if strings.HasPrefix(name, "__index_level_") {
 				name = ""
 			}
-			columns[i] = parquetColumn{position: len(header), cell: parquetCell(leaf.Node.Type())}
 			header = append(header, name)
 		}
 	}
 	return header, columns
 }
 
-func parquetCell(kind parquet.Type) func(parquet.Value) Cell {
+func parquetCell(kind parquet.Type, zone *time.Location) func(parquet.Value) Cell {
 	logical := kind.LogicalType()
 	if logical == nil {
 		return physicalCell
@@ -146,7 +158,7 @@ func parquetCell(kind parquet.Type) func(parquet.Value) Cell {
 			layout = time.RFC3339Nano
 		}
 		return func(v parquet.Value) Cell {
-			return Text(time.Unix(v.Int64()/perSecond, v.Int64()%perSecond*(1e9/perSecond)).UTC().Format(layout))
+			return Text(time.Unix(v.Int64()/perSecond, v.Int64()%perSecond*(1e9/perSecond)).In(zone).Format(layout))
 		}
 	case *format.DecimalType:
 		return func(v parquet.Value) Cell { return decimalCell(v, l.Scale) }

@@ -29,7 +29,7 @@ const (
 type Options struct {
 	Encoding  string // Of text that is not Unicode. Empty or auto: Windows-1252.
 	Decimal   string // point or comma. Otherwise inferred.
-	DateOrder string // dmy or mdy. Otherwise inferred.
+	DateOrder string // dmy, mdy or ymd. Otherwise inferred.
 	Sheet     string // Sheet of a workbook.
 	Content   string // What is being read, such as prices. A sheet or JSON member so named is preferred.
 	// Kind tells what a column's name stands for, which helps to find the delimiter of text and
@@ -111,6 +111,7 @@ type Table struct {
 	Declared bool     // The format names its columns, so Head[0] is the header.
 	Notes    []string // What a user should know about how the table was read.
 	Unended  bool     // Delimited text whose last line has no line end.
+	Cut      bool     // Unended, and in the middle of a value.
 
 	options   Options
 	scan      func(yield func(Row) bool) error // May reuse a row's cells for the next.
@@ -228,6 +229,21 @@ func Quote(s string) string {
 	}
 	return strconv.Quote(s)
 }
+
+// List quotes the first few names for a message.
+func List(names []string) string {
+	const most = 12
+	var quoted []string
+	for _, name := range names[:min(len(names), most)] {
+		quoted = append(quoted, Quote(name))
+	}
+	if len(names) > most {
+		quoted = append(quoted, fmt.Sprintf("and %d more", len(names)-most))
+	}
+	return strings.Join(quoted, ", ")
+}
+
+var errManyCells = fmt.Errorf("has more cells than the limit of %d", MaxCells)
 
 func trim(s string) string {
 	if s == "" || plain(s[0]) && plain(s[len(s)-1]) {

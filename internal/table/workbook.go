@@ -1,7 +1,6 @@
 package table
 
 import (
-	"errors"
 	"fmt"
 	"slices"
 	"strconv"
@@ -28,7 +27,7 @@ func (t *Table) parseWorkbook(data string) (err error) {
 	if props, err := book.GetWorkbookProps(); err == nil && props.Date1904 != nil {
 		t.from1904 = *props.Date1904
 	}
-	rows, err := readSheet(book, sheet, MaxCells)
+	rows, err := readSheet(book, sheet)
 	if err != nil {
 		return t.Errorf("sheet %s: %w", Quote(sheet), err)
 	}
@@ -49,83 +48,91 @@ func (t *Table) chooseSheet(book *excelize.File) (string, error) {
 	named := func(name string) int {
 		return slices.IndexFunc(all, func(s string) bool { return strings.EqualFold(trim(s), name) })
 	}
-	if i := named(t.options.Sheet); i >= 0 {
-		return all[i], nil
-	}
-	if i := named(t.options.Content); i >= 0 {
-		return all[i], nil
+	for _, name := range []string{t.options.Sheet, t.options.Content} {
+		if i := named(name); i >= 0 {
+			return all[i], nil
+		}
 	}
 	var filled []string
 	for _, sheet := range all {
 		if visible, _ := book.GetSheetVisible(sheet); visible {
-			// A sheet with any cell is over a limit of none.
-			if _, err := readSheet(book, sheet, 0); errors.Is(err, errManyCells) {
+			// A chart's sheet gives an error, and no rows.
+			_ = eachSheetRow(book, sheet, true, func(int, []string) bool {
 				filled = append(filled, sheet)
-			}
+				return false
+			})
 		}
 	}
 	switch len(filled) {
 	case 0:
 		return "", t.Errorf("is empty")
 	case 1:
+		if t.options.Sheet != "" {
+			t.Notef("has no sheet %s, so its only one, %s, is read", Quote(t.options.Sheet), Quote(filled[0]))
+		}
 		return filled[0], nil
 	}
 	return "", t.Errorf("has the sheets %s: set input.sheet to one of them, or name it %s", List(filled), Quote(t.options.Content))
 }
 
-// List quotes the first few names for a message.
-func List(names []string) string {
-	const most = 12
-	var quoted []string
-	for _, name := range names[:min(len(names), most)] {
-		quoted = append(quoted, Quote(name))
+// readSheet also finds the symbol TRUE, which Excel takes for a truth value and stores as 1.
+// Asking for a cell's type searches the whole sheet, so the displayed values are read instead.
+func readSheet(book *excelize.File, sheet string) ([]Row, error) {
+	var rows []Row
+	cells, binary := 0, map[int]int{} // From the line of each row that has a 0 or 1 to its index.
+	err := eachSheetRow(book, sheet, true, func(line int, texts []string) bool {
+		if slices.Contains(texts, "0") || slices.Contains(texts, "1") {
+			binary[line] = len(rows)
+		}
+		row := Row{Line: line, Cells: make([]Cell, len(texts))}
+		for i, text := range texts {
+			row.Cells[i] = Text(text)
+			if v, err := strconv.ParseFloat(text, 64); err == nil && strings.Trim(text, "0123456789.eE+-") == "" {
+				row.Cells[i] = Number(v)
+			}
+		}
+		rows, cells = append(rows, row), cells+len(texts)
+		return cells <= maxSheetCells
+	})
+	if cells > maxSheetCells {
+		return nil, fmt.Errorf("has more cells than the limit of %d", maxSheetCells)
 	}
-	if len(names) > most {
-		quoted = append(quoted, fmt.Sprintf("and %d more", len(names)-most))
+	if err != nil || len(binary) == 0 {
+		return rows, err
 	}
-	return strings.Join(quoted, ", ")
+	return rows, eachSheetRow(book, sheet, false, func(line int, texts []string) bool {
+		if at, ok := binary[line]; ok {
+			for i, text := range texts[:min(len(texts), len(rows[at].Cells))] {
+				if text == "TRUE" || text == "FALSE" {
+					rows[at].Cells[i] = Text(text)
+				}
+			}
+		}
+		return true
+	})
 }
 
-var errManyCells = fmt.Errorf("has more cells than the limit of %d", MaxCells)
+// maxSheetCells keeps a sheet, which is held in memory, to the size of the largest file.
+const maxSheetCells = MaxBytes / 32
 
-func readSheet(book *excelize.File, sheet string, maxCells int) ([]Row, error) {
+// eachSheetRow visits the stored or displayed values of the rows that have any.
+func eachSheetRow(book *excelize.File, sheet string, stored bool, visit func(line int, texts []string) bool) error {
 	cursor, err := book.Rows(sheet)
 	if err != nil {
-		return nil, err
+		return err
 	}
 	defer cursor.Close()
-	var rows []Row
 	for line := 1; cursor.Next(); line++ {
-		texts, err := cursor.Columns(excelize.Options{RawCellValue: true})
+		if line > excelize.TotalRows {
+			return excelize.ErrMaxRows
+		}
+		texts, err := cursor.Columns(excelize.Options{RawCellValue: stored})
 		if err != nil {
-			return nil, err
+			return err
 		}
-		if maxCells -= len(texts); maxCells < 0 {
-			return nil, errManyCells
-		}
-		cells := make([]Cell, len(texts))
-		for i, text := range texts {
-			cells[i] = Text(text)
-			if v, err := strconv.ParseFloat(text, 64); err == nil && strings.Trim(text, "0123456789.eE+-") == "" {
-				cells[i] = Number(v)
-			}
-			// Excel takes the symbol TRUE for a truth value, and stores that as 1.
-			if (text == "1" || text == "0") && isBool(book, sheet, i+1, line) {
-				cells[i] = Text(strconv.FormatBool(text == "1"))
-			}
-		}
-		if len(cells) > 0 {
-			rows = append(rows, Row{Line: line, Cells: cells})
+		if len(texts) > 0 && !visit(line, texts) {
+			break
 		}
 	}
-	return rows, cursor.Error()
-}
-
-func isBool(book *excelize.File, sheet string, column, line int) bool {
-	name, err := excelize.CoordinatesToCellName(column, line)
-	if err != nil {
-		return false
-	}
-	kind, err := book.GetCellType(sheet, name)
-	return err == nil && kind == excelize.CellTypeBool
+	return cursor.Error()
 }
