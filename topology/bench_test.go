@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 
@@ -22,15 +23,25 @@ func milliseconds(b *testing.B, in topology.Input, opts topology.Options) float6
 	return time.Since(start).Seconds() * 1e3
 }
 
-// measure reports the first, least and median time of an allocation, and returns the median. The
-// first is a cold process's if the benchmark runs alone.
+func usage(b *testing.B) syscall.Rusage {
+	b.Helper()
+	var u syscall.Rusage
+	check(b, syscall.Getrusage(syscall.RUSAGE_SELF, &u))
+	return u
+}
+
+// measure reports the first, least and median time of an allocation and its mean CPU time on all
+// cores, and returns the median. The first is a cold process's if the benchmark runs alone.
 func measure(b *testing.B, in topology.Input, opts topology.Options) float64 {
 	b.Helper()
 	b.ReportAllocs()
 	var times []float64
+	before := usage(b)
 	for b.Loop() {
 		times = append(times, milliseconds(b, in, opts))
 	}
+	after := usage(b)
+	b.ReportMetric(float64(after.Utime.Nano()+after.Stime.Nano()-before.Utime.Nano()-before.Stime.Nano())/1e6/float64(b.N), "cpu-ms")
 	b.ReportMetric(times[0], "first-ms")
 	slices.Sort(times)
 	b.ReportMetric(times[0], "least-ms")

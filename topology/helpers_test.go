@@ -6,31 +6,26 @@ import (
 	"math/rand/v2"
 	"strconv"
 	"strings"
+	"testing"
 
 	"github.com/trpd/trpd/topology"
 )
 
-// tester is what [testing.T] and rapid's T share.
-type tester interface {
-	Helper()
-	Fatalf(format string, args ...any)
-}
-
-func check(t tester, err error) {
+func check(t testing.TB, err error) {
 	t.Helper()
 	if err != nil {
-		t.Fatalf("%v", err)
+		t.Fatal(err)
 	}
 }
 
-func near(t tester, what string, got, want, tolerance float64) {
+func near(t testing.TB, what string, got, want, tolerance float64) {
 	t.Helper()
 	if math.IsNaN(got-want) || math.Abs(got-want) > tolerance {
 		t.Fatalf("%s = %.17g, want %.17g within %g", what, got, want, tolerance)
 	}
 }
 
-func allocate(t tester, in topology.Input, opts topology.Options) *topology.Book {
+func allocate(t testing.TB, in topology.Input, opts topology.Options) *topology.Book {
 	t.Helper()
 	book, err := topology.Allocate(in, opts)
 	check(t, err)
@@ -158,4 +153,25 @@ func parents(book *topology.Book) map[string]string {
 		above[node.Name] = node.Parent
 	}
 	return above
+}
+
+// forMarkets runs a property on seeded markets of 1 to 60 names, often with fewer days than names.
+func forMarkets(t *testing.T, count uint64, property func(t *testing.T, in topology.Input, random *rand.Rand)) {
+	t.Helper()
+	for seed := range count {
+		t.Run(fmt.Sprintf("seed %d", seed), func(t *testing.T) {
+			random := rand.New(rand.NewPCG(seed, 1))
+			market := loadings{1 + random.Float64(), random.Float64(), random.Float64(), 0.2 + random.Float64()}
+			in := inputOf(market.generate(1+random.IntN(60), 20+random.IntN(60), seed)...)
+			for _, symbol := range in.Symbols {
+				in.Signals[symbol] = math.Copysign(0.01+random.ExpFloat64(), random.NormFloat64())
+			}
+			property(t, in, random)
+		})
+	}
+}
+
+// anchored returns a variant's options, with some of the names that inputOf gives as anchors.
+func anchored(settings ...string) topology.Options {
+	return options(append([]string{"anchors=S00001 S00004 S00009 S00020", "select=7"}, settings...)...)
 }

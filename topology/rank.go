@@ -32,7 +32,7 @@ func tied(a, b float64) bool {
 }
 
 // ascending returns the positions of the values from lowest to highest, the earlier first in a tie.
-func ascending(values []float64) []int {
+func ascending[T cmp.Ordered](values []T) []int {
 	order := make([]int, len(values))
 	for i := range order {
 		order[i] = i

@@ -4,7 +4,7 @@
 // docs/methods.md describes.
 //
 // The package does no I/O. The same input gives the same bits on any machine and any number of
-// cores, and every tie goes to the earlier symbol.
+// cores, and every tie goes to the symbol that sorts first.
 package topology
 
 import (
@@ -21,7 +21,7 @@ import (
 
 // Input is the data that a book is built from. [Allocate] does not modify it.
 type Input struct {
-	// Symbols are distinct and sorted bytewise. They are the universe of a long-only method.
+	// Symbols are distinct, in any order. They are the universe of a long-only method.
 	Symbols []string
 	// Returns has a row for each symbol, oldest first: finite, equally long, and at least two.
 	Returns [][]float64
@@ -102,6 +102,9 @@ func allocate(in Input, opts Options) (*Book, error) {
 	if err := in.checkShape(); err != nil {
 		return nil, err
 	}
+	if err := in.sort(); err != nil {
+		return nil, err
+	}
 	series := covar.Describe(in.Returns, opts.Covariance != realized)
 	for i, s := range series {
 		if math.IsNaN(s.Norm) {
@@ -114,7 +117,7 @@ func allocate(in Input, opts Options) (*Book, error) {
 	return allocateLongOnly(in.Symbols, series, opts)
 }
 
-func (in Input) checkShape() error {
+func (in *Input) checkShape() error {
 	if len(in.Symbols) == 0 {
 		return errors.New("no symbol has returns; check the prices, book.lookback and book.min_coverage")
 	}
@@ -129,10 +132,25 @@ func (in Input) checkShape() error {
 		switch {
 		case symbol == "" || strings.HasPrefix(symbol, "@"):
 			return fmt.Errorf("%q cannot be a symbol; expected a name that does not begin with @", symbol)
-		case i > 0 && symbol <= in.Symbols[i-1]:
-			return fmt.Errorf("%q follows %q; expected distinct symbols, sorted bytewise", symbol, in.Symbols[i-1])
 		case len(in.Returns[i]) != length:
 			return fmt.Errorf("%q has %d returns; expected %d, like %q", symbol, len(in.Returns[i]), length, in.Symbols[0])
+		}
+	}
+	return nil
+}
+
+// sort puts the symbols in bytewise order, which settles every tie, and leaves the caller's slices alone.
+func (in *Input) sort() error {
+	if !slices.IsSorted(in.Symbols) {
+		symbols, returns := make([]string, len(in.Symbols)), make([][]float64, len(in.Symbols))
+		for k, i := range ascending(in.Symbols) {
+			symbols[k], returns[k] = in.Symbols[i], in.Returns[i]
+		}
+		in.Symbols, in.Returns = symbols, returns
+	}
+	for i, symbol := range in.Symbols[1:] {
+		if symbol == in.Symbols[i] {
+			return fmt.Errorf("%q appears twice; expected distinct symbols", symbol)
 		}
 	}
 	return nil

@@ -82,7 +82,8 @@ func shrinkage(series []Series) (float64, float64) {
 	size := centred.SquaredProducts() / (t * t)
 	noise := (gram.Dot(energy, energy)/t - size) / t
 	distance := size - float64(n*mu*mu)
-	if noise <= 0 || distance <= 0 {
+	// With two periods the error is 0, and what rounding leaves of it could swamp a calm series.
+	if noise*t <= 1e-12*size || distance <= 0 {
 		return 0, mu
 	}
 	return min(1, noise/distance), mu
