@@ -146,9 +146,9 @@ func (p period) roundTimes() ([]time.Time, string) {
 		return times
 	}
 	// Daily rows fall on midnights, and hours between them would mean nothing.
-	if span < 36*time.Hour && !(day.Equal(p.from) && clock.Day(p.to).Equal(p.to)) {
-		for _, minutes := range []time.Duration{1, 5, 15, 30, 60, 120, 360} {
-			times := within(func(i int) time.Time { return day.Add(time.Duration(i) * minutes * time.Minute) })
+	if span < 36*time.Hour && (!day.Equal(p.from) || !clock.Day(p.to).Equal(p.to)) {
+		for _, minutes := range []int{1, 5, 15, 30, 60, 120, 360} {
+			times := within(func(i int) time.Time { return day.Add(time.Duration(i*minutes) * time.Minute) })
 			if len(times) <= mostTimeTicks {
 				return times, "15:04"
 			}
