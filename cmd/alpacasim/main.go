@@ -30,7 +30,7 @@ Serves a simulated Alpaca account on this machine, and prints the settings that 
 The account lasts until the program ends.
 
   alpacasim --always-open > sim.env    # in one terminal
-  . ./sim.env && trpd rebalance        # in another
+  . ./sim.env && trpd plan             # in another
 
 `
 

@@ -1,0 +1,99 @@
+package alpaca_test
+
+import (
+	"fmt"
+	"net/http"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/shopspring/decimal"
+
+	"github.com/trpd/trpd/internal/alpacasim"
+)
+
+func TestTransfersPageAndLeaveOutEverythingElse(t *testing.T) {
+	r := newRig(t, alpacasim.Options{})
+	r.sim.Deposit(num("999"))
+	r.wait(time.Millisecond)
+	since := r.clock.Now()
+	must(r.submit(buy("a")))
+	r.sim.CashMerger("AAA", 120, alpacasim.Timing{})
+	for i := range int64(250) {
+		r.sim.Deposit(decimal.NewFromInt(2*i - 201))
+	}
+	transfers := must(r.Transfers(t.Context(), since))
+	equal(t, "transfers", len(transfers), 250)
+	for i, transfer := range transfers {
+		equal(t, "the amount", transfer.Amount.IntPart(), int64(2*i-201))
+	}
+	r.edit("/v2/account/activities", fields{"status": `"canceled"`})
+	equal(t, "cancelled transfers", len(must(r.Transfers(t.Context(), since))), 0)
+}
+
+func TestATransferWithOnlyADateCountsForThatDay(t *testing.T) {
+	r := newRig(t, alpacasim.Options{})
+	r.sim.Deposit(num("5"))
+	for _, date := range []string{`"2024-03-08"`, `"2024-03-08T00:00:00Z"`} {
+		r.edit("/v2/account/activities", fields{"created_at": "", "date": date})
+		transfers := must(r.Transfers(t.Context(), start.Add(time.Hour)))
+		if len(transfers) != 1 || !transfers[0].At.Equal(march(8, 0, 0)) {
+			t.Errorf("%s: got %+v", date, transfers)
+		}
+	}
+}
+
+func (r *rig) actions(from, to time.Time, symbols ...string) string {
+	var lines []string
+	for _, a := range must(r.Actions(r.t.Context(), symbols, from, to)) {
+		lines = append(lines, fmt.Sprintf("%d %s %s>%s %s:%s $%s %s",
+			a.Date.Day(), a.Kind, a.Symbol, a.NewSymbol, a.OldRate, a.NewRate, a.Cash, a.Description))
+	}
+	return strings.Join(lines, "\n")
+}
+
+func TestActionsAreToldApartAndKeepTheirIDs(t *testing.T) {
+	r := newRig(t, alpacasim.Options{PageRows: 2})
+	var now alpacasim.Timing
+	for i, act := range []func(){
+		func() { r.sim.Split("AAA", 2, 3, now) },
+		func() { r.sim.Split("BBB", 10, 1, now) },
+		func() { r.sim.SpinOff("BBB", "KID", 5, now) },
+		func() { r.sim.Rename("AAA", "NEW", now) },
+		func() { r.sim.CashMerger("BBB", 512.25, now) },
+	} {
+		r.clock.Set(march(11+i, 9, 0))
+		act()
+	}
+	equal(t, "all", r.actions(start, march(15, 0, 0), "AAA", "BBB"), `11 split AAA> 2:3 $0 3-for-2 split of AAA
+12 split BBB> 10:1 $0 1-for-10 split of BBB
+13 other BBB> 0:0 $0 spin-off of KID from BBB
+14 rename AAA>NEW 0:0 $0 renaming of AAA to NEW
+15 cash_merger BBB> 0:0 $512.25 cash merger of BBB at $512.25 a share`)
+	equal(t, "one day, by the new symbol", r.actions(march(14, 23, 0), march(14, 23, 0), "NEW", "BBB"),
+		"14 rename AAA>NEW 0:0 $0 renaming of AAA to NEW")
+	id := func(to time.Time) string { return must(r.Actions(t.Context(), []string{"AAA"}, start, to))[0].ID }
+	equal(t, "the id", id(march(11, 0, 0)), id(march(15, 0, 0)))
+}
+
+func TestActionsThatCannotBeBookedAreStillNamed(t *testing.T) {
+	r := newRig(t, alpacasim.Options{})
+	r.answer("/v1/corporate-actions", http.StatusOK, `{"next_page_token":null,"corporate_actions":{
+		"cash_dividends":[{"id":"1","symbol":"AAA","ex_date":"2024-03-08","rate":1}],
+		"forward_splits":[{"id":"2","symbol":"AAA","ex_date":"2024-03-08","process_date":"2024-03-12","new_rate":2}],
+		"reorganizations":[{"id":"3","symbol":"AAA","effective_date":"2024-03-08"}],
+		"stock_mergers":[{"id":"4","acquiree_symbol":"AAA","acquirer_symbol":"BBB","effective_date":"2024-03-08"}]}}`)
+	equal(t, "actions", r.actions(start, start, "AAA"), `8 other AAA> 0:0 $0 forward split of AAA
+8 other AAA> 0:0 $0 reorganization of AAA
+8 other AAA>BBB 0:0 $0 stock merger of AAA`)
+}
+
+func TestASplitIsReportedThoughPaperNeverAppliesIt(t *testing.T) {
+	r := newRig(t, alpacasim.Options{Paper: true})
+	must(r.submit(buy("a")))
+	r.sim.Split("AAA", 1, 2, alpacasim.Timing{})
+	r.wait(5 * day)
+	held := must(r.Positions(t.Context()))[0]
+	equal(t, "shares and price", fmt.Sprint(held.Qty, held.Price), "10 50")
+	equal(t, "actions", r.actions(start, r.clock.Now(), "AAA"), "8 split AAA> 1:2 $0 2-for-1 split of AAA")
+}
