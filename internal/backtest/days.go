@@ -2,7 +2,9 @@ package backtest
 
 import (
 	"errors"
+	"fmt"
 	"slices"
+	"sort"
 	"strconv"
 	"strings"
 	"time"
@@ -10,7 +12,6 @@ import (
 	"github.com/trpd/trpd/internal/clock"
 	"github.com/trpd/trpd/internal/fault"
 	"github.com/trpd/trpd/signals"
-	"github.com/trpd/trpd/topology"
 )
 
 // Every is a number of trading days between rebalances, or a calendar period, each of which is
@@ -98,43 +99,37 @@ func (e Every) rebalances(days []day) []int {
 
 // usesFeed reports whether the case takes its signals, or else its universe, from the feed.
 func (c Case) usesFeed() bool {
-	return c.Data.History != nil && c.Settings.Signals.Source != "momentum" &&
-		(topology.NeedsSignals(c.Settings.Book.Method) || c.Data.Universe == nil)
+	return c.Data.History != nil && c.Settings.Signals.Source != "momentum" && (c.isTRP() || c.Data.Universe == nil)
 }
 
-// rowsNeeded returns how many rows of prices must come before a rebalance, and what needs them.
-func (c Case) rowsNeeded() (rows int, what string) {
+// lack says what is missing for a rebalance on a date, if anything is.
+func (c Case) lack(on time.Time) string {
 	s := c.Settings
-	if s.Signals.Source == "momentum" && topology.NeedsSignals(s.Book.Method) && s.Book.Lookback+1 < signals.MomentumRows {
-		return signals.MomentumRows, "momentum"
+	need, what := s.Book.Lookback+1, "book.lookback "+strconv.Itoa(s.Book.Lookback)
+	if s.Signals.Source == "momentum" && c.isTRP() && need < signals.MomentumRows {
+		need, what = signals.MomentumRows, "momentum"
 	}
-	return s.Book.Lookback + 1, "book.lookback " + strconv.Itoa(s.Book.Lookback)
+	if have, _ := slices.BinarySearchFunc(c.Data.Prices.Times, on, time.Time.Compare); have < need {
+		return fmt.Sprintf("%s needs %d rows of prices, and %s has %d before it", what, need, date(on), have)
+	}
+	if feed := c.Data.History; c.usesFeed() && feed.Dated && !feed.Dates[0].Before(on) {
+		return fmt.Sprintf("the signals start on %s, and are traded from the next day", date(feed.Dates[0]))
+	}
+	return ""
 }
 
-// earliest returns the first date that has enough prices, and a feed, before it.
+// earliest returns the first date that lacks nothing, and has a day after it.
 func (c Case) earliest(days []day) (time.Time, error) {
-	rows, what := c.rowsNeeded()
-	first := 1 + slices.IndexFunc(days, func(d day) bool { return d.row+1 >= rows })
-	if first == 0 || first >= len(days)-1 {
-		return time.Time{}, fault.Input.Errorf("%s needs %d rows of prices before the first rebalance, and a backtest two days more, "+
-			"but there are %d rows in all; give a longer history", what, rows, len(c.Data.Prices.Times))
-	}
-	if !c.usesFeed() {
-		return days[first].date, nil
-	}
-	feed := c.Data.History
-	if !feed.Dated && topology.NeedsSignals(c.Settings.Book.Method) {
+	if c.usesFeed() && !c.Data.History.Dated && c.isTRP() {
 		return time.Time{}, fault.Input.Errorf("the signals have no dates, and to use them in the past would be to look ahead; " +
 			"give a file with a date column, a glob of files with dates in their names, or --signals momentum")
 	}
-	for feed.Dated && !days[first].date.After(feed.Dates[0]) {
-		if first++; first >= len(days)-1 {
-			return time.Time{}, fault.Input.Errorf("the signals start on %s and the prices end on %s, which leaves nothing to test: "+
-				"a signal is traded on the next day; give earlier signals, or --signals momentum",
-				date(feed.Dates[0]), date(days[len(days)-1].date))
-		}
+	latest := max(0, len(days)-2)
+	if lack := c.lack(days[latest].date); lack != "" {
+		return time.Time{}, fault.Input.Errorf("no day is left to test: the prices end on %s, but %s; give a longer history",
+			date(days[len(days)-1].date), lack)
 	}
-	return days[first].date, nil
+	return days[sort.Search(latest, func(i int) bool { return c.lack(days[i].date) == "" })].date, nil
 }
 
 // between returns the days from one date to another, which may be zero for no end.

@@ -13,7 +13,7 @@ import (
 	"github.com/trpd/trpd/internal/measure"
 	"github.com/trpd/trpd/internal/plan"
 	"github.com/trpd/trpd/internal/render"
-	"github.com/trpd/trpd/topology"
+	"github.com/trpd/trpd/signals"
 )
 
 // remarks gathers what happened in a run, to be told in a few lines.
@@ -31,24 +31,34 @@ func (r *remarks) lines() []string {
 	return append(lines, r.planner.lines("")...)
 }
 
-// tally counts remarks by kind. Two are of a kind if they differ only in their figures, or after
-// their first colon, where the symbols are listed.
+// tally counts remarks by kind. Two are of a kind if they differ only in their figures and symbols,
+// which come before a colon ("AAPL: ...") or are listed after one.
 type tally []kind
 
 type kind struct {
 	key, example string
 	first        time.Time
 	count        int
+	// subjects are the symbols that remarks of this kind began with.
+	subjects []string
 }
 
 func (t *tally) add(d day, remark string) {
-	head, _, _ := strings.Cut(remark, ":")
-	key := strings.Join(strings.FieldsFunc(head, func(r rune) bool { return !unicode.IsLetter(r) }), " ")
-	if i := slices.IndexFunc(*t, func(k kind) bool { return k.key == key }); i >= 0 {
-		(*t)[i].count++
-		return
+	head, tail, _ := strings.Cut(remark, ":")
+	var subject string
+	if tail != "" && head == signals.Symbol(head) {
+		subject, head = head, tail
 	}
-	*t = append(*t, kind{key, remark, d.date, 1})
+	key := strings.Join(strings.FieldsFunc(head, func(r rune) bool { return !unicode.IsLetter(r) }), " ")
+	i := slices.IndexFunc(*t, func(k kind) bool { return k.key == key })
+	if i < 0 {
+		i, *t = len(*t), append(*t, kind{key: key, example: remark, first: d.date})
+	}
+	k := &(*t)[i]
+	k.count++
+	if subject != "" && !slices.Contains(k.subjects, subject) {
+		k.subjects = append(k.subjects, subject)
+	}
 }
 
 // lines gives the first remark of each kind, the most frequent kind first.
@@ -56,18 +66,24 @@ func (t *tally) lines(prefix string) []string {
 	slices.SortStableFunc(*t, func(a, b kind) int { return cmp.Compare(b.count, a.count) })
 	var lines []string
 	for _, k := range *t {
-		when := date(k.first)
-		if k.count > 1 {
-			when += ", and " + render.Count(k.count-1, "time") + " since"
+		line := prefix + k.example
+		switch {
+		case len(k.subjects) > 1:
+			line += " (likewise " + plan.Some(k.subjects[1:]) + ")"
+		case len(k.subjects) == 1:
+		case k.count > 1:
+			line += fmt.Sprintf(" (%s, and %s since)", date(k.first), render.Count(k.count-1, "time"))
+		default:
+			line += " (" + date(k.first) + ")"
 		}
-		lines = append(lines, fmt.Sprintf("%s%s (%s)", prefix, k.example, when))
+		lines = append(lines, line)
 	}
 	return lines
 }
 
 // staleFeed returns the date of the signals that a day trades on, and whether they are too old.
 func (w *walk) staleFeed(d day) (last time.Time, stale bool) {
-	if !w.usesFeed() || !topology.NeedsSignals(w.Settings.Book.Method) {
+	if !w.usesFeed() || !w.isTRP() {
 		return last, false
 	}
 	later, _ := slices.BinarySearchFunc(w.Data.History.Dates, d.date, time.Time.Compare)

@@ -58,9 +58,8 @@ func newWalks(cases []Case, o Options) ([]*walk, error) {
 		if w.days, err = between(w.days, start, o.To); err != nil {
 			return nil, err
 		}
-		if w.days[0].date.Before(from) {
-			return nil, fault.Input.Errorf("--from is %s, but the first day with enough prices and signals before it is %s; "+
-				"start there, leave --from out, or lower book.lookback", date(o.From), date(from))
+		if lack := w.lack(w.days[0].date); lack != "" {
+			return nil, fault.Input.Errorf("--from is %s, but %s; the earliest start is %s, which is the default", date(start), lack, date(from))
 		}
 		w.rebalances, w.benchmark = o.Every.rebalances(w.days), w.prices(w.Settings.Backtest.Benchmark)
 		w.read = slices.Concat(w.Data.Prices.Notes, w.Data.Notes)

@@ -24,3 +24,24 @@ func TestConversionsMatchTheDecimalPackage(t *testing.T) {
 		}
 	}
 }
+
+func TestSumIsExact(t *testing.T) {
+	rng := rand.New(rand.NewPCG(1, 1))
+	draw := func() decimal.Decimal {
+		d := decimal.New(rng.Int64N(int64(math.Pow10(1+rng.IntN(18))))*int64(1-2*rng.IntN(2)), 2-rng.Int32N(12))
+		if rng.IntN(10) == 0 {
+			return d.Mul(d)
+		}
+		return d
+	}
+	var sum money.Sum
+	want := decimal.Zero
+	for range 2000 {
+		if got := sum.Total(); !got.Equal(want) {
+			t.Fatalf("got %s, want %s", got, want)
+		}
+		a, b := draw(), draw()
+		sum.AddProduct(a, b)
+		want = want.Add(a.Mul(b))
+	}
+}
