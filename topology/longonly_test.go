@@ -3,6 +3,7 @@ package topology_test
 import (
 	"cmp"
 	"math"
+	"math/big"
 	"math/rand/v2"
 	"slices"
 	"strings"
@@ -93,6 +94,51 @@ func TestERC_ContributionsAreEqual(t *testing.T) {
 			near(t, w.Symbol, *w.RiskContribution, 1/float64(len(in.Symbols)), 1e-10)
 		}
 	})
+}
+
+// exactRisks returns wᵢ(Σw)ᵢ to scale, in 256-bit arithmetic. When the book is nearly riskless,
+// the rounding of a float64 Σ is as large as the tolerance.
+func exactRisks(returns [][]float64, weights []float64) []float64 {
+	exact := func(v float64) *big.Float { return big.NewFloat(v).SetPrec(256) }
+	addProduct := func(sum, a, b *big.Float) { sum.Add(sum, new(big.Float).Mul(a, b)) }
+	book, mean := make([]big.Float, len(returns[0])), new(big.Float)
+	for day := range book {
+		for i, row := range returns {
+			addProduct(&book[day], exact(weights[i]), exact(row[day]))
+		}
+		mean.Add(mean, &book[day])
+	}
+	mean.Quo(mean, exact(float64(len(book))))
+	risks := make([]float64, len(returns))
+	for i, row := range returns {
+		sum := new(big.Float)
+		for day, r := range row {
+			addProduct(sum, exact(r), new(big.Float).Sub(&book[day], mean))
+		}
+		risks[i], _ = sum.Mul(sum, exact(weights[i])).Float64()
+	}
+	return risks
+}
+
+// Among unrelated series, a riskless long-only mix appears at about twice as many names as days.
+// Just short of that, equal contributions are at their hardest to find.
+func TestERC_SolvesOrRefusesNearTheLimit(t *testing.T) {
+	t.Parallel()
+	solved, refused := 0, 0
+	for names := 60; names < 180; names += 3 {
+		in, opts := inputOf(uncorrelated.generate(names, 60, 1)...), options("erc")
+		if book, err := topology.Allocate(in, opts); err != nil {
+			checkRefusal(t, in, opts, err)
+			refused++
+		} else {
+			risks := exactRisks(in.Returns, raw(book))
+			near(t, "the largest contribution over the smallest", slices.Max(risks)/slices.Min(risks), 1, 1e-10)
+			solved++
+		}
+	}
+	if solved < 10 || refused < 10 {
+		t.Errorf("%d solved and %d refused; want at least 10 of each", solved, refused)
+	}
 }
 
 func TestERCCentrality_IsERCOnTheAdjustedCovariance(t *testing.T) {

@@ -88,3 +88,14 @@ func TestMinVariance_SolversAgree(t *testing.T) {
 		}
 	}
 }
+
+// Copies of one series share the weight equally. Each holding is then a tiny difference of large
+// numbers, and the solver that admits them one at a time would take N steps.
+func TestMinimizeShrunk_ConvergesOnThousandsOfDuplicates(t *testing.T) {
+	const n = 3000
+	c := Estimate(Describe(slices.Repeat(sample(1, 252, 0), n), true), LedoitWolf).correlation()
+	y, ok := minimizeShrunk(c, slices.Repeat([]float64{1}, n))
+	if !ok || !floats.EqualApprox(c.weights(y), slices.Repeat([]float64{1.0 / n}, n), 1e-14) {
+		t.Errorf("converged = %t", ok)
+	}
+}

@@ -1,6 +1,7 @@
 package covar
 
 import (
+	"math"
 	"slices"
 
 	"github.com/trpd/trpd/internal/gram"
@@ -11,7 +12,8 @@ import (
 //
 // Given the portfolio's returns u = Aᵀy, each holding is yᵢ = max(0, bᵢ - Aᵢu) / ownᵢ. So Newton's
 // method can look for u, which minimises the piecewise quadratic uᵀu/2 + Σ ownᵢ yᵢ²/2. Dividing by
-// own magnifies rounding, so with little shrinkage it fails, and says so.
+// own magnifies rounding, so the last digits are found in y itself. With very little shrinkage it
+// fails, and says so.
 func minimizeShrunk(c *correlation, b []float64) ([]float64, bool) {
 	const leastOwn = 1e-6
 	if slices.Min(c.own) < leastOwn {
@@ -31,6 +33,7 @@ func minimizeShrunk(c *correlation, b []float64) ([]float64, bool) {
 		c.combine(dst, change)
 		gram.AddScaled(dst, 1, s)
 	})
+	previous := math.Inf(1)
 	for range newtonSteps {
 		c.dots(margin, u)
 		for i := range y {
@@ -44,6 +47,11 @@ func minimizeShrunk(c *correlation, b []float64) ([]float64, bool) {
 		if total > 0 && size <= 10*optimalWithin*total {
 			return y, true
 		}
+		// This close, a step that gains nothing has met the limit of the arithmetic.
+		if size < 1e-6*total && size > previous/2 && refine(c, y, b) {
+			return y, true
+		}
+		previous = size
 		s := newton.solve(gap, size/100)
 		c.dots(change, s)
 		along, squared := gram.Dot(u, s), gram.Dot(s, s)
@@ -56,4 +64,31 @@ func minimizeShrunk(c *correlation, b []float64) ([]float64, bool) {
 		}), s)
 	}
 	return nil, false
+}
+
+// refine solves again for the symbols that y holds, and reports whether that made y optimal.
+func refine(c *correlation, y, b []float64) bool {
+	gradient, tolerance := make([]float64, len(y)), 10*optimalWithin*gram.Sum(y)
+	onlyHeld := func(v []float64) {
+		for i := range v {
+			if y[i] == 0 {
+				v[i] = 0
+			}
+		}
+	}
+	held := newConjugate(len(y), min(len(y), c.rows.Columns()), func(dst, s []float64) {
+		c.apply(dst, s)
+		onlyHeld(dst)
+	})
+	copy(held.diagonal, c.own)
+	c.apply(gradient, y)
+	gram.AddScaled(gradient, -1, b)
+	onlyHeld(gradient)
+	gram.AddScaled(y, -1, held.solve(gradient, tolerance/2))
+
+	c.apply(gradient, y)
+	gram.AddScaled(gradient, -1, b)
+	least := slices.Min(gradient)
+	onlyHeld(gradient)
+	return slices.Min(y) >= 0 && least >= -tolerance && largest(gradient) <= tolerance
 }
