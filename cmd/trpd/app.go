@@ -10,6 +10,7 @@ import (
 
 	"github.com/trpd/trpd/config"
 	"github.com/trpd/trpd/internal/clock"
+	"github.com/trpd/trpd/internal/localpg"
 	"github.com/trpd/trpd/internal/render"
 )
 
@@ -32,6 +33,9 @@ type app struct {
 	// asOf is midnight in New York on the date given, or zero for now.
 	asOf time.Time
 	all  bool
+
+	// private is the private Postgres, once a command has needed it.
+	private *localpg.Server
 }
 
 func (a *app) getenv(name string) string {

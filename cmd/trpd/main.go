@@ -23,6 +23,7 @@ func main() {
 
 // run carries out a command line, prints its error if it has one, and returns the exit code.
 func (a *app) run(ctx context.Context, args []string) int {
+	defer a.stopPostgres()
 	root := newRootCommand(a)
 	root.SetArgs(append([]string{}, args...)) // Given nil, cobra reads os.Args.
 	var started bool

@@ -15,17 +15,27 @@ func commands(a *app) []commandGroup {
 		}},
 		{"Trade", []*cobra.Command{
 			newWeightsCommand(a),
+			newPlanCommand(a),
+			newRebalanceCommand(a),
 		}},
 		{"Inspect", []*cobra.Command{
-			// Commands that read the state.
+			newStatusCommand(a),
+			newPositionsCommand(a),
+			newRunsCommand(a),
+			newOrdersCommand(a),
 		}},
 		{"Control", []*cobra.Command{
-			// The operator's controls.
+			newHaltCommand(a),
+			newResumeCommand(a),
+			newFlattenCommand(a),
+			newApproveCommand(a),
+			newReconcileCommand(a),
 		}},
 		{"Validate", []*cobra.Command{
 			newBacktestCommand(a),
 		}},
 		{maintain, []*cobra.Command{
+			newMigrateCommand(a),
 			newVersionCommand(a),
 			newManCommand(a),
 		}},

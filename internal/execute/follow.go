@@ -23,6 +23,8 @@ const (
 	maxResends = 8
 	// quoteLife is how long a price may be used to set limits.
 	quoteLife = 15 * time.Second
+	// A run is watched this often, once fills have rested long enough for the account to show them.
+	watchEvery, watchAfterFill = time.Minute, 20 * time.Second
 )
 
 // follow polls the open orders, sends again those that never arrived, and cancels limits that
@@ -84,7 +86,9 @@ func (e *execution) updated(t *ticket, before ledger.Order) {
 	if j == nil || j.ticket != t {
 		return
 	}
-	j.pos = j.pos.Add(t.Signed(t.FilledQty.Sub(before.FilledQty)))
+	if filled := t.FilledQty.Sub(before.FilledQty); !filled.IsZero() {
+		j.pos, e.lastFill = j.pos.Add(t.Signed(filled)), e.Clock.Now()
+	}
 	if t.Open() {
 		return
 	}
@@ -182,6 +186,32 @@ func (e *execution) refreshPower(ctx context.Context) error {
 		return fromBroker("read buying power", err)
 	}
 	e.power, e.powerStale = account.BuyingPower, false
+	return nil
+}
+
+// watch calls the task's Watch when it is due. One that fails does not end the run.
+func (e *execution) watch(ctx context.Context) error {
+	now := e.Clock.Now()
+	if e.Watch == nil || now.Sub(e.lastWatch) < watchEvery || now.Sub(e.lastFill) < watchAfterFill {
+		return nil
+	}
+	e.lastWatch = now
+	var open []*ledger.Order
+	for _, t := range e.open() {
+		open = append(open, t.Order)
+	}
+	locked, err := e.Watch(ctx, open)
+	if errors.Is(err, ledger.ErrLost) || err != nil && ctx.Err() != nil {
+		return err
+	}
+	if err != nil {
+		e.Log.Warn("cannot check the account during the run", "error", err)
+	}
+	for symbol, why := range locked {
+		if j := e.bySymbol[symbol]; j != nil {
+			j.giveUp(why)
+		}
+	}
 	return nil
 }
 

@@ -86,7 +86,7 @@ func (e *execution) adoptOrders(ctx context.Context) error {
 
 func (e *execution) setTimes() {
 	e.began = e.Clock.Now()
-	e.lastPoll = e.began
+	e.lastPoll, e.lastWatch = e.began, e.began
 	e.deadline = e.began.Add(e.Execution.Deadline)
 	e.lastSend = e.deadline
 	if e.Close.IsZero() {

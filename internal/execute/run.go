@@ -53,6 +53,9 @@ type Task struct {
 	Close time.Time
 	// Queue leaves orders with the broker for the next session, without waiting for them.
 	Queue bool
+	// Watch, if set, is called at quiet moments of a long run. It returns further symbols to lock,
+	// and may halt the book.
+	Watch func(ctx context.Context, open []*ledger.Order) (map[string]string, error)
 }
 
 // Shortfall is a symbol that did not reach its goal.
@@ -89,8 +92,8 @@ type execution struct {
 	power      decimal.Decimal
 	powerStale bool
 
-	pause    time.Duration
-	lastPoll time.Time
+	pause                         time.Duration
+	lastPoll, lastFill, lastWatch time.Time
 	// ended counts the orders that have ended, and unanswered the latest that went unanswered.
 	ended, unanswered int
 }
@@ -158,6 +161,9 @@ func (e *execution) trade(ctx context.Context) error {
 
 // step does the next thing that there is to do, and reports whether there may be more.
 func (e *execution) step(ctx context.Context) (more bool, err error) {
+	if err := e.watch(ctx); err != nil {
+		return false, err
+	}
 	if err := e.obey(ctx); err != nil {
 		return false, err
 	}

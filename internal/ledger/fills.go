@@ -28,6 +28,13 @@ func (b *Book) Fills(ctx context.Context, from, to time.Time) ([]Fill, error) {
 		FROM trpd_data.fills WHERE book = $1 AND at >= $2 AND at < $3 ORDER BY id`, from, to)
 }
 
+// TradedSince returns the signed quantity that the orders sent at or after since have filled.
+func (b *Book) TradedSince(ctx context.Context, symbol string, since time.Time) (decimal.Decimal, error) {
+	return first(collect(ctx, b, "read fills", pgx.RowTo[decimal.Decimal], `
+		SELECT coalesce(sum(f.qty), 0) FROM trpd_data.fills f JOIN trpd_data.orders o ON o.id = f.order_id
+		WHERE f.book = $1 AND f.symbol = $2 AND f.at >= $3 AND o.sent_at >= $3`, symbol, since))
+}
+
 // Update records the broker's latest word on an order, and changes o to match. Any shares filled
 // since the last word become a fill and move the position, all in one transaction, so the same
 // report can be applied any number of times. If the order was replaced, successor is the order

@@ -36,6 +36,8 @@ CREATE TABLE trpd_data.runs (
     method      text NOT NULL DEFAULT '',
     trading_day date NOT NULL,
     slot        timestamptz,
+    -- The run pretended to be at the close of trading_day.
+    as_of       boolean NOT NULL DEFAULT false,
     started_at  timestamptz NOT NULL,
     finished_at timestamptz,
     -- Whether the plan has been cleared to trade.

@@ -1,0 +1,109 @@
+package main
+
+import (
+	"bufio"
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/shopspring/decimal"
+	"github.com/spf13/cobra"
+
+	"github.com/trpd/trpd/internal/fault"
+	"github.com/trpd/trpd/internal/ledger"
+	"github.com/trpd/trpd/internal/render"
+)
+
+func newFlattenCommand(a *app) *cobra.Command {
+	var yes bool
+	cmd := &cobra.Command{
+		Use:   "flatten [SYMBOL...]",
+		Short: "Close positions at the market",
+		Long: `Closes the named positions, or all of the book's, with market orders. No guard holds it
+back, and one symbol's failure does not stop the others. While the market is closed, the
+orders wait for the next session. Positions that trpd did not open are left alone.
+
+Flattening the whole book also halts it. A single symbol is bought back by a later run,
+unless it is in limits.restricted.`,
+		Example: `  trpd flatten
+  trpd flatten TSLA BRK.B --yes --reason "earnings"`,
+		Args: cobra.ArbitraryArgs,
+	}
+	by := a.operatorFlags(cmd)
+	a.formatFlag(cmd)
+	a.allFlag(cmd)
+	cmd.Flags().BoolVar(&yes, "yes", false, "do not ask first")
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		ctx, symbols := cmd.Context(), symbolArguments(args)
+		return a.withRecords(ctx, func(r *records) error {
+			question, err := a.flattenQuestion(ctx, r, symbols)
+			if err == nil && !yes {
+				err = a.confirm(ctx, question)
+			}
+			if err != nil {
+				return err
+			}
+			e, err := a.operator(ctx, r, 0)
+			if err != nil {
+				return err
+			}
+			out, err := e.Flatten(ctx, symbols, by())
+			if err == nil && len(symbols) == 0 {
+				e.Log.Info("the book is flat, and halted until trpd resume")
+			}
+			return a.reportOutcome(ctx, r, out, err)
+		})
+	}
+	return cmd
+}
+
+// flattenQuestion says what is at stake. It fails if none of the named symbols is held.
+func (a *app) flattenQuestion(ctx context.Context, r *records, symbols []string) (string, error) {
+	holdings, err := r.Holdings(ctx)
+	if err != nil {
+		return "", err
+	}
+	then := " and halt it"
+	if len(symbols) > 0 {
+		then = ""
+		holdings = slices.DeleteFunc(holdings, func(h ledger.Holding) bool { return !slices.Contains(symbols, h.Symbol) })
+		missing := slices.DeleteFunc(slices.Clone(symbols), func(symbol string) bool {
+			return slices.ContainsFunc(holdings, func(h ledger.Holding) bool { return h.Symbol == symbol })
+		})
+		if len(holdings) == 0 {
+			return "", fault.Input.Errorf("book %s has no position in %s; trpd positions lists those it has", r.Name(), strings.Join(missing, ", "))
+		}
+		if len(missing) > 0 {
+			a.logger(r.settings).Warn("no position to close", "symbols", strings.Join(missing, ", "))
+		}
+	}
+	var gross decimal.Decimal
+	for _, h := range holdings {
+		gross = gross.Add(h.Value.Abs())
+	}
+	return fmt.Sprintf("Close %s worth %s in book %s (%s)%s?",
+		render.Count(len(holdings), "position"), render.Money(gross), r.Name(), r.settings.Broker.Kind, then), nil
+}
+
+// confirm asks on standard error, and takes only yes for an answer.
+func (a *app) confirm(ctx context.Context, question string) error {
+	fmt.Fprintf(a.stderr, "%s [y/N] ", question)
+	answers := make(chan string, 1)
+	go func() {
+		line, _ := bufio.NewReader(a.stdin).ReadString('\n') // What was typed before an error still counts.
+		answers <- line
+	}()
+	var answer string
+	select {
+	case answer = <-answers:
+	case <-ctx.Done():
+	}
+	if !strings.HasSuffix(answer, "\n") || !render.IsTerminal(a.stdin) {
+		fmt.Fprintln(a.stderr)
+	}
+	if word := strings.ToLower(strings.TrimSpace(answer)); word != "y" && word != "yes" {
+		return fault.Stopped.Errorf("not confirmed, so nothing was done; --yes skips the question")
+	}
+	return nil
+}

@@ -1,0 +1,47 @@
+package main
+
+import (
+	"cmp"
+	"os"
+	"os/user"
+	"slices"
+
+	"github.com/spf13/cobra"
+
+	"github.com/trpd/trpd/internal/cycle"
+	"github.com/trpd/trpd/signals"
+)
+
+// operatorFlags adds --reason and --by, and returns a function that gives their values.
+func (a *app) operatorFlags(cmd *cobra.Command) func() cycle.Operator {
+	var by cycle.Operator
+	cmd.Flags().StringVar(&by.Reason, "reason", "", "`TEXT` that says why, for the record")
+	cmd.Flags().StringVar(&by.Name, "by", "", "`NAME` to record (default: the user and host)")
+	return func() cycle.Operator {
+		by.Name = cmp.Or(by.Name, a.whoami())
+		return by
+	}
+}
+
+// whoami names the person behind the command, also through sudo.
+func (a *app) whoami() string {
+	name := a.getenv("SUDO_USER")
+	if u, err := user.Current(); err == nil {
+		name = cmp.Or(name, u.Username)
+	}
+	name = cmp.Or(name, a.getenv("USER"), "unknown")
+	if host, err := os.Hostname(); err == nil {
+		name += "@" + host
+	}
+	return name
+}
+
+// symbolArguments returns the arguments as symbols, sorted and each once.
+func symbolArguments(args []string) []string {
+	symbols := make([]string, len(args))
+	for i, arg := range args {
+		symbols[i] = signals.Symbol(arg)
+	}
+	slices.Sort(symbols)
+	return slices.Compact(symbols)
+}

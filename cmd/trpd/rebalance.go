@@ -1,0 +1,157 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"slices"
+
+	"github.com/shopspring/decimal"
+	"github.com/spf13/cobra"
+
+	"github.com/trpd/trpd/internal/cycle"
+	"github.com/trpd/trpd/internal/execute"
+	"github.com/trpd/trpd/internal/fault"
+	"github.com/trpd/trpd/internal/ledger"
+	"github.com/trpd/trpd/internal/render"
+)
+
+func newRebalanceCommand(a *app) *cobra.Command {
+	var force bool
+	cmd := &cobra.Command{
+		Use:   "rebalance",
+		Short: "Trade the book to its target, once",
+		Long: `Runs one cycle: settles what an earlier run left open, reconciles with the broker, builds
+the book, checks it against the limits, trades and verifies the result.
+
+The same inputs and settings trade once a day. Running again only finishes what fell
+short. With --as-of, the built-in paper broker trades at that day's close.`,
+		Example: `  trpd rebalance --prices prices.csv --signals signals.csv --as-of 2024-03-08
+  trpd rebalance --config /etc/trpd/trpd.yaml
+  trpd rebalance --force --format json`,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			ctx := cmd.Context()
+			return a.withInputs(ctx, func(w *wiring, in *cycle.Inputs, r *records) error {
+				out, err := w.engine(r, false).Rebalance(ctx, cycle.Request{Inputs: in, Force: force})
+				return a.reportOutcome(ctx, r, out, err)
+			})
+		},
+	}
+	a.bookFlags(cmd)
+	a.formatFlag(cmd)
+	a.allFlag(cmd)
+	cmd.Flags().BoolVar(&force, "force", false, "plan afresh although these inputs have been traded today; lifts no guard")
+	return cmd
+}
+
+// withInputs reads the inputs and then opens the database, so that bad ones leave no trace.
+func (a *app) withInputs(ctx context.Context, f func(*wiring, *cycle.Inputs, *records) error) error {
+	s, err := a.settings()
+	if err != nil {
+		return err
+	}
+	w, err := a.wire(s, a.asOf, a.logger(s))
+	if err != nil {
+		return err
+	}
+	in := w.load(ctx)
+	if fault.Of(in.Err) == fault.Input {
+		return in.Err
+	}
+	return a.withDatabase(ctx, s, func(r *records) error { return f(w, in, r) })
+}
+
+// outcomeDocument is the JSON of a command that trades. Traded and Orders are empty if the run
+// was already complete.
+type outcomeDocument struct {
+	RunID      int64            `json:"run_id"`
+	Status     ledger.RunStatus `json:"status"`
+	Message    string           `json:"message"`
+	TradingDay string           `json:"trading_day"`
+	Resumed    bool             `json:"resumed"`
+	Unchanged  bool             `json:"unchanged"`
+	Capital    decimal.Decimal  `json:"capital"`
+	Traded     decimal.Decimal  `json:"traded"`
+	Gross      float64          `json:"gross"`
+	Net        float64          `json:"net"`
+	Positions  int              `json:"positions"`
+	Orders     *render.Table    `json:"orders"`
+	Shortfalls *render.Table    `json:"shortfalls"`
+	Breaks     *render.Table    `json:"breaks"`
+	Notes      []string         `json:"notes"`
+}
+
+// reportOutcome prints what a run did, and passes on the error that it ended with.
+func (a *app) reportOutcome(ctx context.Context, r *records, out *cycle.Outcome, ended error) error {
+	ctx = context.WithoutCancel(ctx)
+	planless := out.Run == nil || out.Run.Capital.IsZero() && !out.Run.Began
+	if errors.Is(ended, ledger.ErrLost) || out.Run == nil || planless && a.format != render.FormatJSON {
+		return ended
+	}
+	status, err := r.Status(ctx)
+	if err != nil {
+		return errors.Join(ended, err)
+	}
+	run := *out.Run
+	var orders []*ledger.Order
+	if out.Unchanged {
+		run.Traded = decimal.Zero
+	} else if orders, err = r.Orders(ctx, run.ID); err != nil {
+		return errors.Join(ended, err)
+	}
+	orders = slices.DeleteFunc(orders, func(o *ledger.Order) bool { return o.SentAt == nil })
+	switch a.format {
+	case render.FormatJSON:
+		err = render.JSON(a.stdout, outcomeDocument{
+			RunID: run.ID, Status: run.Status, Message: run.Message, TradingDay: run.TradingDay, Resumed: out.Resumed,
+			Unchanged: out.Unchanged, Capital: run.Capital, Traded: run.Traded, Gross: status.Gross, Net: status.Net,
+			Positions: status.Positions, Orders: ordersTable(orders), Shortfalls: shortfallsTable(out.Shortfalls),
+			Breaks: breaksTable(out.Breaks), Notes: run.Notes,
+		})
+	case render.FormatCSV:
+		err = render.CSV(a.stdout, ordersTable(orders))
+	default:
+		p := a.printer()
+		printOutcome(p, out, status, orders)
+		err = p.Err()
+	}
+	return errors.Join(ended, err)
+}
+
+func printOutcome(p *render.Printer, out *cycle.Outcome, status ledger.Status, orders []*ledger.Order) {
+	run := out.Run
+	switch {
+	case out.Unchanged && run.ID == status.PlanRunID:
+		p.Textf("Nothing to trade: run %d has traded these inputs on %s. --force plans afresh.", run.ID, run.TradingDay)
+		return
+	case out.Unchanged:
+		return
+	case !run.Began:
+		p.Titlef("Run %d on %s: %s", run.ID, run.TradingDay, runStatus(run.Status))
+		p.Summary(planStats(run.Capital, run.Gross, run.Net, run.Turnover)...)
+		if run.Status == ledger.AwaitingApproval {
+			p.Textf("See its orders with 'trpd orders --run %d', and send them with 'trpd approve %[1]d'.", run.ID)
+		}
+		return
+	}
+	p.Titlef("Run %d on %s: %s", run.ID, run.TradingDay, runStatus(run.Status))
+	p.Summary(append([]render.Stat{
+		{Label: "Traded", Value: render.Money(run.Traded), Detail: render.Count(run.Orders, "order")},
+		{Label: "Costs", Value: render.Money(run.Slippage.Add(run.Commission)), Detail: "slippage and commission"},
+	}, bookStats(status)...)...)
+	if len(out.Shortfalls) > 0 {
+		p.Titlef("Short of the target")
+		p.Table(shortfallsTable(out.Shortfalls))
+	} else if len(orders) > 0 {
+		p.Table(briefOrdersTable(orders))
+	}
+	printBreaks(p, out.Breaks)
+	p.List("Notes", run.Notes)
+}
+
+func shortfallsTable(shortfalls []execute.Shortfall) *render.Table {
+	t := render.NewTable("symbol", "qty", "goal_qty", "value", "reason")
+	for _, f := range slices.SortedStableFunc(slices.Values(shortfalls), func(x, y execute.Shortfall) int { return y.Dollars.Cmp(x.Dollars) }) {
+		t.Add(render.Text(f.Symbol), render.Shares(f.Held), render.Shares(f.Goal), render.Money(f.Dollars), render.Text(f.Reason))
+	}
+	return t
+}

@@ -1,0 +1,39 @@
+package main
+
+import (
+	"github.com/spf13/cobra"
+
+	"github.com/trpd/trpd/internal/ledger"
+)
+
+func newResumeCommand(a *app) *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "resume",
+		Short: "Lift a halt",
+		Long: `Lets the book trade again, from its next run. It sends no order itself.
+
+If a loss limit halted the book, resuming accepts the loss: daily loss and drawdown are
+then measured from the latest equity.`,
+		Example: `  trpd resume --reason "the feed is mended"`,
+	}
+	by := a.operatorFlags(cmd)
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		return a.withRecords(cmd.Context(), func(r *records) error {
+			was, err := r.Control(cmd.Context())
+			if err != nil {
+				return err
+			}
+			p := a.printer()
+			if was.State == ledger.Active {
+				p.Textf("Book %s is not halted.", r.Name())
+				return p.Err()
+			}
+			if err := r.SetControl(cmd.Context(), ledger.Control{State: ledger.Active, Actor: by().Name, Reason: by().Reason}, a.clock.Now()); err != nil {
+				return err
+			}
+			p.Textf("Book %s is active. It trades at its next run; 'trpd rebalance' starts one now.", r.Name())
+			return p.Err()
+		})
+	}
+	return cmd
+}

@@ -1,0 +1,148 @@
+package cycle
+
+import (
+	"context"
+	"errors"
+	"maps"
+	"math"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/shopspring/decimal"
+
+	"github.com/trpd/trpd/internal/fault"
+	"github.com/trpd/trpd/internal/ledger"
+	"github.com/trpd/trpd/internal/plan"
+)
+
+const (
+	// handOver is how long a halted run may take to cancel its orders and give up the lock.
+	handOver = 5 * time.Minute
+	// cancelWait is how long an operator's command waits for cancels to take effect.
+	cancelWait = 10 * time.Second
+)
+
+// Flatten closes the book's positions in the symbols, or all of them, with market orders that no
+// guard holds back. Flattening the whole book halts it, or the next rebalance would buy it back.
+// So does flattening during a run, which has to stop first.
+func (e *Engine) Flatten(ctx context.Context, symbols []string, by Operator) (*Outcome, error) {
+	halt := func() error {
+		reason := strings.TrimSuffix("flatten: "+by.Reason, ": ")
+		return e.Book.SetControl(ctx, ledger.Control{State: ledger.Halted, Reason: reason, Actor: by.Name}, e.Clock.Now())
+	}
+	flatten := func(ctx context.Context, s *session) error { return s.flatten(ctx, symbols, by) }
+	if len(symbols) == 0 {
+		if err := halt(); err != nil {
+			return &Outcome{}, err
+		}
+	}
+	out, err := e.locked(ctx, lockWait, flatten)
+	if !errors.Is(err, ledger.ErrLocked) {
+		return out, err
+	}
+	current, err := currentRun(ctx, e.Book)
+	if err == nil && len(symbols) > 0 && current.Status == ledger.Running {
+		e.Log.Warn("halting the book, to stop the run in progress", "run", current.ID)
+		err = halt()
+	}
+	if err != nil {
+		return out, err
+	}
+	e.Log.Info("waiting for another trpd process to let go of the book")
+	return e.locked(ctx, handOver, flatten)
+}
+
+func (s *session) flatten(ctx context.Context, symbols []string, by Operator) error {
+	if _, err := s.recover(ctx, func(*ledger.Run) bool { return false }, cancelWait); err != nil {
+		return err
+	}
+	// The broker refuses to close more than is held, so the stored quantities are safe by themselves.
+	if err := s.reconcile(ctx); err != nil {
+		s.Log.Warn("cannot reconcile; closing the stored quantities", "error", err)
+	}
+	positions, err := s.ledger.Positions(ctx)
+	if err != nil {
+		return err
+	}
+	if len(positions) == 0 && len(s.open) == 0 && len(symbols) == 0 {
+		return nil
+	}
+	p, account, err := s.closingPlan(ctx, positions, symbols)
+	if err != nil {
+		return err
+	}
+	r := s.newRun(ledger.Flatten, nil)
+	r.TradingDay = s.today
+	describe(r, p)
+	if err := s.ledger.Commit(ctx, r, ledger.Proposal{Settings: s.Settings.Snapshot(), Account: account, Targets: p.Targets}); err != nil {
+		return err
+	}
+	s.out.Run = r
+	message := strings.TrimSpace(strings.Join(symbols, " ") + " " + by.Reason)
+	if err := s.ledger.Record(ctx, ledger.Event{At: r.StartedAt, Kind: ledger.Flatten, Actor: by.Name, RunID: r.ID, Message: message, Alert: true}); err != nil {
+		return err
+	}
+	return s.execute(ctx, s.newWork(r, p.Targets, account.Locked, s.Settings))
+}
+
+// closingPlan takes the symbols, or all, to zero. Of a symbol with a break it closes only the
+// shares that both sides agree on.
+func (s *session) closingPlan(ctx context.Context, positions map[string]ledger.Position, symbols []string) (*plan.Plan, plan.Account, error) {
+	account := plan.Account{Positions: map[string]decimal.Decimal{}, Locked: map[string]string{}}
+	holdings, err := s.ledger.Holdings(ctx)
+	if err != nil {
+		return nil, account, err
+	}
+	mark, err := s.ledger.LastMark(ctx)
+	if err != nil && !errors.Is(err, ledger.ErrNotFound) {
+		return nil, account, err
+	}
+	if len(symbols) == 0 {
+		symbols = slices.Collect(maps.Keys(positions))
+	}
+	busy := map[string]bool{}
+	for _, o := range s.open {
+		busy[o.Symbol] = true
+		if _, held := positions[o.Symbol]; !held && len(symbols) == len(positions) {
+			s.Log.Warn("an order is still open, and may yet fill", "symbol", o.Symbol, "order", o.ClientID)
+		}
+	}
+	if !slices.ContainsFunc(symbols, func(symbol string) bool { return !positions[symbol].Qty.IsZero() }) {
+		return nil, account, fault.Short.Errorf("there is no position to close; trpd orders --open lists any order that could still open one")
+	}
+	p := &plan.Plan{Capital: mark.Capital}
+	if p.Capital.IsZero() {
+		p.Capital = mark.Equity
+	}
+	capital := max(p.Capital.InexactFloat64(), 1)
+	for _, h := range holdings {
+		t := plan.Target{Symbol: h.Symbol, Group: h.Sector, Price: h.Price, Held: h.Qty, Goal: h.Qty}
+		if slices.Contains(symbols, h.Symbol) {
+			t.Goal, t.Reason = decimal.Zero, "flattened"
+			if s.state != nil && !busy[h.Symbol] {
+				t.Goal = unclosable(h.Qty, s.state.BrokerQty(h.Symbol))
+			}
+			if !t.Goal.IsZero() {
+				account.Locked[h.Symbol] = s.state.Locked[h.Symbol]
+			}
+		}
+		t.Qty, t.Weight = t.Goal, t.Goal.Mul(t.Price).InexactFloat64()/capital
+		p.Gross, p.Net = p.Gross+math.Abs(t.Weight), p.Net+t.Weight
+		p.Turnover += t.Held.Sub(t.Goal).Abs().Mul(t.Price).InexactFloat64() / capital
+		p.Targets, account.Positions[h.Symbol] = append(p.Targets, t), h.Qty
+	}
+	p.Trades = Trades(p.Targets)
+	return p, account, nil
+}
+
+// unclosable is the part of a stored position that the broker does not hold.
+func unclosable(stored, held decimal.Decimal) decimal.Decimal {
+	switch {
+	case held.Sign() != stored.Sign():
+		return stored
+	case held.Abs().LessThan(stored.Abs()):
+		return stored.Sub(held)
+	}
+	return decimal.Zero
+}
