@@ -2,7 +2,9 @@ package main
 
 import (
 	"bytes"
+	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -55,7 +57,7 @@ rho=0, which holds the same signals without the tree.`,
 	flags.Var(dateFlag{&f.From}, "from", "`DATE` of the first rebalance (default: the first with enough data before it)")
 	flags.Var(dateFlag{&f.To}, "to", "last `DATE` (default: the last with prices)")
 	flags.Var(&f.Every, "every", "rebalance every `N|daily|weekly|monthly`, where N counts trading days")
-	flags.BoolVar(&f.Frictionless, "frictionless", false, "no costs, whole shares, bands or limits on buying power")
+	flags.BoolVar(&f.Frictionless, "frictionless", false, "hold the weights exactly: no costs, whole shares or bands")
 	flags.StringArrayVar(&f.sweeps, "sweep", nil, "compare values of a setting, as `key=a,b,c`; repeat for every combination")
 	flags.IntVar(&f.Bootstrap.Runs, "bootstrap", 0, "repeat on `N` random universes, and give the spread")
 	flags.IntVar(&f.Bootstrap.Sample, "sample", 0, "put `K` symbols in each random universe (default: half)")
@@ -87,12 +89,24 @@ func (f *backtestFlags) check(cmd *cobra.Command) error {
 	case !f.To.IsZero() && !f.To.After(f.From):
 		return fault.Input.Errorf("--to %s is not after --from %s", render.Date(f.To), render.Date(f.From))
 	}
-	for _, path := range []string{f.html, f.fills} {
-		if info, err := os.Stat(filepath.Dir(path)); err != nil || !info.IsDir() {
-			return fault.Input.Errorf("cannot write %s: there is no folder %s", path, filepath.Dir(path))
-		}
-		if info, err := os.Stat(path); err == nil && info.IsDir() {
-			return fault.Input.Errorf("cannot write %s: it is a folder; name a file", path)
+	return nil
+}
+
+// checkOutput refuses a path that cannot be written, or that is the same file as one of the others.
+func checkOutput(path string, others ...string) error {
+	if path == "" {
+		return nil
+	}
+	if folder, err := os.Stat(filepath.Dir(path)); err != nil || !folder.IsDir() {
+		return fault.Input.Errorf("cannot write %s: there is no folder %s", path, filepath.Dir(path))
+	}
+	info, err := os.Stat(path)
+	if err == nil && info.IsDir() {
+		return fault.Input.Errorf("cannot write %s: it is a folder; name a file", path)
+	}
+	for _, other := range others {
+		if otherInfo, _ := os.Stat(other); other == path || os.SameFile(info, otherInfo) {
+			return fault.Input.Errorf("cannot write %s: it is also read or written by this command; name another file", path)
 		}
 	}
 	return nil
@@ -108,6 +122,10 @@ func (a *app) runBacktest(ctx context.Context, f backtestFlags) error {
 	}
 	if len(f.methods) == 0 {
 		f.methods = []string{s.Book.Method}
+	}
+	inputs := []string{a.configPath(), s.Prices.Path, s.Signals.Path, s.Book.Groups, s.Book.Universe}
+	if err := cmp.Or(checkOutput(f.html, inputs...), checkOutput(f.fills, append(inputs, f.html)...)); err != nil {
+		return err
 	}
 	cases, err := backtest.Cases(s, f.methods, f.sweeps, func(s *config.Settings) (*source.Dataset, error) {
 		reader, err := a.reader(s)
@@ -126,7 +144,9 @@ func (a *app) runBacktest(ctx context.Context, f backtestFlags) error {
 	f.Progress, f.KeepFills = progress, f.fills != ""
 	report, err := backtest.Run(ctx, cases, f.Options)
 	erase()
-	if err != nil {
+	if ctx.Err() != nil {
+		return errors.New("the backtest was interrupted")
+	} else if err != nil {
 		return err
 	}
 	view := backtestView{Report: report, options: f.Options, settings: s}

@@ -132,7 +132,7 @@ func (a *account) view(book *plan.Weights) plan.Account {
 	}
 	for i := range book.Rows {
 		symbol := book.Rows[i].Symbol
-		if column := a.columns[symbol]; a.holdings[column].qty.Sign() == 0 {
+		if column := a.columns[symbol]; a.holdings[column].qty.Sign() == 0 && book.Rows[i].Raw != 0 {
 			if price, ok := quote(a.prices.Close[column], a.today.row); ok {
 				v.Prices[symbol] = money.Decimal(price)
 			}

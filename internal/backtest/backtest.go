@@ -29,6 +29,8 @@ type Case struct {
 	Variant string
 	// Control adds a run with trp.rho = 0. The method must be one of TRP's.
 	Control bool
+	// Notes are passed on to the result.
+	Notes []string
 }
 
 // Options are what all cases have in common.
@@ -36,7 +38,7 @@ type Options struct {
 	// From and To bound the days, inclusively. By default they are as wide as every case allows.
 	From, To time.Time
 	Every    Every
-	// Frictionless drops costs, whole shares, bands, buying power and the limits on shorting.
+	// Frictionless drops costs, whole shares, bands, the price collar and the broker's limits.
 	Frictionless bool
 	Bootstrap    Bootstrap
 	// KeepFills fills in [Result.Fills].

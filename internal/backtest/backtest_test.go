@@ -101,6 +101,17 @@ func TestRun_HoldsThroughARebalanceThatFails(t *testing.T) {
 	checkNote(t, r.Notes, "older than signals.max_age, which would stop a live run: they are from 2024-01-02 (2024-01-05)")
 }
 
+func TestRun_KeepsToThePriceCollar(t *testing.T) {
+	data := written([]float64{98, 101, 100, 125, 125, 160, 160}, []float64{49, 48, 50, 63, 63, 81, 81})
+	r := job{data: data, set: small(), Options: backtest.Options{Every: 1, KeepFills: true}}.run(t).Results[0]
+	// B opens 26% up and waits a day, while A, at 25%, does not. When both jump, nothing is traded.
+	got := fmt.Sprintf("%s %s %s, %d skipped", r.Fills[0].Symbol, r.Fills[0].Qty, r.Fills[1].Day.Format(time.DateOnly), r.Skipped)
+	if got != "A 80 2024-01-08, 1 skipped" {
+		t.Errorf("got %s", got)
+	}
+	checkNote(t, r.Notes, "not rebalanced: 2 of 2 prices moved further")
+}
+
 func TestRun_EndsWithTheAccount(t *testing.T) {
 	data := withFeed(written([]float64{98, 101, 99, 100, 100, 100, 100}, []float64{49, 48, 51, 50, 90, 160, 50}),
 		map[string][]float64{"2024-01-04": {1, -1}})
@@ -159,7 +170,7 @@ func TestRun_HourlyBarsTradeAtEachDaysLast(t *testing.T) {
 	for row, hours := range []time.Duration{10, 11, 15, 24 + 10, 24 + 15, 48 + 10, 48 + 15} {
 		data.Prices.Times[row] = on("2024-01-02").Add(hours * time.Hour)
 	}
-	checkCurve(t, job{data: data, set: small()}.run(t).Results[0], 10000, 15000)
+	checkCurve(t, job{data: data, set: small("limits.price_collar=0")}.run(t).Results[0], 10000, 15000)
 }
 
 func TestRun_Refuses(t *testing.T) {
@@ -175,7 +186,7 @@ func TestRun_Refuses(t *testing.T) {
 		"the signals have no dates":                         {data: undated, set: trp},
 		"the signals start on 2024-01-08":                   {data: withFeed(prices(), map[string][]float64{"2024-01-08": {1, -1}}), set: trp},
 		"on 2024-01-05: no signals":                         {set: trp},
-		"buys no whole share":                               {set: small("paper.cash=1")},
+		"buys no whole share":                               {set: small("paper.cash=1", "limits.price_collar=0")},
 		"equal holds no shorts":                             {set: small("risk.neutral=market")},
 		"must be under the 2 symbols":                       {Options: backtest.Options{Bootstrap: backtest.Bootstrap{Runs: 2, Sample: 2}}},
 		"trp.rho=0.25,0.5,1":                                {sweeps: []string{"trp.rho"}},

@@ -39,8 +39,8 @@ func Cases(base *config.Settings, methods, sweeps []string, read func(*config.Se
 	datasets := map[origin]*source.Dataset{}
 	for i := range cases {
 		c := &cases[i]
-		if mixed && !c.isTRP() {
-			c.Settings.Risk.Neutral = "none"
+		if mixed && !c.isTRP() && c.Settings.Risk.Neutral != "none" {
+			c.Settings.Risk.Neutral, c.Notes = "none", []string{"risk.neutral is left out, since this method holds no shorts"}
 		}
 		key := originOf(c.Settings)
 		if datasets[key] == nil {

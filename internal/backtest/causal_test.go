@@ -82,8 +82,8 @@ func TestRun_LaterDataChangesNoEarlierDecision(t *testing.T) {
 			}
 		}
 
-		// A day's closes set its quantities, but not its weights.
-		c.To, c.data = cut, data
+		// A day's closes set its quantities, but not its weights. The collar would skip a day like this.
+		c.To, c.data, c.set = cut, data, append(c.set, "limits.price_collar=0")
 		before = c.run(t).Results
 		c.data = scrambled(data, cut, true)
 		for i, after := range c.run(t).Results {

@@ -122,7 +122,7 @@ func TestRun_AgreesWithThePaperBrokerExactly(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			const every = 3
-			set = append(set, "book.lookback=30", "backtest.delist_after=0")
+			set = append(set, "book.lookback=30", "backtest.delist_after=0", "limits.price_collar=0")
 			r := job{data: data, set: set, Options: backtest.Options{Every: every}}.run(t).Results[0]
 			d := newDesk(t, data, settings(t, set...))
 			for i, day := range r.Curve.Days {

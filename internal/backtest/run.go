@@ -12,6 +12,7 @@ import (
 	"github.com/trpd/trpd/internal/measure"
 	"github.com/trpd/trpd/internal/money"
 	"github.com/trpd/trpd/internal/plan"
+	"github.com/trpd/trpd/risk"
 )
 
 // run takes one account through a walk, and writes its result.
@@ -80,6 +81,9 @@ func (r *run) rebalance(d day, next book) error {
 		return err
 	}
 	before := r.account.view(weights)
+	if before.Locked, err = collar(before.Prices, weights, s.Limits.PriceCollar); err != nil {
+		return err
+	}
 	p, err := plan.Make(weights, before, s)
 	if err != nil {
 		return err
@@ -100,6 +104,26 @@ func (r *run) rebalance(d day, next book) error {
 		r.remark(d, slices.Concat(weights.Notes, p.Notes))
 	}
 	return nil
+}
+
+// collar locks, as a live run does, the symbols whose price is too far from their last close.
+func collar(quotes map[string]decimal.Decimal, w *plan.Weights, limit float64) (map[string]string, error) {
+	if limit == 0 {
+		return nil, nil
+	}
+	locked := map[string]string{}
+	for symbol, price := range quotes {
+		// Floats spare nearly every symbol the exact test.
+		if last := w.Last[symbol]; last > 0 && math.Abs(money.Float(price)-last) > 0.99*limit*last {
+			if err := (risk.Limits{PriceCollar: limit}).CheckPrice(price, money.Decimal(last)); err != nil {
+				locked[symbol] = err.Error()
+			}
+		}
+	}
+	if 2*len(locked) > len(quotes) {
+		return nil, fmt.Errorf("%d of %d prices moved further in a day than limits.price_collar allows", len(locked), len(quotes))
+	}
+	return locked, nil
 }
 
 // shown takes the zoom out of dollars or shares.
@@ -130,7 +154,7 @@ func (r *run) finish() *Result {
 	}
 	r.Notes = append(r.Notes, r.remarks.skipped.lines("not rebalanced: ")...)
 	if !r.Control {
-		r.Notes = slices.Concat(r.Notes, r.remarks.lines(), halts(r.Curve, r.walk.Settings.Limits))
+		r.Notes = slices.Concat(r.Notes, r.walk.Notes, r.remarks.lines(), halts(r.Curve, r.walk.Settings.Limits))
 	}
 	result := r.Result
 	return &result

@@ -82,6 +82,7 @@ func simulated(s config.Settings, frictionless bool) (_ *config.Settings, zoom i
 	s.Paper = config.Paper{Cash: s.Paper.Cash.Shift(zoom), Multiplier: math.MaxInt32}
 	s.Book.Capital = s.Book.Capital.Shift(zoom)
 	s.Execution.Band, s.Execution.MinNotional, s.Execution.Fractional = 0, decimal.Zero, false
+	s.Limits.PriceCollar = 0
 	return &s, zoom
 }
 

@@ -1,0 +1,55 @@
+package main
+
+import (
+	"bytes"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/trpd/trpd/internal/browsertest"
+	"github.com/trpd/trpd/internal/clock"
+	"github.com/trpd/trpd/internal/market"
+)
+
+func TestBacktest_PageInABrowser(t *testing.T) {
+	dir := t.TempDir()
+	if err := market.Generate(market.Options{Names: 60, Days: 900, Seed: 3}).WriteFiles(dir); err != nil {
+		t.Fatal(err)
+	}
+	t.Chdir(dir)
+	const odd = "<b>&amp;.csv"
+	if err := os.Rename("groups.csv", odd); err != nil {
+		t.Fatal(err)
+	}
+	var stdout, stderr bytes.Buffer
+	a := &app{stdout: &stdout, stderr: &stderr, clock: clock.Real{}}
+	args := "backtest --prices prices.csv --signals momentum --method trp-sector,hrp --bootstrap 3 --html page.html --sweep book.groups=" + odd
+	if code := a.run(t.Context(), strings.Fields(args)); code != 0 {
+		t.Fatalf("exit code %d: %s", code, &stderr)
+	}
+	page, err := os.ReadFile(filepath.Join(dir, "page.html"))
+	if err != nil {
+		t.Fatal(err)
+	}
+
+	b := browsertest.Start(t)
+	b.Show(page)
+	b.CheckPage()
+	b.Screenshot("backtest")
+	for selector, want := range map[string]int{
+		"#equity svg": 1, "#drawdown svg": 1, "#gross svg": 1, "#net svg": 1, "#tree svg": 1,
+		"#measures tbody tr": 4, "#trading tbody tr": 3, "#spread tbody tr": 15, "#wins tbody tr": 1, "#measures b": 0,
+	} {
+		if got := b.Count(selector); got != want {
+			t.Errorf("%d of %s, want %d", got, selector, want)
+		}
+	}
+	// The page has the figures that the terminal has, and the user's text as text.
+	shown := strings.Join(strings.Fields(b.Text("#measures tbody tr")), " ")
+	if !strings.Contains(strings.Join(strings.Fields(stdout.String()), " "), shown) || !strings.Contains(shown, odd) {
+		t.Errorf("the page has %q, and the terminal:\n%s", shown, &stdout)
+	}
+	b.Resize(390, 800)
+	b.CheckPage()
+}
