@@ -21,6 +21,17 @@ func (t *Table) Body(skip int, header []string) *Body {
 	return &Body{Table: t, Header: header, skip: skip}
 }
 
+// Across returns cells of the header as a single column, so that they can be read as values.
+func (t *Table) Across(cells []Cell) *Body {
+	turned := &Table{Name: t.Name + ", header", Declared: true, options: t.options, unit: "value", from1904: t.from1904}
+	rows := make([]Row, len(cells))
+	for i := range cells {
+		rows[i] = Row{Line: i + 1, Cells: cells[i : i+1]}
+	}
+	turned.hold(rows)
+	return turned.Body(0, []string{""})
+}
+
 // Capacity returns an upper estimate of the number of rows, to size things by.
 func (b *Body) Capacity() int {
 	if b.delimiter != 0 {

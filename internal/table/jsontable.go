@@ -59,6 +59,10 @@ func (g *grid) add(n node) error {
 	if columns, data := n.member("columns"), n.member("data"); columns.kind == '[' && data.kind == '[' && !data.all('{') {
 		return g.addSplit(columns, n.member("index"), data)
 	}
+	if index, data := n.member("index"), n.member("data"); index.kind == '[' && data.kind == '[' && data.all(0) {
+		data.key = "value" // A pandas series, split.
+		return g.addColumns(node{children: []node{index, data}})
+	}
 	if len(n.children) > 0 && !slices.ContainsFunc(n.children, func(c node) bool { return c.kind != '[' || !c.all('{') || !IsDate(Text(c.key)) }) {
 		for _, day := range n.children { // Records under their date.
 			for _, record := range day.children {
