@@ -13,6 +13,9 @@ import (
 
 // Signals reads a feed, long or wide, with or without dates. The time of an undated one is zero.
 func Signals(t *table.Table, named Columns) (*signals.History, error) {
+	if named.Value == "" && datesAcross(t) {
+		return transposedSignals(t, named)
+	}
 	l, err := findHeader(t, named, "signals")
 	if err != nil {
 		return nil, err
@@ -134,20 +137,24 @@ func (f *feed) readWide() error {
 			return err
 		}
 		at = asDate(at)
-		entries := slices.Grow(f.byTime[at], r.Filled())
+		f.byTime[at] = slices.Grow(f.byTime[at], r.Filled())
 		for _, s := range all {
-			if r.Cells[s.column].Blank() {
-				continue
-			}
-			value, err := numbers.Read(r, s.column)
-			if err != nil {
+			if err := f.addCell(at, s.symbol, numbers, r, s.column); err != nil {
 				return err
 			}
-			entries = append(entries, entry{symbol: int32(s.symbol), column: int32(s.column), line: r.Line, value: value})
 		}
-		f.byTime[at] = entries
 		return nil
 	})
+}
+
+// addCell files a cell, unless it is empty.
+func (f *feed) addCell(at time.Time, symbol int, numbers *table.Numbers, r table.Row, column int) error {
+	if r.Cells[column].Blank() {
+		return nil
+	}
+	value, err := numbers.Read(r, column)
+	f.byTime[at] = append(f.byTime[at], entry{symbol: int32(symbol), column: int32(column), line: r.Line, value: value})
+	return err
 }
 
 func (f *feed) history() (*signals.History, error) {

@@ -135,8 +135,10 @@ func Universe(t *table.Table) ([]string, error) {
 		return nil, err
 	}
 	columns := []int{0}
-	if len(t.Head) == 1 && len(l.sample) == 1 {
-		columns = l.others(none)
+	if len(t.Head) == 1 && len(l.sample) == 1 { // All on one line.
+		for column := 1; column < len(l.Header); column++ {
+			columns = append(columns, column)
+		}
 	} else if len(l.Header) > 1 || l.Header[0] != "" {
 		if columns[0], err = l.symbolColumn(); err != nil {
 			return nil, err
