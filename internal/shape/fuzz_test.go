@@ -111,33 +111,43 @@ func FuzzWorkbook(f *testing.F) {
 	f.Add(`<row r="1"><c r="A1" t="inlineStr"><is><t>symbol</t></is></c><c r="B1" t="str"><v>signal</v></c></row>` +
 		`<row r="2"><c r="A2" t="b"><v>1</v></c><c r="B2" s="1"><f>1/2</f><v>0.5</v></c></row>`)
 	f.Add(`<row><c t="str"><v>date</v></c><c t="s"><v>0</v></c></row><row><c><v>45359</v></c><c t="e"><v>#N/A</v></c></row>`)
-	const relation = `<Relationships><Relationship Id="r" Type="http://schemas.openxmlformats.org/officeDocument/2006/relationships/{type}" Target="{target}"/></Relationships>`
-	pack := func(tb testing.TB, rows string) string {
-		var b bytes.Buffer
-		archive := zip.NewWriter(&b)
-		for _, part := range [][2]string{
-			{"[Content_Types].xml", "<Types/>"},
-			{"_rels/.rels", strings.NewReplacer("{type}", "officeDocument", "{target}", "xl/workbook.xml").Replace(relation)},
-			{"xl/_rels/workbook.xml.rels", strings.NewReplacer("{type}", "worksheet", "{target}", "worksheets/sheet1.xml").Replace(relation)},
-			{"xl/workbook.xml", `<workbook xmlns="http://schemas.openxmlformats.org/spreadsheetml/2006/main" ` +
-				`xmlns:r="http://schemas.openxmlformats.org/officeDocument/2006/relationships"><sheets><sheet name="S" sheetId="1" r:id="r"/></sheets></workbook>`},
-			{"xl/worksheets/sheet1.xml", "<worksheet><sheetData>" + rows + "</sheetData></worksheet>"},
-		} {
-			w, err := archive.CreateHeader(&zip.FileHeader{Name: part[0]})
-			if err == nil {
-				_, err = io.WriteString(w, part[1])
-			}
-			if err != nil {
-				tb.Fatal(errors.Join(err, archive.Close()))
-			}
-		}
-		if err := archive.Close(); err != nil {
-			tb.Fatal(err)
-		}
-		return b.String()
-	}
-	if _, err := table.Parse("seed", pack(f, "<row><c><v>2</v></c></row>"), table.Options{}); err != nil {
-		f.Fatalf("the frame is no workbook, so nothing would be tested: %v", err)
-	}
 	f.Fuzz(func(t *testing.T, rows string) { readEveryWay(t, pack(t, rows)) })
+}
+
+// pack returns a workbook with the given XML for its rows.
+func pack(tb testing.TB, rows string) string {
+	const relation = `<Relationships xmlns="http://schemas.openxmlformats.org/package/2006/relationships">` +
+		`<Relationship Id="r" Type="http://schemas.openxmlformats.org/officeDocument/2006/relationships/{type}" Target="{target}"/></Relationships>`
+	var b bytes.Buffer
+	archive := zip.NewWriter(&b)
+	for _, part := range [][2]string{
+		{"[Content_Types].xml", `<Types xmlns="http://schemas.openxmlformats.org/package/2006/content-types"/>`},
+		{"_rels/.rels", strings.NewReplacer("{type}", "officeDocument", "{target}", "xl/workbook.xml").Replace(relation)},
+		{"xl/_rels/workbook.xml.rels", strings.NewReplacer("{type}", "worksheet", "{target}", "worksheets/sheet1.xml").Replace(relation)},
+		{"xl/workbook.xml", `<workbook xmlns="http://schemas.openxmlformats.org/spreadsheetml/2006/main" ` +
+			`xmlns:r="http://schemas.openxmlformats.org/officeDocument/2006/relationships"><sheets><sheet name="S" sheetId="1" r:id="r"/></sheets></workbook>`},
+		{"xl/worksheets/sheet1.xml", `<worksheet xmlns="http://schemas.openxmlformats.org/spreadsheetml/2006/main"><sheetData>` + rows + "</sheetData></worksheet>"},
+	} {
+		w, err := archive.CreateHeader(&zip.FileHeader{Name: part[0]})
+		if err == nil {
+			_, err = io.WriteString(w, part[1])
+		}
+		if err != nil {
+			tb.Fatal(errors.Join(err, archive.Close()))
+		}
+	}
+	if err := archive.Close(); err != nil {
+		tb.Fatal(err)
+	}
+	return b.String()
+}
+
+func TestBrokenSheetIsNotAShortOne(t *testing.T) {
+	const row = "<row><c><v>2</v></c></row>"
+	if whole, err := table.Parse("whole", pack(t, row+row), table.Options{}); err != nil || len(whole.Head) != 2 {
+		t.Errorf("got %v, %v", whole, err)
+	}
+	if _, err := table.Parse("broken", pack(t, row+"&"+row), table.Options{}); err == nil || !strings.Contains(err.Error(), "damaged") {
+		t.Errorf("got %v", err)
+	}
 }

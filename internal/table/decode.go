@@ -38,7 +38,7 @@ func (t *Table) parse(data string) error {
 			data, err = gunzip(data, MaxBytes)
 		case strings.HasPrefix(data, zipMagic):
 			var workbook bool
-			if data, workbook, err = unzip(data); workbook {
+			if data, workbook, err = unzip(data); workbook && err == nil {
 				return t.parseWorkbook(data)
 			}
 		case strings.HasPrefix(data, parquetMagic):
@@ -99,7 +99,7 @@ func unzip(data string) (content string, workbook bool, err error) {
 		}
 	}
 	if workbook {
-		return data, true, nil
+		return data, true, checkSheets(files)
 	}
 	if len(files) != 1 {
 		return "", false, errManyFiles

@@ -1,12 +1,18 @@
 package table
 
 import (
+	"archive/zip"
+	"encoding/xml"
+	"errors"
 	"fmt"
+	"io"
+	"path"
 	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/xuri/excelize/v2"
+	"golang.org/x/text/encoding/htmlindex"
 )
 
 // parseWorkbook reads one sheet of an xlsx file. It takes stored values, not displayed ones, which
@@ -36,6 +42,35 @@ func (t *Table) parseWorkbook(data string) (err error) {
 	return nil
 }
 
+// checkSheets refuses broken XML, which the library takes for the end of a sheet.
+func checkSheets(files []*zip.File) error {
+	for _, f := range files {
+		if !strings.HasSuffix(path.Dir(f.Name), "worksheets") || path.Ext(f.Name) != ".xml" {
+			continue
+		}
+		r, err := f.Open()
+		if err != nil {
+			return err
+		}
+		decoder := xml.NewDecoder(r)
+		decoder.CharsetReader = func(name string, r io.Reader) (io.Reader, error) {
+			from, err := htmlindex.Get(name)
+			if err != nil {
+				return nil, err
+			}
+			return from.NewDecoder().Reader(r), nil
+		}
+		for err == nil {
+			_, err = decoder.Token()
+		}
+		r.Close()
+		if !errors.Is(err, io.EOF) {
+			return err
+		}
+	}
+	return nil
+}
+
 // survive turns a library's panic over a damaged file into an error. It must be deferred.
 func (t *Table) survive(err *error) {
 	if r := recover(); r != nil {
@@ -56,11 +91,13 @@ func (t *Table) chooseSheet(book *excelize.File) (string, error) {
 	var filled []string
 	for _, sheet := range all {
 		if visible, _ := book.GetSheetVisible(sheet); visible {
-			// A chart's sheet gives an error, and no rows.
-			_ = eachSheetRow(book, sheet, true, func(int, []string) bool {
+			err := eachSheetRow(book, sheet, true, func(int, []string) bool {
 				filled = append(filled, sheet)
 				return false
 			})
+			if err != nil {
+				return "", t.Errorf(damaged, err)
+			}
 		}
 	}
 	switch len(filled) {
@@ -123,9 +160,6 @@ func eachSheetRow(book *excelize.File, sheet string, stored bool, visit func(lin
 	}
 	defer cursor.Close()
 	for line := 1; cursor.Next(); line++ {
-		if line > excelize.TotalRows {
-			return excelize.ErrMaxRows
-		}
 		texts, err := cursor.Columns(excelize.Options{RawCellValue: stored})
 		if err != nil {
 			return err
