@@ -82,7 +82,13 @@ func TestA429WaitsForTheResetAndSparesTheOtherAPI(t *testing.T) {
 func TestConcurrentCallersShareTheLimit(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		sim := alpacasim.New(alpacasim.Options{AlwaysOpen: true})
-		sim.OnRequest(func(r alpacasim.Request) { time.Sleep(time.Duration(r.N%7) * 10 * time.Millisecond) })
+		sim.UseQuota(190) // Less is left than there are callers.
+		sim.OnRequest(func(r alpacasim.Request) {
+			if r.N == 100 { // With others in flight.
+				sim.UseQuota(50)
+			}
+			time.Sleep(time.Duration(r.N%7) * 10 * time.Millisecond)
+		})
 		sim.OnReply(func(r alpacasim.Request) { time.Sleep(time.Duration(r.N%5) * 10 * time.Millisecond) })
 		b := must(alpaca.New(alpaca.Options{
 			TradingURL: alpacasim.URL, DataURL: alpacasim.URL, KeyID: alpacasim.KeyID, SecretKey: alpacasim.SecretKey, Transport: sim,
@@ -97,6 +103,6 @@ func TestConcurrentCallersShareTheLimit(t *testing.T) {
 			})
 		}
 		group.Wait()
-		nearFloor(t, sim, time.Since(began), floor)
+		nearFloor(t, sim, time.Since(began), 3*time.Minute)
 	})
 }
