@@ -24,6 +24,8 @@ type app struct {
 	env            []string
 	clock          clock.Clock
 
+	// command is the name of the command that is running.
+	command    string
 	configFile string
 	set        []string
 	// prices, signals and method are shorthands for settings.
@@ -102,7 +104,7 @@ func (a *app) printer() *render.Printer {
 
 // logger returns the log of a command that a person runs: short lines, unless log.format is json.
 func (a *app) logger(s *config.Settings) *slog.Logger {
-	if s.Log.Format == "json" {
+	if s.Log.Format == "json" || a.command == "run" {
 		return a.daemonLogger(s)
 	}
 	return slog.New(render.NewLogHandler(a.stderr, logLevel(s), a.getenv))

@@ -64,5 +64,7 @@ func (a *app) withDatabase(ctx context.Context, s *config.Settings, f func(*reco
 		return err
 	}
 	defer db.Close()
-	return f(&records{Book: ledger.Open(db.Pool(), s.Book.Name), settings: s, store: db})
+	r := &records{Book: ledger.Open(db.Pool(), s.Book.Name), settings: s, store: db}
+	defer a.flushAlerts(ctx, r)
+	return f(r)
 }

@@ -17,6 +17,7 @@ func commands(a *app) []commandGroup {
 			newWeightsCommand(a),
 			newPlanCommand(a),
 			newRebalanceCommand(a),
+			newRunCommand(a),
 		}},
 		{"Inspect", []*cobra.Command{
 			newStatusCommand(a),
@@ -75,6 +76,7 @@ Exit codes:
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
+	root.PersistentPreRun = func(cmd *cobra.Command, _ []string) { a.command = cmd.Name() }
 	root.SetVersionTemplate("{{.Version}}\n")
 	root.Flags().Bool("version", false, "print the version") // Cobra's own would also claim -v.
 	root.SetUsageTemplate(strings.ReplaceAll(root.UsageTemplate(), ".FlagUsages ", ".FlagUsagesWrapped 100 "))

@@ -129,6 +129,14 @@ func (r Reader) clock() clock.Clock {
 	return r.Clock
 }
 
+// CheckTradable reports what the settings lack for a rebalance, without reading anything.
+func (r Reader) CheckTradable() error {
+	if err := Tradable(r.Settings); err != nil {
+		return err
+	}
+	return r.checkSettings(topology.NeedsSignals(r.Settings.Book.Method))
+}
+
 // checkSettings reports all that is missing at once, before anything is read.
 func (r Reader) checkSettings(needSignals bool) error {
 	s := r.Settings
