@@ -12,9 +12,10 @@ func (p *problem) notes(entries []Entry, totals []float64, dropped []Drop) []str
 	var notes, oneSided, unhedged, overfull []string
 	small := 0
 	for i, why := range dropped {
-		if why == BelowMinWeight {
+		switch why {
+		case BelowMinWeight:
 			small++
-		} else if why == OneSided {
+		case OneSided:
 			oneSided = append(oneSided, neutralName(entries[i].NeutralGroup))
 		}
 	}

@@ -167,8 +167,8 @@ func TestEvery(t *testing.T) {
 
 func TestRun_HourlyBarsTradeAtEachDaysLast(t *testing.T) {
 	data := written([]float64{10, 11, 12, 15, 20, 25, 30})
-	for row, hours := range []time.Duration{10, 11, 15, 24 + 10, 24 + 15, 48 + 10, 48 + 15} {
-		data.Prices.Times[row] = on("2024-01-02").Add(hours * time.Hour)
+	for row, hours := range []int{10, 11, 15, 24 + 10, 24 + 15, 48 + 10, 48 + 15} {
+		data.Prices.Times[row] = on("2024-01-02").Add(time.Duration(hours) * time.Hour)
 	}
 	checkCurve(t, job{data: data, set: small("limits.price_collar=0")}.run(t).Results[0], 10000, 15000)
 }
