@@ -37,6 +37,9 @@ type Request struct {
 	Limit decimal.Decimal
 	// OnClose sends the order to the closing auction.
 	OnClose bool
+	// SendBy, if set, is when the request becomes too late to send. An adapter that has had to
+	// wait beyond it, as for a rate limit, rejects the order instead.
+	SendBy time.Time
 }
 
 // Status is the stage that an order has reached at the broker.

@@ -83,9 +83,12 @@ func (b *Broker) Submit(ctx context.Context, req broker.Request) (broker.Order, 
 		ticket.TimeInForce = sdk.CLS
 	}
 	var order broker.Order
-	err := b.trade(ctx, call{read: readOrder(&order, broker.Ref{ClientID: req.ClientID})}, func(c *sdk.Client) error {
+	err := b.trade(ctx, call{read: readOrder(&order, broker.Ref{ClientID: req.ClientID}), sendBy: req.SendBy}, func(c *sdk.Client) error {
 		return sent(c.PlaceOrder(ticket))
 	})
+	if errors.Is(err, errLate) {
+		return broker.Order{}, &broker.Rejection{Cause: broker.InvalidOrder, Message: errLate.Error()}
+	}
 	if reply := replyOf(err); reply.refusal() {
 		if reply.says("client_order_id", "client order id") && reply.says("unique", "duplicate", "already") {
 			return broker.Order{}, broker.ErrDuplicate

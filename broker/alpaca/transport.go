@@ -37,7 +37,11 @@ type call struct {
 	// read takes the body of a successful reply. It runs again if it fails and the request is
 	// repeated, so it must keep nothing from a body that it refuses.
 	read func(body []byte) error
+	// sendBy, if set, is when to give up waiting for a turn.
+	sendBy time.Time
 }
+
+var errLate = errors.New("the rate limit held it back until it was too late to send")
 
 type roundTripper func(*http.Request) (*http.Response, error)
 
@@ -67,7 +71,7 @@ func (a *api) send(ctx context.Context, r *http.Request, c call) error {
 		return err
 	}
 	for failures, throttles := 0, 0; ; {
-		err := a.attempt(ctx, r, body, c.read)
+		err := a.attempt(ctx, r, body, c)
 		if err == nil {
 			return nil
 		}
@@ -117,9 +121,13 @@ func (a *api) prepare(built *http.Request, extra url.Values) (r *http.Request, b
 	return r, body, err
 }
 
-func (a *api) attempt(ctx context.Context, r *http.Request, body []byte, read func([]byte) error) error {
+func (a *api) attempt(ctx context.Context, r *http.Request, body []byte, c call) error {
 	if err := a.limiter.acquire(ctx); err != nil {
 		return err
+	}
+	if !c.sendBy.IsZero() && a.clock.Now().After(c.sendBy) {
+		a.limiter.release(nil)
+		return errLate
 	}
 	ctx, cancel := context.WithTimeout(ctx, a.timeout)
 	defer cancel()
@@ -146,10 +154,10 @@ func (a *api) attempt(ctx context.Context, r *http.Request, body []byte, read fu
 		return fmt.Errorf("no reply from Alpaca within %s", a.timeout)
 	case err != nil:
 		return fmt.Errorf("no reply from Alpaca: %w", err)
-	case read == nil:
+	case c.read == nil:
 		return nil
 	}
-	if err := read(content); err != nil {
+	if err := c.read(content); err != nil {
 		return fmt.Errorf("unreadable reply from Alpaca: %w", err)
 	}
 	return nil

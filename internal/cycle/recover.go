@@ -117,6 +117,7 @@ func (s *session) tend(ctx context.Context) error {
 		return err
 	}
 	// A guard stands in the way. The run ends here, so that it does not spring to life later.
+	s.out.Run = r
 	if err := s.ledger.Finish(ctx, r, ledger.Stopped, err.Error(), nil, s.Clock.Now()); err != nil {
 		return err
 	}

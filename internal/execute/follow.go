@@ -54,7 +54,7 @@ func (e *execution) follow(ctx context.Context) error {
 		switch {
 		case t.Status == ledger.Unknown:
 			if t.missing && !unwanted && t.resends < maxResends && e.Clock.Now().Before(e.lastSend) && e.resendable(t) {
-				if _, err = e.send(ctx, t); errors.Is(err, ledger.ErrHalted) {
+				if _, err = e.send(ctx, t, e.lastSend); errors.Is(err, ledger.ErrHalted) {
 					err = e.obey(ctx)
 				}
 			}
@@ -65,7 +65,7 @@ func (e *execution) follow(ctx context.Context) error {
 			return err
 		}
 	}
-	return nil
+	return e.rehedgeAuction(ctx)
 }
 
 // resendable applies today's guards to an order whose terms are fixed.
@@ -104,7 +104,7 @@ func (e *execution) updated(t *ticket, before ledger.Order) {
 		// It could yet turn up, so only a later run, which looks for it first, may try again.
 		j.giveUp("the order did not reach the broker: " + before.Detail)
 	default:
-		if j.misses++; j.misses > e.Execution.Reprices || t.OnClose && t.Status != broker.Replaced {
+		if j.misses++; j.misses > e.Execution.Reprices {
 			j.giveUp(fmt.Sprintf("not filled in %d attempts; the last was %s", j.misses, t.Status))
 		}
 	}

@@ -114,24 +114,3 @@ func cut(jobs []*job, dollars float64, floor func(*job) decimal.Decimal) (taken 
 	}
 	return taken
 }
-
-// planEarly picks what a close-style run trades before the auction: the closing half of each
-// flip, which has to fill before the other half can be sent, and enough on the other side to
-// hedge that.
-func (h hedge) planEarly(jobs []*job) {
-	for _, j := range jobs {
-		j.early = j.pos
-		if j.pos.Sign()*j.goal.Sign() < 0 {
-			j.early = decimal.Zero
-		}
-	}
-	stray := h.strayAt(jobs, func(j *job) decimal.Decimal { return j.early })
-	for _, j := range jobs {
-		if math.Abs(stray) <= h.tolerance {
-			return
-		}
-		if after := stray + h.pull(j)*j.dollars(j.early, j.goal); math.Abs(after) < math.Abs(stray) {
-			j.early, stray = j.goal, after
-		}
-	}
-}

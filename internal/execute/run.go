@@ -180,11 +180,21 @@ func (e *execution) step(ctx context.Context) (more bool, err error) {
 			return true, err
 		}
 	}
+	pause := e.pause
+	if sending && !retrying && e.parked() {
+		// Nothing fills before the auction, so waiting cannot make room for what is left.
+		if more, err := e.unblock(ctx); more || err != nil {
+			return more, err
+		}
+		if e.pause == maxPause {
+			pause = max(min(auctionPause, e.lastSend.Sub(e.Clock.Now())), minPause)
+		}
+	}
 	switch {
-	case e.Queue && !e.anyUnknown():
+	case e.Queue && !e.anyUnknown() && !retrying:
 		return false, nil
 	case e.waiting():
-		if err := e.Clock.Sleep(ctx, min(e.pause, e.deadline.Sub(e.Clock.Now()))); err != nil {
+		if err := e.Clock.Sleep(ctx, min(pause, e.deadline.Sub(e.Clock.Now()))); err != nil {
 			return false, err
 		}
 		return true, e.follow(ctx)

@@ -3,15 +3,16 @@ package execute
 import (
 	"context"
 	"errors"
+	"time"
 
 	"github.com/trpd/trpd/broker"
 	"github.com/trpd/trpd/internal/ledger"
 )
 
-// send records an order and submits it, for the first time or again. It returns the broker's
-// refusal if the order is certain not to exist. An answer that settles nothing leaves the order
+// send records an order and submits it, for the first time or again, but not after by. It returns
+// the broker's refusal if the order is certain not to exist. An answer that settles nothing leaves the order
 // unknown and is no error.
-func (d *Desk) send(ctx context.Context, t *ticket) (*broker.Rejection, error) {
+func (d *Desk) send(ctx context.Context, t *ticket, by time.Time) (*broker.Rejection, error) {
 	if ctx.Err() != nil {
 		return nil, context.Cause(ctx)
 	}
@@ -23,13 +24,15 @@ func (d *Desk) send(ctx context.Context, t *ticket) (*broker.Rejection, error) {
 	if again {
 		t.resends++
 	} else {
-		t.followed = d.Clock.Now()
 		d.tickets = append(d.tickets, t)
 	}
 
 	report, err := d.Broker.Submit(ctx, broker.Request{
-		ClientID: t.ClientID, Symbol: t.Symbol, Intent: t.Intent, Qty: t.Qty, Limit: t.Limit, OnClose: t.OnClose,
+		ClientID: t.ClientID, Symbol: t.Symbol, Intent: t.Intent, Qty: t.Qty, Limit: t.Limit, OnClose: t.OnClose, SendBy: by,
 	})
+	if !again {
+		t.followed = d.Clock.Now() // The request may have waited for the rate limit.
+	}
 	if err == nil {
 		if err = d.apply(ctx, t, report); !passing(err) {
 			return nil, err

@@ -137,7 +137,7 @@ func (e *execution) place(ctx context.Context, c candidate) error {
 		Leg: leg, Attempt: attempt, Intent: c.trade.Intent, Qty: c.trade.Qty, Limit: limit, OnClose: e.auction,
 		PlanPrice: c.target.Price,
 	}}
-	refusal, err := e.send(ctx, c.ticket)
+	refusal, err := e.send(ctx, c.ticket, e.lastSend)
 	if errors.Is(err, ledger.ErrHalted) {
 		return e.obey(ctx)
 	}
