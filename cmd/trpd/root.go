@@ -11,6 +11,7 @@ import (
 func commands(a *app) []commandGroup {
 	return []commandGroup{
 		{"Get started", []*cobra.Command{
+			newDemoCommand(a),
 			newInitCommand(a),
 		}},
 		{"Trade", []*cobra.Command{

@@ -1,0 +1,179 @@
+package main
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io/fs"
+	"log/slog"
+	"maps"
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/trpd/trpd/config"
+	"github.com/trpd/trpd/internal/fault"
+	"github.com/trpd/trpd/internal/localpg"
+	"github.com/trpd/trpd/internal/market"
+	"github.com/trpd/trpd/internal/setting"
+	"github.com/trpd/trpd/signals"
+)
+
+const demoState = "state"
+
+// demoBase is how the demo's settings differ from the defaults.
+var demoBase = []string{
+	"state_dir=" + demoState, "book.name=demo", "book.groups=groups.csv", "signals.path=signals.csv", "prices.path=prices.csv",
+	"trp.anchors=XLE,XLF,XLK", "risk.neutral=market",
+}
+
+// demoTunable matches the settings that name no file, server or account, and those that find
+// Postgres's programs. It is a list of what is allowed, so a new setting stays out until it is added.
+var demoTunable = regexp.MustCompile(`^((trp|nrp|erc|hrp|risk|paper|execution|limits)\..+|` +
+	`book\.(method|capital|lookback|min_coverage|returns|covariance)|database\.(bin_dir|download|mirror))$`)
+
+// findsPostgres matches the environment variables that reach the demo.
+var findsPostgres = regexp.MustCompile(`^(HOME|TRPD_DATABASE_(BIN_DIR|DOWNLOAD|MIRROR|MIRROR_FILE))=`)
+
+// demoSettings returns the demo's own settings, with what the command line may change of them, and
+// with the user's way to find Postgres.
+func (a *app) demoSettings(log *slog.Logger) (*config.Settings, error) {
+	env := slices.DeleteFunc(slices.Clone(a.env), func(pair string) bool { return !findsPostgres.MatchString(pair) })
+	own, err := config.Load(config.Sources{File: a.configPath(), Env: env})
+	if err != nil {
+		// The file may forbid downloads, for all that can be told.
+		if own, err = config.Load(config.Sources{Env: append([]string{"TRPD_DATABASE_DOWNLOAD=false"}, env...)}); err != nil {
+			return nil, err
+		}
+		log.Warn("cannot read " + a.configPath() + ", so the demo looks for Postgres without it; trpd doctor says why")
+	}
+	s, err := config.Load(config.Sources{Set: demoBase})
+	if err != nil {
+		return nil, err
+	}
+	s.Database = config.Database{BinDir: own.Database.BinDir, Download: own.Database.Download, Mirror: own.Database.Mirror}
+	asked, err := s.With(slices.Concat(a.set, a.shorthands())...)
+	if err != nil {
+		return nil, err
+	}
+	for _, f := range setting.Fields[config.Settings]() {
+		if demoTunable.MatchString(f.Key) {
+			err = errors.Join(err, f.Set(s, f.Get(asked)))
+		} else if f.Get(asked) != f.Get(s) {
+			log.Warn("the demo ignores --set " + f.Key + ", and keeps to its own files, database and broker")
+		}
+	}
+	if err == nil && s.Database.BinDir != "" {
+		s.Database.BinDir, err = filepath.Abs(s.Database.BinDir)
+	}
+	return s, err
+}
+
+// demoYAML spells out the settings that differ from the defaults, and a few that invite a change.
+func demoYAML(s *config.Settings) []byte {
+	inviting := []string{"book.method", "trp.rho", "risk.leverage", "risk.cap", "broker.kind", "paper.cash"}
+	text := bytes.NewBufferString("# Settings of the demo. The prices and signals in this folder are generated.\n\n")
+	defaults, section := config.Default(), ""
+	for _, f := range setting.Fields[config.Settings]() {
+		if f.Secret || f.URL || f.Get(s) == f.Get(defaults) && !slices.Contains(inviting, f.Key) {
+			continue
+		}
+		value := f.Get(s)
+		if !plainYAML.MatchString(value) {
+			value = strconv.Quote(value)
+		}
+		head, name, nested := strings.Cut(f.Key, ".")
+		if !nested {
+			fmt.Fprintf(text, "%s: %s\n", head, value)
+			continue
+		}
+		if head != section {
+			section = head
+			fmt.Fprintf(text, "\n%s:\n", head)
+		}
+		fmt.Fprintf(text, "  # %s\n  %s: %s\n", f.Doc, name, value)
+	}
+	return text.Bytes()
+}
+
+var plainYAML = regexp.MustCompile(`^[a-z0-9][a-z0-9.-]*$`)
+
+// demoMarket returns three sectors of eight stocks: deep enough for a tree, which still fits a screen.
+func demoMarket() *market.Market {
+	m := market.Generate(market.Options{Names: 88, Days: 3 * 252, Seed: 1})
+	maps.DeleteFunc(m.Groups.Labels, func(_ string, labels []string) bool {
+		return !slices.Contains([]string{"Energy", "Financials", "Technology"}, labels[0])
+	})
+	m.Prices = m.Prices.Select(slices.Sorted(slices.Values(append(m.Stocks(), "SPY", "XLE", "XLF", "XLK"))))
+	return m
+}
+
+// monthEnds returns the last trading day of each month that has enough history for a signal.
+func monthEnds(m *market.Market) []time.Time {
+	var ends []time.Time
+	days := m.Prices.Times[signals.MomentumRows:]
+	for i, day := range days {
+		if i == len(days)-1 || days[i+1].Month() != day.Month() {
+			ends = append(ends, day)
+		}
+	}
+	return ends
+}
+
+// writeDemo fills dir with the market, a signal for each stock at each month end, and the settings.
+func writeDemo(dir string, m *market.Market, s *config.Settings) error {
+	feed := bytes.NewBufferString("date,symbol,signal\n")
+	for _, day := range monthEnds(m) {
+		values, err := m.Signals(day)
+		if err != nil {
+			return err
+		}
+		for _, symbol := range slices.Sorted(maps.Keys(values)) {
+			fmt.Fprintf(feed, "%s,%s,%.4f\n", day.Format(time.DateOnly), symbol, values[symbol])
+		}
+	}
+	var prices, groups bytes.Buffer
+	err := errors.Join(m.WritePrices(&prices), m.WriteGroups(&groups))
+	for name, data := range map[string][]byte{
+		s.Prices.Path: prices.Bytes(), s.Book.Groups: groups.Bytes(), s.Signals.Path: feed.Bytes(), defaultConfig: demoYAML(s),
+	} {
+		err = errors.Join(err, os.WriteFile(filepath.Join(dir, name), data, 0o644))
+	}
+	if err != nil {
+		return fmt.Errorf("write the demo's files: %w", err)
+	}
+	return nil
+}
+
+// makeDemoFolder returns an empty folder, temporary unless keep names it, and the way to remove
+// all that the demo puts there.
+func makeDemoFolder(keep string, s *config.Settings) (dir string, remove func() error, err error) {
+	if keep == "" {
+		dir, err = localpg.TempStateDir()
+		return dir, func() error { return os.RemoveAll(dir) }, err
+	}
+	entries, err := os.ReadDir(keep)
+	created := errors.Is(err, fs.ErrNotExist)
+	if created {
+		err = os.MkdirAll(keep, 0o755)
+	}
+	if err != nil {
+		return "", nil, fault.Input.Errorf("--keep: %w", err)
+	}
+	if len(entries) > 0 {
+		return "", nil, fault.Input.Errorf("--keep: %s is not empty; name a new folder", keep)
+	}
+	return keep, func() (err error) {
+		for _, name := range []string{demoState, defaultConfig, s.Prices.Path, s.Signals.Path, s.Book.Groups} {
+			err = errors.Join(err, os.RemoveAll(filepath.Join(keep, name)))
+		}
+		if created {
+			err = errors.Join(err, os.Remove(keep))
+		}
+		return err
+	}, nil
+}
