@@ -37,8 +37,9 @@ func TestMain(m *testing.M) {
 // trpd does, with a last query, which must not find that the server has been started anew.
 func runClient(dir string) error {
 	ctx := context.Background()
-	waiting, stop := signal.NotifyContext(ctx, syscall.SIGINT, syscall.SIGTERM)
-	defer stop()
+	// The handler stays to the end: a signal may be handled after the input that follows it.
+	stop := make(chan os.Signal, 1)
+	signal.Notify(stop, syscall.SIGINT, syscall.SIGTERM)
 	s, err := Start(ctx, options(dir))
 	if err != nil {
 		return err
@@ -50,9 +51,9 @@ func runClient(dir string) error {
 	fmt.Println(s.URL())
 	go func() {
 		_, _ = io.Copy(io.Discard, os.Stdin)
-		stop()
+		stop <- syscall.SIGTERM
 	}()
-	<-waiting.Done()
+	<-stop
 	_, err = conn.Exec(ctx, "SELECT pg_sleep(0.1)")
 	return errors.Join(err, conn.Close(ctx), s.Close())
 }
