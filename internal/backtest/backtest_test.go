@@ -109,6 +109,7 @@ func TestRun_KeepsToThePriceCollar(t *testing.T) {
 	if got != "A 80 2024-01-08, 1 skipped" {
 		t.Errorf("got %s", got)
 	}
+	checkNote(t, r.Notes, "limits.price_collar allows: B (2024-01-05)")
 	checkNote(t, r.Notes, "not rebalanced: 2 of 2 prices moved further")
 }
 

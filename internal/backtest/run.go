@@ -3,6 +3,7 @@ package backtest
 import (
 	"context"
 	"fmt"
+	"maps"
 	"math"
 	"slices"
 
@@ -101,7 +102,7 @@ func (r *run) rebalance(d day, next book) error {
 	r.Orders += len(p.Trades)
 	r.Book = weights
 	if !r.Control {
-		r.remark(d, slices.Concat(weights.Notes, p.Notes))
+		r.remark(d, slices.Concat(weights.Notes, p.Notes), before.Locked)
 	}
 	return nil
 }
@@ -160,8 +161,11 @@ func (r *run) finish() *Result {
 	return &result
 }
 
-// remark keeps what the planner said of a rebalance, and whether a live run would have refused its feed.
-func (r *run) remark(d day, notes []string) {
+// remark keeps what the planner and the guards had to say of a rebalance.
+func (r *run) remark(d day, notes []string, locked map[string]string) {
+	if len(locked) > 0 {
+		r.remarks.planner.add(d, "locked for moving further in a day than limits.price_collar allows: "+plan.Some(slices.Sorted(maps.Keys(locked))))
+	}
 	for _, note := range notes {
 		if !slices.Contains(r.walk.read, note) {
 			r.remarks.planner.add(d, note)
