@@ -13,6 +13,7 @@ func commands(a *app) []commandGroup {
 		{"Get started", []*cobra.Command{
 			newDemoCommand(a),
 			newInitCommand(a),
+			newDoctorCommand(a),
 		}},
 		{"Trade", []*cobra.Command{
 			newWeightsCommand(a),
@@ -35,6 +36,9 @@ func commands(a *app) []commandGroup {
 		}},
 		{"Validate", []*cobra.Command{
 			newBacktestCommand(a),
+			newReportCommand(a),
+			newExplainCommand(a),
+			newReplayCommand(a),
 		}},
 		{maintain, []*cobra.Command{
 			newMigrateCommand(a),
@@ -55,7 +59,7 @@ const exitCodes = `  0  done
   1  failed
   2  bad usage, settings or input
   3  stopped by a guard: halt, limit, stale feed, closed market, lock, approval
-  4  finished short of the target`
+  4  finished short of the target; a report that does not pass; a replay that differs`
 
 func init() { cobra.EnableCommandSorting = false }
 
