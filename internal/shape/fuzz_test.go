@@ -85,6 +85,7 @@ func FuzzJSON(f *testing.F) {
 		`{"2024-03-08": [{"symbol": "A", "close": 1}]}`,
 		"{\"symbol\": \"A\", \"signal\": 1}\n{\"symbol\": \"B\", \"signal\": 2}",
 		`[["symbol", "score"], ["A", 1]]`,
+		`[{}]`,
 	} {
 		f.Add(seed)
 	}

@@ -177,9 +177,5 @@ func universeLayout(t *table.Table) (*layout, error) {
 		}
 		return newLayout(t, 0, make([]string, width), Columns{}, ""), nil
 	}
-	l, err := findHeader(t, Columns{}, "")
-	if err == nil && len(l.Header) == 0 {
-		return nil, t.Errorf("has no symbols")
-	}
-	return l, err
+	return findHeader(t, Columns{}, "")
 }

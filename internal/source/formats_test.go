@@ -130,12 +130,13 @@ func TestWorkbooks(t *testing.T) {
 	rows := [][]any{{"Model 7"}, {"Ticker", "Score"}, {"BRK.B", 0.5}, {"NA", -1.25}, {"ON", "0.75"}, {true, -0.125}}
 	accepted(t, "signals.path", isClean, []form{
 		{name: "the only sheet with cells", data: workbook(t, rows, "March")},
-		{name: "the sheet called signals", data: workbook(t, rows, "Notes", "Signals")},
+		{name: "the sheet called signals", data: workbook(t, rows, "Draft", "Signals")},
+		{name: "the sheet beside the notes", data: workbook(t, rows, "Read me", "March")},
 		{name: "the sheet in settings", data: workbook(t, rows, "Signals", "March"), set: "input.sheet=march"},
 		{name: "another file's sheet in settings", data: workbook(t, rows, "March"), set: "input.sheet=April", says: `no sheet "April"`},
 	})
 	refused(t, "signals.path", fault.Input, []form{
-		{name: "several sheets", data: workbook(t, rows, "Notes", "March"), says: `"Notes", "March": set input.sheet`},
+		{name: "several sheets", data: workbook(t, rows, "Draft", "March"), says: `"Draft", "March": set input.sheet`},
 		{name: "a bad cell", data: workbook(t, append(rows, []any{"X", "buy"}), "March"), says: "row 8, column 3 (Score)"},
 	})
 	day := func(d int) time.Time { return time.Date(2024, time.March, d, 0, 0, 0, 0, time.UTC) }

@@ -61,12 +61,14 @@ func (r Reader) Read(ctx context.Context, asOf time.Time) (*Reading, error) {
 			return nil, err
 		}
 	}
+	wanted, what := d.Universe, "book.universe"
+	if feed != nil {
+		wanted, what = named(feed), "the feed"
+	}
 	if fromFile(s) {
 		d.Prices, err = r.filePrices(ctx, asOf)
-	} else if feed != nil {
-		d.Prices, err = r.bars(ctx, named(feed), rowsNeeded(s), end)
 	} else {
-		d.Prices, err = r.bars(ctx, d.Universe, rowsNeeded(s), end)
+		d.Prices, err = r.bars(ctx, wanted, rowsNeeded(s), end)
 	}
 	if err != nil {
 		return nil, err
@@ -74,10 +76,6 @@ func (r Reader) Read(ctx context.Context, asOf time.Time) (*Reading, error) {
 	in, err := d.inputs(s, d.Prices, feed)
 	if err != nil {
 		return nil, err
-	}
-	wanted, what := d.Universe, "book.universe"
-	if feed != nil {
-		wanted, what = named(feed), "the feed"
 	}
 	if err := checkPriced(d.Prices, wanted, what, s.Signals.MaxUnpriced); err != nil {
 		return nil, err

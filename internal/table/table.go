@@ -107,7 +107,7 @@ func (r Row) Cell(column int) Cell {
 // Table is the rows of one file, reply or query.
 type Table struct {
 	Name     string   // For messages.
-	Head     []Row    // The first rows, among which to look for a header. Never empty.
+	Head     []Row    // The first rows, among which to look for a header. Neither it nor they are empty.
 	Declared bool     // The format names its columns, so Head[0] is the header.
 	Notes    []string // What a user should know about how the table was read.
 	Unended  bool     // Delimited text whose last line has no line end.
@@ -190,7 +190,7 @@ func (t *Table) readHead() error {
 		}
 		return nil
 	})
-	if err == nil && len(t.Head) == 0 {
+	if err == nil && (len(t.Head) == 0 || len(t.Head[0].Cells) == 0) {
 		return t.Errorf("is empty")
 	}
 	return err

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"path"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -78,6 +79,8 @@ func (t *Table) survive(err *error) {
 	}
 }
 
+var proseSheet = regexp.MustCompile(`(?i)^(read[ _-]?me|notes?|about|info|cover|instructions|disclaimer)$`)
+
 func (t *Table) chooseSheet(book *excelize.File) (string, error) {
 	all := book.GetSheetList()
 	named := func(name string) int {
@@ -100,12 +103,15 @@ func (t *Table) chooseSheet(book *excelize.File) (string, error) {
 			}
 		}
 	}
+	if tables := slices.DeleteFunc(slices.Clone(filled), proseSheet.MatchString); len(tables) > 0 {
+		filled = tables
+	}
 	switch len(filled) {
 	case 0:
 		return "", t.Errorf("is empty")
 	case 1:
 		if t.options.Sheet != "" {
-			t.Notef("has no sheet %s, so its only one, %s, is read", Quote(t.options.Sheet), Quote(filled[0]))
+			t.Notef("has no sheet %s, so its only table, %s, is read", Quote(t.options.Sheet), Quote(filled[0]))
 		}
 		return filled[0], nil
 	}
