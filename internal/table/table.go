@@ -49,7 +49,8 @@ const (
 )
 
 func (o Options) kind(name string) Kind {
-	if o.Kind == nil {
+	const longest = 200 // Anything longer is a line that the wrong delimiter left whole.
+	if o.Kind == nil || len(name) > longest {
 		return Unknown
 	}
 	return o.Kind(name)
