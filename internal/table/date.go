@@ -77,19 +77,13 @@ func (d *Dates) Read(r Row) (time.Time, error) {
 
 // infer takes the order from the first date that can be read only one way, if there is one.
 func (d *Dates) infer() error {
-	var previous Cell
-	err := d.body.Each(func(r Row) error {
-		c := r.Cells[d.column]
-		if c == previous {
-			return nil
-		}
-		previous = c
+	err := d.eachChange(func(c Cell, line int) error {
 		_, dmy := parseTime(c, dayFirst, false)
 		_, mdy := parseTime(c, monthFirst, false)
 		if dmy == mdy {
 			return nil
 		}
-		d.order, d.source = monthFirst, Quote(c.Text)+" in "+d.body.Line(r.Line)
+		d.order, d.source = monthFirst, Quote(c.Text)+" in "+d.body.Line(line)
 		if dmy {
 			d.order = dayFirst
 		}
@@ -105,13 +99,7 @@ func (d *Dates) infer() error {
 // year. They cannot if they would then spread over more years.
 func (d *Dates) doubtShortYears() error {
 	asDMY, asYMD, differ := map[int]bool{}, map[int]bool{}, false
-	var previous Cell
-	err := d.body.Each(func(r Row) error {
-		c := r.Cells[d.column]
-		if c == previous {
-			return nil
-		}
-		previous = c
+	err := d.eachChange(func(c Cell, _ int) error {
 		dmy, isDMY := parseTime(c, dayFirst, false)
 		ymd, isYMD := parseTime(c, yearFirst, false)
 		if isDMY && !isYMD {
@@ -125,4 +113,16 @@ func (d *Dates) doubtShortYears() error {
 		d.order = ""
 	}
 	return err
+}
+
+// eachChange visits the cells of the column that differ from the one above.
+func (d *Dates) eachChange(visit func(c Cell, line int) error) error {
+	var previous Cell
+	return d.body.Each(func(r Row) error {
+		if r.Cells[d.column] == previous {
+			return nil
+		}
+		previous = r.Cells[d.column]
+		return visit(previous, r.Line)
+	})
 }
