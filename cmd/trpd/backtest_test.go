@@ -38,7 +38,7 @@ func TestBacktest_PageInABrowser(t *testing.T) {
 	b.CheckPage()
 	b.Screenshot("backtest")
 	for selector, want := range map[string]int{
-		"#equity svg": 1, "#drawdown svg": 1, "#gross svg": 1, "#net svg": 1, "#tree svg": 1,
+		"#equity [role=img]": 1, "#drawdown [role=img]": 1, "#gross [role=img]": 1, "#net [role=img]": 1, "#tree [role=img]": 1,
 		"#measures tbody tr": 4, "#trading tbody tr": 3, "#spread tbody tr": 15, "#wins tbody tr": 1, "#measures b": 0,
 	} {
 		if got := b.Count(selector); got != want {
