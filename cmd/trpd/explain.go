@@ -131,7 +131,7 @@ func printExplanation(p *render.Printer, x *explain.Explanation) {
 		what = x.Run.Kind
 	}
 	p.Titlef("%s in run %d (%s, %s, %s)", x.Symbol, x.Run.ID, what, x.Run.TradingDay, runStatus(x.Run.Status))
-	p.Textf("%s\nThe book holds %s now.", render.Clean(x.Summary), render.Shares(x.Position))
+	p.Textf("%s\nThe book now: %s.", render.Clean(x.Summary), explain.Holding(x.Position))
 	section := func(title string, t *render.Table) {
 		if len(t.Rows) > 0 {
 			p.Titlef("%s", title)

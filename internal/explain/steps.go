@@ -150,7 +150,7 @@ func (x *explainer) shares() {
 		x.step("weight", weight(t.Weight), "of a capital of %s", render.Money(x.Run.Capital))
 		exact := t.Weight * x.Run.Capital.InexactFloat64() / t.Price.InexactFloat64()
 		x.step("exact_qty", render.Number(exact, 3), "at %s a share", render.Money(t.Price))
-		x.step("target_qty", render.Shares(t.Qty), "rounded, with the book's largest remainders going up")
+		x.step("target_qty", render.Shares(t.Qty), "rounded: the book's largest remainders go up, as far as the limits allow")
 	}
 	x.step("held_qty", render.Shares(t.Held), "before the run")
 	detail := "what the run set out to hold"

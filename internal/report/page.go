@@ -18,7 +18,9 @@ func (r *Report) Page(version string) chart.Page {
 	series := func(name string, of func(Day) float64) chart.Series {
 		return chart.Series{Name: name, Times: times, Values: r.daily(of)}
 	}
-	percentages := func(all ...chart.Series) chart.Lines { return chart.Lines{Series: all, Unit: chart.Percent, Zero: true} }
+	percentages := func(all ...chart.Series) chart.Lines {
+		return chart.Lines{Series: all, Unit: chart.Percent, Zero: true}
+	}
 
 	realised := series("Realised", func(d Day) float64 { return d.Growth - 1 })
 	if len(times) > 0 && r.opening.Before(times[0]) {

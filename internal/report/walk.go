@@ -33,6 +33,8 @@ type walker struct {
 	// last is the latest mark that a leg has taken, and marks are those after it.
 	last  ledger.Mark
 	marks []ledger.Mark
+	// accrued is the day up to which borrow cost has been counted.
+	accrued time.Time
 }
 
 // attribute fills in the attribution, the ideal curve and the fill rate. The first of marks is
@@ -44,8 +46,9 @@ func (r *Report) attribute(ctx context.Context, book *ledger.Book, marks []ledge
 		return err
 	}
 	w := &walker{
-		Report: r, book: book, last: opening, marks: marks[1:], splits: newSplits(book, r.Runs, footings, adjustments),
-		leg: leg{index: -1, start: opening.At, equity: opening.Equity, capital: capitalOf(opening)},
+		Report: r, book: book, last: opening, marks: marks[1:], accrued: clock.Day(opening.At),
+		splits: newSplits(book, r.Runs, footings, adjustments),
+		leg:    leg{index: -1, start: opening.At, equity: opening.Equity, capital: capitalOf(opening)},
 	}
 	for _, run := range r.Runs {
 		footing, planned := footings[run.ID]
@@ -89,6 +92,8 @@ func (w *walker) flatten(lines []ledger.Line) {
 func (w *walker) plan(ctx context.Context, run ledger.Run, footing ledger.Footing, lines []ledger.Line) error {
 	// On a past day the clock stands still, so only its run tells a later mark from an earlier.
 	dollars, flows := w.settle(func(m ledger.Mark) bool { return !m.At.After(run.StartedAt) && m.RunID < run.ID })
+	// The mark that was taken just before the plan may have been thinned out since.
+	w.accrue(&dollars, run.StartedAt)
 	rest := Uncompared
 	if w.leg.index >= 0 {
 		rest = Other
@@ -115,11 +120,8 @@ func (w *walker) plan(ctx context.Context, run ledger.Run, footing ledger.Footin
 // settle takes the marks that are within the leg, and returns its costs and its flows.
 func (w *walker) settle(within func(ledger.Mark) bool) (dollars parts, flows decimal.Decimal) {
 	for ; len(w.marks) > 0 && within(w.marks[0]); w.last, w.marks = w.marks[0], w.marks[1:] {
-		m := w.marks[0]
-		flows = flows.Add(m.Flow)
-		if days := math.Round(clock.Day(m.At).Sub(clock.Day(w.last.At)).Hours() / 24); days > 0 {
-			dollars[Costs] -= w.leg.borrowing.Borrow(w.last.ShortValue, int(days)).InexactFloat64()
-		}
+		flows = flows.Add(w.marks[0].Flow)
+		w.accrue(&dollars, w.marks[0].At)
 	}
 	for _, lines := range [][]ledger.Line{w.leg.lines, w.leg.flattened} {
 		for _, l := range lines {
@@ -127,6 +129,14 @@ func (w *walker) settle(within func(ledger.Mark) bool) (dollars parts, flows dec
 		}
 	}
 	return dollars, flows
+}
+
+// accrue charges for the last mark's shorts up to a day, as the built-in broker does.
+func (w *walker) accrue(dollars *parts, at time.Time) {
+	if days := math.Round(clock.Day(at).Sub(w.accrued).Hours() / 24); days > 0 {
+		dollars[Costs] -= w.leg.borrowing.Borrow(w.last.ShortValue, int(days)).InexactFloat64()
+		w.accrued = clock.Day(at)
+	}
 }
 
 // hold adds what the leg's positions earned up to the prices of the next plan.
