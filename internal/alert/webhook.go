@@ -23,6 +23,9 @@ const (
 	longestLine = 400
 )
 
+// ErrUndelivered marks a failure of the webhook, as against one of Postgres.
+var ErrUndelivered = errors.New("post to alerts.webhook")
+
 // Webhook is an address that takes alerts. The address is a secret, and no error holds it.
 type Webhook struct {
 	url    string
@@ -63,7 +66,7 @@ func (w *Webhook) Send(ctx context.Context, book string, lines ...string) error 
 		err = named.Err
 	}
 	if err != nil {
-		return fmt.Errorf("post to alerts.webhook: %w", err)
+		return fmt.Errorf("%w: %w", ErrUndelivered, err)
 	}
 	return nil
 }

@@ -66,8 +66,9 @@ type daemon struct {
 
 // Run serves a book until the context ends, which is no error. It outlasts outages, and fails only
 // for what a retry cannot mend: bad settings, or a database from a newer release.
-func Run(ctx context.Context, opts Options) error {
-	d := newDaemon(opts)
+func Run(ctx context.Context, opts Options) error { return newDaemon(opts).run(ctx) }
+
+func (d *daemon) run(ctx context.Context) error {
 	s, err := d.configure()
 	if err != nil {
 		return err
@@ -207,8 +208,14 @@ func (d *daemon) lead(ctx context.Context, lease *ledger.Leader) error {
 		return err
 	}
 	db.Close()
-	ctx, unwatch := d.life.watch(ctx)
-	defer unwatch()
+	// A leader that hangs gives way. That also ends the context, which may free it.
+	go every(ctx, lookEvery, func() {
+		if d.life.hung() {
+			d.log().Error("giving up the lead", "error", errHung)
+			d.leading.Store(false)
+			lease.Resign()
+		}
+	})
 
 	d.log().Info("leading the book", "daemon", d.Name)
 	d.leading.Store(true)
@@ -233,7 +240,7 @@ func (d *daemon) lead(ctx context.Context, lease *ledger.Leader) error {
 		_ = d.Clock.Sleep(ctx, min(wake.Sub(d.Clock.Now()), lookEvery))
 	}
 	if errors.Is(context.Cause(ctx), ledger.ErrLost) {
-		d.log().Warn("lost the lead, with the connection to Postgres")
+		d.log().Warn("lost the lead")
 	}
 	return context.Cause(ctx)
 }

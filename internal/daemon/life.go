@@ -37,18 +37,6 @@ func (l *life) hung() bool {
 	return time.Now().After(l.deadline)
 }
 
-// watch returns a context that also ends, with the cause errHung, if the loop hangs. That frees a
-// call that waits for ever, and with it the lease.
-func (l *life) watch(ctx context.Context) (context.Context, context.CancelFunc) {
-	ctx, cancel := context.WithCancelCause(ctx)
-	go every(ctx, lookEvery, func() {
-		if l.hung() {
-			cancel(errHung)
-		}
-	})
-	return ctx, func() { cancel(nil) }
-}
-
 // livelyClock is the engine's clock. A run of any length looks at the time for each order and
 // sleeps between polls, and those are its signs of life.
 type livelyClock struct {

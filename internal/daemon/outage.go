@@ -2,10 +2,13 @@ package daemon
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"log/slog"
 	"sync"
 	"time"
+
+	"github.com/trpd/trpd/internal/alert"
 )
 
 // outageAlertAfter lets a restart of Postgres, or a few failed requests, pass without an alert.
@@ -121,10 +124,13 @@ func (d *daemon) sendAlerts(ctx context.Context) {
 		if using.webhook == nil || time.Now().Before(notBefore) {
 			return
 		}
-		if err := d.alert(ctx, using, d.leading.Load()); err == nil {
+		err := d.alert(ctx, using, d.leading.Load())
+		if err == nil {
 			pause.reset()
-			d.webhook.report(using.Log, nil)
-		} else if notBefore = time.Now().Add(pause.next()); d.checkPostgres(ctx) {
+		} else {
+			notBefore = time.Now().Add(pause.next())
+		}
+		if err == nil || errors.Is(err, alert.ErrUndelivered) || d.checkPostgres(ctx) {
 			d.webhook.report(using.Log, err)
 		}
 	})

@@ -88,15 +88,15 @@ func runsTable(runs []ledger.Run) chart.Table {
 func ordersTable(orders []*ledger.Order) chart.Table {
 	t := render.NewTable("run", "sent", "symbol", "side", "qty", "filled", "price", "status", "detail")
 	for _, o := range orders {
-		status, price := words(string(o.Status)), render.Cell{}
+		status, price, detail := words(string(o.Status)), render.Cell{}, ""
 		if o.Status != broker.Filled {
-			status = status.In(render.Warn)
+			status, detail = status.In(render.Warn), o.Detail
 		}
 		if o.FilledQty.IsPositive() {
 			price = render.Money(o.AvgPrice)
 		}
 		t.Add(render.ID(o.RunID), moment(o.SentAt), render.Text(o.Symbol), words(string(o.Intent)),
-			render.Shares(o.Qty), render.Shares(o.FilledQty), price, status, render.Text(o.Detail))
+			render.Shares(o.Qty), render.Shares(o.FilledQty), price, status, render.Text(detail))
 	}
 	return chart.Table{Table: t}
 }

@@ -12,6 +12,7 @@ import (
 
 	"github.com/trpd/trpd/config"
 	"github.com/trpd/trpd/internal/chart"
+	"github.com/trpd/trpd/internal/clock"
 	"github.com/trpd/trpd/internal/ledger"
 	"github.com/trpd/trpd/internal/render"
 	"github.com/trpd/trpd/topology"
@@ -187,7 +188,7 @@ func (f *facts) bookStats() chart.Stats {
 		}
 	}
 	return chart.Stats{
-		{Label: "Equity", Value: render.Money(s.Equity), Detail: "at " + moment(s.MarkedAt).String()},
+		{Label: "Equity", Value: render.Money(s.Equity), Detail: s.MarkedAt.In(clock.NewYork).Format("at 15:04 on 2 Jan")},
 		{Label: "Day's return", Value: render.Percent(f.vitals.DailyReturn, 2).Signed()},
 		{Label: "Drawdown", Value: render.Percent(s.Drawdown, 1)},
 		{Label: "Gross", Value: render.Percent(s.Gross, 1)},

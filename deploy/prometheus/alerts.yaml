@@ -1,0 +1,113 @@
+# Alert rules for trpd. Scrape every daemon, standbys too. docs/monitoring.md says what to do about each.
+# Rules about a book take the maximum over its daemons, so that a standby doubles no alert.
+groups:
+  - name: trpd-daemon
+    rules:
+      - alert: TrpdAbsent
+        expr: absent(trpd_leader)
+        for: 45s
+        labels: {severity: critical}
+        annotations:
+          summary: No trpd daemon is being scraped
+
+      # A book that has been retired for good stops alerting after a day.
+      - alert: TrpdNoLeader
+        expr: max by (book) (last_over_time(trpd_leader[1d])) unless max by (book) (trpd_leader == 1)
+        for: 45s
+        labels: {severity: critical}
+        annotations:
+          summary: No daemon leads book {{ $labels.book }}
+
+      - alert: TrpdPostgresDown
+        expr: trpd_postgres_up == 0
+        for: 45s
+        labels: {severity: critical}
+        annotations:
+          summary: The daemon at {{ $labels.instance }} cannot read book {{ $labels.book }} from Postgres
+
+      - alert: TrpdBrokerDown
+        expr: max by (book) (trpd_broker_up) == 0
+        for: 45s
+        labels: {severity: critical}
+        annotations:
+          summary: Book {{ $labels.book }} cannot reach its broker
+
+      - alert: TrpdWebhookDown
+        expr: min by (book) (trpd_webhook_up) == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: The alerts of book {{ $labels.book }} do not reach the webhook
+
+      - alert: TrpdSettingsRefused
+        expr: trpd_settings_refused == 1
+        labels: {severity: warning}
+        annotations:
+          summary: The daemon at {{ $labels.instance }} refused a reload, and runs on its old settings
+
+  - name: trpd-book
+    rules:
+      - alert: TrpdHalted
+        expr: max by (book) (trpd_state{state="halted"}) == 1
+        labels: {severity: critical}
+        annotations:
+          summary: Book {{ $labels.book }} is halted
+
+      # trpd_foreign_positions has no rule: a position that trpd did not open may stand for ever.
+      - alert: TrpdBreak
+        expr: max by (book) (trpd_breaks) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: The broker disagrees on {{ $value }} of the positions of book {{ $labels.book }}
+
+      - alert: TrpdRunNotDone
+        expr: max by (book, status) (trpd_last_run_status{status=~"short|stopped|failed|interrupted|retired|expired"}) == 1
+        for: 30s
+        labels: {severity: warning}
+        annotations:
+          summary: The last run of book {{ $labels.book }} is {{ $labels.status }}
+
+      # The count is compared over a week, since a slot is recorded as missed only after the downtime.
+      - alert: TrpdRunMissed
+        expr: >
+          max by (book) (last_over_time(trpd_runs{status="missed"}[1h]))
+          > max by (book) (last_over_time(trpd_runs{status="missed"}[1w] offset 1h))
+        labels: {severity: warning}
+        annotations:
+          summary: Book {{ $labels.book }} has missed a scheduled run
+
+      - alert: TrpdRunDelayed
+        expr: max by (book) (trpd_run_delay_seconds) > 60
+        labels: {severity: warning}
+        annotations:
+          summary: A scheduled run of book {{ $labels.book }} cannot start yet
+
+      - alert: TrpdApprovalWaiting
+        expr: max by (book) (trpd_runs{status="awaiting_approval"}) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: A plan of book {{ $labels.book }} waits for approval
+
+      # Keep the limit above schedule.mark_every. A run in progress may have no quiet moment to reconcile.
+      - alert: TrpdNotReconciled
+        expr: >
+          time() - max by (book) (trpd_last_reconcile_timestamp_seconds) > 900
+          unless max by (book) (trpd_runs{status="running"}) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: Book {{ $labels.book }} has not been compared with its broker for 15 minutes
+
+      # Keep the duration above execution.deadline.
+      - alert: TrpdOrdersStuck
+        expr: max by (book) (trpd_open_orders) > 0
+        for: 45m
+        labels: {severity: warning}
+        annotations:
+          summary: Book {{ $labels.book }} has had open orders for 45 minutes
+
+      # Two thirds of the default limits.max_drawdown.
+      - alert: TrpdDrawdown
+        expr: max by (book) (trpd_drawdown_ratio) > 0.2
+        labels: {severity: warning}
+        annotations:
+          summary: Book {{ $labels.book }} is {{ $value | humanizePercentage }} below its peak
