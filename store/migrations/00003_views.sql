@@ -356,7 +356,7 @@ COMMENT ON VIEW trpd.events IS 'What operators, guards and corporate actions did
 COMMENT ON COLUMN trpd.events.book IS 'Name of the book.';
 COMMENT ON COLUMN trpd.events.id IS 'Grows with each event.';
 COMMENT ON COLUMN trpd.events.at IS 'When it happened.';
-COMMENT ON COLUMN trpd.events.kind IS 'halt, reduce_only, resume, flatten, approve, adopt, force, break, break_lifted, corporate_action, transfer, leader, reload, or run_ and a run''s status.';
+COMMENT ON COLUMN trpd.events.kind IS 'Such as halt, resume, break, split or transfer, or run_ and the status of a run.';
 COMMENT ON COLUMN trpd.events.actor IS 'The operator, or trpd.';
 COMMENT ON COLUMN trpd.events.run_id IS 'The run concerned, if any.';
 COMMENT ON COLUMN trpd.events.symbol IS 'The symbol concerned, if any.';
