@@ -190,7 +190,7 @@ func (a *app) printNextSteps(p *render.Printer, keep string, next time.Time) {
 			{"trpd status", "the state of the book"},
 			{"trpd plan" + asOf, "next month's orders, unsent"},
 			{"trpd rebalance" + asOf, "send them"},
-			{"trpd backtest --every monthly", "two years, with and without the tree"},
+			{"trpd backtest --every monthly", "the same book over two years"},
 		}
 	}
 	var lines []string

@@ -21,6 +21,7 @@ import (
 	"github.com/trpd/trpd/internal/market"
 	"github.com/trpd/trpd/internal/setting"
 	"github.com/trpd/trpd/signals"
+	"github.com/trpd/trpd/topology"
 )
 
 const demoState = "state"
@@ -66,6 +67,9 @@ func (a *app) demoSettings(log *slog.Logger) (*config.Settings, error) {
 		} else if f.Get(asked) != f.Get(s) {
 			log.Warn("the demo ignores --set " + f.Key + ", and keeps to its own files, database and broker")
 		}
+	}
+	if !topology.NeedsSignals(s.Book.Method) && s.Risk.Neutral == "market" {
+		s.Risk.Neutral = "none" // A long-only book has no shorts to even it with.
 	}
 	if err == nil && s.Database.BinDir != "" {
 		s.Database.BinDir, err = filepath.Abs(s.Database.BinDir)

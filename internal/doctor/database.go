@@ -133,6 +133,6 @@ func (e *exam) checkBook(ctx context.Context) {
 }
 
 func (e *exam) failBreaks(name string, breaks []ledger.Break) {
-	e.reject(name, fault.Stopped, fmt.Sprintf("trpd and the broker differ on %s, such as %s", render.Count(len(breaks), "symbol"), breaks[0]),
+	e.reject(name, fault.Stopped, fmt.Sprintf("%s, first in %s: %s", render.Count(len(breaks), "break"), breaks[0].Symbol, breaks[0]),
 		"trpd reconcile lists them, and with --adopt accepts the broker's quantities")
 }
