@@ -118,7 +118,7 @@ func (a *app) showDemo(ctx context.Context, p *render.Printer, dir string, s *co
 		runs.Add(render.ID(last.ID), render.Text(last.TradingDay), runStatus(last.Status), render.Int(last.Orders), render.Money(last.Traded),
 			render.Money(last.after.Equity), render.Percent(last.after.Gross, 1), render.Percent(last.after.Net, 1).Signed())
 	}
-	p.Titlef("%s of a %s book, through Postgres and the paper broker", render.Count(demoRuns, "monthly rebalance"), s.Book.Method)
+	p.Titlef("%s by %s, through Postgres and the paper broker", render.Count(demoRuns, "monthly rebalance"), s.Book.Method)
 	p.Table(runs)
 	last.print(p)
 	return next, nil

@@ -92,7 +92,9 @@ func TestDemo_ShowsTheJobAndSuggestsCommandsThatWork(t *testing.T) {
 	if n := strings.Count(out, "\n"); n > 70 || regexp.MustCompile(`(?m)^.{91,}$`).MatchString(out) {
 		t.Errorf("the demo has %d lines, or a long one:\n%s", n, out)
 	}
-	kept := u.types(nextSteps(t, out), 0, `rebalances of a hrp book`, `Wrote trpd.yaml`)
+	keep, rest, _ := strings.Cut(nextSteps(t, out), "\n")
+	kept := u.types(keep, 0)
+	u.types(rest, 0, `rebalances by hrp`, `Wrote trpd.yaml`)
 	u.types(nextSteps(t, kept), 0, `Book demo`, `none sent`, `Run 5 on 2024-12-31: done`, `rho=0`)
 }
 
@@ -109,7 +111,7 @@ func TestDemo_NeverUsesTheUsersSettings(t *testing.T) {
 		"database: {url: '"+database+"'}\nbroker: {kind: alpaca-paper, url: '"+server.URL+"', data_url: '"+server.URL+"'}\n")
 
 	out := u.types(`trpd demo --keep "it's here" --set risk.leverage=0.5 --set broker.kind=alpaca-paper --set "database.url=$TRPD_DATABASE_URL"`, 0,
-		`of a trp-sector book`, `1  2024-08-30  done .* \$99,9\d\d\.\d\d +(49|50)\.\d%`, `ignores --set broker.kind`, `ignores --set database.url`,
+		`by trp-sector`, `1  2024-08-30  done .* \$99,9\d\d\.\d\d +(49|50)\.\d%`, `ignores --set broker.kind`, `ignores --set database.url`,
 		`unset TRPD_ALERTS_WEBHOOK .*TRPD_DATABASE_URL`)
 	u.hasOnly("it's here\ntrpd.yaml\n")
 	_, unset, _ := strings.Cut(out, "so first: ")
