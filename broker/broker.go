@@ -139,7 +139,7 @@ type Action struct {
 	ID     string
 	Kind   ActionKind
 	Symbol string
-	// NewSymbol is set if the holding continues under another symbol.
+	// NewSymbol is set if the holding continues under another symbol, or gives rise to one.
 	NewSymbol string
 	// Date is midnight in New York on the day when the action takes effect.
 	Date time.Time

@@ -15,7 +15,11 @@ import (
 	"github.com/trpd/trpd/internal/fault"
 )
 
-const connectTimeout = 10 * time.Second
+const (
+	connectTimeout = 10 * time.Second
+	// minPoolSize leaves connections for queries beside the two that hold a daemon's locks.
+	minPoolSize = 6
+)
 
 // Store is an open database whose schema is current.
 type Store struct {
@@ -49,6 +53,7 @@ func connect(ctx context.Context, url string) (*pgxpool.Pool, error) {
 		return nil, fault.Input.Wrap(errors.New(
 			"database.url is not a Postgres connection string: expected postgres://user:password@host:5432/database"))
 	}
+	cfg.MaxConns = max(cfg.MaxConns, minPoolSize)
 	if cfg.ConnConfig.ConnectTimeout == 0 {
 		cfg.ConnConfig.ConnectTimeout = connectTimeout
 	}

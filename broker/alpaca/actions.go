@@ -69,7 +69,7 @@ func (w wireAction) convert(group string) (broker.Action, error) {
 		a.Kind, a.Cash = broker.CashMerger, w.Rate.value
 		a.Description = fmt.Sprintf("cash merger of %s at $%s a share", a.Symbol, a.Cash)
 	case group == "spin_offs":
-		a.Description = fmt.Sprintf("spin-off of %s from %s", next, a.Symbol)
+		a.NewSymbol, a.Description = next, fmt.Sprintf("spin-off of %s from %s", next, a.Symbol)
 	default:
 		a.Description = strings.ReplaceAll(strings.TrimSuffix(group, "s"), "_", " ") + " of " + a.Symbol
 		if strings.HasPrefix(group, "stock_") || group == "unit_splits" {

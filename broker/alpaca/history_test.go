@@ -67,7 +67,7 @@ func TestActionsAreToldApartAndKeepTheirIDs(t *testing.T) {
 	}
 	equal(t, "all", r.actions(start, march(15, 0, 0), "AAA", "BBB"), `11 split AAA> 2:3 $0 3-for-2 split of AAA
 12 split BBB> 10:1 $0 1-for-10 split of BBB
-13 other BBB> 0:0 $0 spin-off of KID from BBB
+13 other BBB>KID 0:0 $0 spin-off of KID from BBB
 14 rename AAA>NEW 0:0 $0 renaming of AAA to NEW
 15 cash_merger BBB> 0:0 $512.25 cash merger of BBB at $512.25 a share`)
 	equal(t, "one day, by the new symbol", r.actions(march(14, 23, 0), march(14, 23, 0), "NEW", "BBB"),

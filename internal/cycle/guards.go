@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"strings"
 	"time"
 
 	"github.com/shopspring/decimal"
@@ -77,7 +76,7 @@ func (e *Engine) checkInputs(ctx context.Context, book *ledger.Book, in *Inputs,
 	}
 	if float64(len(gone)) > s.Signals.MaxShrink*float64(len(before))+1e-9 {
 		return fault.Stopped.Errorf("%d of the last run's %d symbols have left the feed (%s), more than signals.max_shrink (%g) allows; "+
-			"if the feed is complete, run once with --set signals.max_shrink=1", len(gone), len(before), some(gone), s.Signals.MaxShrink)
+			"if the feed is complete, run once with --set signals.max_shrink=1", len(gone), len(before), plan.Some(gone), s.Signals.MaxShrink)
 	}
 	return nil
 }
@@ -98,15 +97,6 @@ func stamp(t time.Time) string {
 		return tradingDay(t)
 	}
 	return t.In(clock.NewYork).Format("2006-01-02 15:04 MST")
-}
-
-// some lists the first few of many symbols.
-func some(symbols []string) string {
-	const shown = 5
-	if len(symbols) <= shown {
-		return strings.Join(symbols, ", ")
-	}
-	return fmt.Sprintf("%s and %d more", strings.Join(symbols[:shown], ", "), len(symbols)-shown)
 }
 
 // checkMarket refuses to trade when an order would wait for the next session, or be refused.

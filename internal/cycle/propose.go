@@ -114,7 +114,7 @@ func (e *Engine) collar(p *Proposal, w *plan.Weights) error {
 	if 2*len(outside) > len(p.quotes) {
 		slices.Sort(outside)
 		return fault.Stopped.Errorf("%d of %d current prices are further from the last close than limits.price_collar allows (%s); check the price history",
-			len(outside), len(p.quotes), some(outside))
+			len(outside), len(p.quotes), plan.Some(outside))
 	}
 	return nil
 }

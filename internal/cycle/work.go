@@ -222,7 +222,7 @@ func (s *session) finish(ctx context.Context, r *ledger.Run, stopped error) erro
 		return s.ledger.Finish(ctx, r, ledger.Done, "", nil, s.Clock.Now())
 	case stopped == nil:
 		status = ledger.Short
-		stopped = fault.Short.Errorf("short of the target by $%s, in %s; %s: %s", dollars.StringFixed(2), some(symbols), symbols[0], why[symbols[0]])
+		stopped = fault.Short.Errorf("short of the target by $%s, in %s; %s: %s", dollars.StringFixed(2), plan.Some(symbols), symbols[0], why[symbols[0]])
 	case fault.Of(stopped) == fault.Stopped:
 		status = ledger.Stopped
 	case ctx.Err() != nil:

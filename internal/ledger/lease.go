@@ -9,6 +9,7 @@ import (
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
+	"github.com/jackc/pgx/v5/pgxpool"
 
 	"github.com/trpd/trpd/internal/clock"
 	"github.com/trpd/trpd/internal/fault"
@@ -32,10 +33,12 @@ const (
 	lockPoll     = 50 * time.Millisecond
 )
 
-// Lease is a Postgres advisory lock, held on a connection of its own.
+// Lease is a Postgres advisory lock, held on a connection that it has to itself.
 type Lease struct {
 	mu   sync.Mutex
 	conn *pgx.Conn
+	// pooled is conn, as the pool lent it.
+	pooled *pgxpool.Conn
 	// alive ends when the lock is lost or released.
 	alive context.Context
 	end   context.CancelCauseFunc
@@ -44,15 +47,15 @@ type Lease struct {
 
 // acquire takes the named lock, waiting for it no longer than wait.
 func (b *Book) acquire(ctx context.Context, key string, wait time.Duration) (*Lease, error) {
-	conn, err := pgx.ConnectConfig(ctx, b.pool.Config().ConnConfig)
+	pooled, err := b.pool.Acquire(ctx)
 	if err != nil {
 		return nil, fmt.Errorf("connect to Postgres: %w", err)
 	}
-	l := &Lease{conn: conn}
+	l := &Lease{conn: pooled.Conn(), pooled: pooled}
 	l.alive, l.end = context.WithCancelCause(context.Background())
 	// Servers before version 14 lack idle_session_timeout; keepalives find a dead host there.
 	// A commit must be durable before its order is sent, whatever the server's default.
-	_, err = conn.Exec(ctx, `
+	_, err = l.conn.Exec(ctx, `
 		SELECT set_config(name, value, false)
 		FROM (VALUES ('idle_session_timeout', $1), ('idle_in_transaction_session_timeout', $1),
 		             ('tcp_keepalives_idle', '4'), ('tcp_keepalives_interval', '1'), ('tcp_keepalives_count', '4'),
@@ -146,9 +149,14 @@ func (l *Lease) Release() {
 	l.done.Wait()
 	l.mu.Lock()
 	defer l.mu.Unlock()
+	if l.pooled == nil {
+		return
+	}
 	ctx, cancel := context.WithTimeout(context.Background(), time.Second)
 	defer cancel()
-	// Closing unlocks too, but only a moment later, which the next caller could notice.
-	_, _ = l.conn.Exec(ctx, `SELECT pg_advisory_unlock_all()`)
-	_ = l.conn.Close(ctx)
+	if _, err := l.conn.Exec(ctx, `SELECT pg_advisory_unlock_all(); RESET ALL`); err != nil {
+		_ = l.conn.Close(ctx) // That unlocks too, and the pool drops a closed connection.
+	}
+	l.pooled.Release()
+	l.pooled = nil
 }

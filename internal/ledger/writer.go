@@ -22,17 +22,15 @@ type Writer struct {
 // Lock makes this process the book's only writer, creating the book if need be. It fails with
 // ErrLocked if another still has it after wait.
 func (b *Book) Lock(ctx context.Context, wait time.Duration) (*Writer, error) {
+	if err := b.create(ctx); err != nil {
+		return nil, err
+	}
 	lease, err := b.acquire(ctx, "book "+b.name, wait)
 	if err != nil {
 		return nil, err
 	}
 	trading, halt := context.WithCancel(context.Background())
 	w := &Writer{Book: &Book{name: b.name, pool: b.pool, lease: lease}, Lease: lease, trading: trading}
-	if err := w.create(ctx); err != nil {
-		halt()
-		lease.Release()
-		return nil, err
-	}
 	lease.keep(func(ctx context.Context, conn *pgx.Conn) error {
 		var state State
 		err := conn.QueryRow(ctx, `SELECT state FROM trpd_data.books WHERE name = $1`, b.name).Scan(&state)
