@@ -1,6 +1,7 @@
 package replay_test
 
 import (
+	"maps"
 	"testing"
 
 	"github.com/trpd/trpd/internal/booktest"
@@ -39,6 +40,7 @@ func BenchmarkStorage(b *testing.B) {
 			}
 			emptyInputs, emptyLedger, emptyPaper := sizes()
 			var runs, orders int
+			usual := maps.Clone(d.Signals)
 			for b.Loop() {
 				if runs == year {
 					b.Fatal("the market has one year; use -benchtime 252x or less")
@@ -46,7 +48,8 @@ func BenchmarkStorage(b *testing.B) {
 				orders += d.Rebalance().Orders
 				runs++
 				d.NextDay()
-				d.Drift(0.15)
+				maps.Copy(d.Signals, usual)
+				d.Drift(0.3)
 				pay(runs)
 			}
 			last, err := d.Book.CurrentRun(b.Context())
