@@ -161,7 +161,7 @@ func TestFlush_KeepsWhatFailsAndNeverNamesTheAddress(t *testing.T) {
 	c.expect("trpd main: halt\ntrpd main: halt")
 	c.server.Config.SetKeepAlivesEnabled(false)
 	c.server.Close()
-	fails("post to alerts.webhook")
+	fails("dial tcp [host]:")
 }
 
 func TestFlush_ByManyAtOnceSendsOnce(t *testing.T) {

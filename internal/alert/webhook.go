@@ -28,7 +28,7 @@ var ErrUndelivered = errors.New("post to alerts.webhook")
 
 // Webhook is an address that takes alerts. The address is a secret, and no error holds it.
 type Webhook struct {
-	url    string
+	url    *url.URL
 	client *http.Client
 }
 
@@ -37,12 +37,13 @@ func New(address string) (*Webhook, error) {
 	if address == "" {
 		return nil, nil
 	}
-	if u, err := url.Parse(address); err != nil || u.Host == "" || u.Scheme != "https" && u.Scheme != "http" {
+	u, err := url.Parse(address)
+	if err != nil || u.Hostname() == "" || u.Scheme != "https" && u.Scheme != "http" {
 		return nil, fault.Input.Errorf("alerts.webhook: want an address that starts with https:// or http://")
 	}
 	// Following a redirect would turn the POST into a GET, and a login page into a success.
 	stay := func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }
-	return &Webhook{url: address, client: &http.Client{Timeout: postTimeout, CheckRedirect: stay}}, nil
+	return &Webhook{url: u, client: &http.Client{Timeout: postTimeout, CheckRedirect: stay}}, nil
 }
 
 type message struct {
@@ -66,13 +67,14 @@ func (w *Webhook) Send(ctx context.Context, book string, lines ...string) error 
 		err = named.Err
 	}
 	if err != nil {
-		return fmt.Errorf("%w: %w", ErrUndelivered, err)
+		// With some services the host's name is the secret.
+		return fmt.Errorf("%w: %s", ErrUndelivered, strings.ReplaceAll(err.Error(), w.url.Hostname(), "[host]"))
 	}
 	return nil
 }
 
 func (w *Webhook) post(ctx context.Context, body []byte) error {
-	req, err := http.NewRequestWithContext(ctx, http.MethodPost, w.url, bytes.NewReader(body))
+	req, err := http.NewRequestWithContext(ctx, http.MethodPost, w.url.String(), bytes.NewReader(body))
 	if err != nil {
 		return err
 	}

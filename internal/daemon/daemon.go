@@ -28,7 +28,7 @@ import (
 const (
 	// lookEvery is how often the leader looks for work, and anyone tries Postgres again.
 	lookEvery = time.Second
-	// standbyWait is how long a standby waits for the lease on one connection.
+	// standbyWait is how long a standby waits for the lease at a time.
 	standbyWait = 10 * time.Second
 	// readTimeout bounds a query that should take no time.
 	readTimeout = 5 * time.Second

@@ -109,13 +109,14 @@ func TestPage_OfANewBookAndWithoutPostgres(t *testing.T) {
 	if contains(t, page, "none yet", "No marks yet", "No run has built a tree"); code != http.StatusOK {
 		t.Errorf("a new book gives %d", code)
 	}
+	w.lease.Release()
 	w.db.Close()
 	code, page = get(w.daemon, "/")
 	if contains(t, page, "no database"); code != http.StatusServiceUnavailable {
 		t.Errorf("without Postgres the page gives %d", code)
 	}
 	_, page = get(w.daemon, "/metrics")
-	contains(t, page, `trpd_postgres_up{book="main"} 0`, `trpd_leader{book="main"} 1`)
+	contains(t, page, `trpd_postgres_up{book="main"} 0`, `trpd_build_info{book="main",version="trpd test"} 1`)
 }
 
 func TestCurve_IsBoundedAndKeepsBothEnds(t *testing.T) {

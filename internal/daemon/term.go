@@ -113,7 +113,7 @@ func (t *term) tend(ctx context.Context) error {
 	t.tendAt, t.waitingAt = now.Add(every), now.Add(t.waitingPause.next())
 	t.logRun(out)
 	switch class := fault.Of(err); {
-	case ctx.Err() != nil:
+	case errors.Is(ctx.Err(), context.Canceled):
 	case class == fault.Input && !t.tended:
 		return err
 	case class == fault.Input || class == fault.Failed:
