@@ -86,8 +86,8 @@ func (b *Broker) Submit(ctx context.Context, req broker.Request) (broker.Order, 
 	err := b.trade(ctx, call{read: readOrder(&order, broker.Ref{ClientID: req.ClientID}), sendBy: req.SendBy}, func(c *sdk.Client) error {
 		return sent(c.PlaceOrder(ticket))
 	})
-	if errors.Is(err, errLate) {
-		return broker.Order{}, &broker.Rejection{Cause: broker.InvalidOrder, Message: errLate.Error()}
+	if errors.As(err, new(unsent)) {
+		return broker.Order{}, fmt.Errorf("%w: %w", &broker.Rejection{Cause: broker.InvalidOrder, Message: "never sent, as the wait for the rate limit was cut short"}, err)
 	}
 	if reply := replyOf(err); reply.refusal() {
 		if reply.says("client_order_id", "client order id") && reply.says("unique", "duplicate", "already") {

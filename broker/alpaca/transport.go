@@ -41,7 +41,10 @@ type call struct {
 	sendBy time.Time
 }
 
-var errLate = errors.New("the rate limit held it back until it was too late to send")
+// unsent marks the failure of a request that is known to have had no effect.
+type unsent struct{ error }
+
+func (u unsent) Unwrap() error { return u.error }
 
 type roundTripper func(*http.Request) (*http.Response, error)
 
@@ -72,8 +75,8 @@ func (a *api) send(ctx context.Context, r *http.Request, c call) error {
 	}
 	for failures, throttles := 0, 0; ; {
 		err := a.attempt(ctx, r, body, c)
-		if err == nil {
-			return nil
+		if err == nil || errors.As(err, new(unsent)) {
+			return err
 		}
 		if ctx.Err() != nil {
 			return ctx.Err()
@@ -94,7 +97,7 @@ func (a *api) send(ctx context.Context, r *http.Request, c call) error {
 			pause = firstBackoff << (failures - 1)
 		}
 		if err := a.clock.Sleep(ctx, pause); err != nil {
-			return err
+			return unsent{err}
 		}
 	}
 }
@@ -123,11 +126,11 @@ func (a *api) prepare(built *http.Request, extra url.Values) (r *http.Request, b
 
 func (a *api) attempt(ctx context.Context, r *http.Request, body []byte, c call) error {
 	if err := a.limiter.acquire(ctx); err != nil {
-		return err
+		return unsent{err}
 	}
 	if !c.sendBy.IsZero() && a.clock.Now().After(c.sendBy) {
 		a.limiter.release(nil)
-		return errLate
+		return unsent{errors.New("it was too late by then")}
 	}
 	ctx, cancel := context.WithTimeout(ctx, a.timeout)
 	defer cancel()

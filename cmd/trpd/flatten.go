@@ -10,6 +10,7 @@ import (
 	"github.com/shopspring/decimal"
 	"github.com/spf13/cobra"
 
+	"github.com/trpd/trpd/internal/cycle"
 	"github.com/trpd/trpd/internal/fault"
 	"github.com/trpd/trpd/internal/ledger"
 	"github.com/trpd/trpd/internal/render"
@@ -60,6 +61,9 @@ unless it is in limits.restricted.`,
 
 // flattenQuestion says what is at stake. It fails if none of the named symbols is held.
 func (a *app) flattenQuestion(ctx context.Context, r *records, symbols []string) (string, error) {
+	if err := cycle.CheckTraded(ctx, r.Book); err != nil {
+		return "", err
+	}
 	holdings, err := r.Holdings(ctx)
 	if err != nil {
 		return "", err

@@ -7,6 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/trpd/trpd/internal/cycle"
 	"github.com/trpd/trpd/internal/fault"
 	"github.com/trpd/trpd/internal/ledger"
 	"github.com/trpd/trpd/internal/render"
@@ -37,6 +38,9 @@ With --reduce-only, runs go on but only move positions toward zero.`,
 			}
 			p := a.printer()
 			p.Textf("Book %s is %s. 'trpd resume' lifts that.", r.Name(), said)
+			if err := cycle.CheckTraded(cmd.Context(), r.Book); err != nil {
+				a.logger(r.settings).Warn(err.Error())
+			}
 			if err := a.cancelOrders(cmd.Context(), r, reduceOnly); err != nil {
 				return err
 			}

@@ -13,7 +13,7 @@ import (
 // Cancel withdraws the working orders that the book's state forbids, after a halt. A run in
 // progress does that itself, and Cancel waits for it. It returns the orders that are still open.
 func (e *Engine) Cancel(ctx context.Context) ([]*ledger.Order, error) {
-	_, err := e.locked(ctx, cancelWait, func(ctx context.Context, s *session) error {
+	_, err := e.urgently(ctx, cancelWait, func(ctx context.Context, s *session) error {
 		current, err := currentRun(ctx, s.ledger.Book)
 		if err != nil {
 			return err

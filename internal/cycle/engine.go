@@ -16,6 +16,7 @@ import (
 
 	"github.com/trpd/trpd/broker"
 	"github.com/trpd/trpd/config"
+	"github.com/trpd/trpd/internal/calendar"
 	"github.com/trpd/trpd/internal/clock"
 	"github.com/trpd/trpd/internal/execute"
 	"github.com/trpd/trpd/internal/ledger"
@@ -69,10 +70,22 @@ type session struct {
 	open  []*ledger.Order
 	state *reconcile.State
 	out   Outcome
+	// tending says that the session looks after runs that others began.
+	tending bool
 }
 
 // locked runs f with the book and the account locked. f's context ends if the lock is lost.
 func (e *Engine) locked(ctx context.Context, wait time.Duration, f func(context.Context, *session) error) (*Outcome, error) {
+	return e.hold(ctx, wait, false, f)
+}
+
+// urgently is locked for work that only cancels or closes, which must not wait for another book in
+// the same account, nor for the broker's clock.
+func (e *Engine) urgently(ctx context.Context, wait time.Duration, f func(context.Context, *session) error) (*Outcome, error) {
+	return e.hold(ctx, wait, true, f)
+}
+
+func (e *Engine) hold(ctx context.Context, wait time.Duration, urgent bool, f func(context.Context, *session) error) (*Outcome, error) {
 	w, err := e.Book.Lock(ctx, wait)
 	if err != nil {
 		return &Outcome{}, err
@@ -81,7 +94,7 @@ func (e *Engine) locked(ctx context.Context, wait time.Duration, f func(context.
 	ctx, cancel := w.Bind(ctx)
 	defer cancel()
 	s := &session{Engine: e, ledger: w}
-	if err = s.start(ctx, wait); err == nil {
+	if err = s.start(ctx, wait, urgent); err == nil {
 		err = f(ctx, s)
 	}
 	if cause := context.Cause(ctx); errors.Is(err, context.Canceled) && errors.Is(cause, ledger.ErrLost) {
@@ -93,7 +106,7 @@ func (e *Engine) locked(ctx context.Context, wait time.Duration, f func(context.
 	return &s.out, err
 }
 
-func (s *session) start(ctx context.Context, wait time.Duration) error {
+func (s *session) start(ctx context.Context, wait time.Duration, urgent bool) error {
 	account, err := s.Broker.Account(ctx)
 	if err != nil {
 		return fmt.Errorf("read the account: %w", err)
@@ -101,10 +114,18 @@ func (s *session) start(ctx context.Context, wait time.Duration) error {
 	if err := s.checkAccount(account); err != nil {
 		return err
 	}
-	if err := s.ledger.Claim(ctx, s.Settings.Broker.Kind, account.ID, wait); err != nil {
+	if urgent {
+		_, err = s.ledger.CheckAccount(ctx, s.Settings.Broker.Kind, account.ID)
+	} else {
+		err = s.ledger.Claim(ctx, s.Settings.Broker.Kind, account.ID, wait)
+	}
+	if err != nil {
 		return err
 	}
-	if s.market, err = s.Broker.Clock(ctx); err != nil {
+	if s.market, err = s.Broker.Clock(ctx); err != nil && urgent {
+		s.Log.Warn("cannot read the market's hours; going by the built-in calendar", "error", err)
+		s.market = calendar.At(s.Clock.Now())
+	} else if err != nil {
 		return fmt.Errorf("read the market's hours: %w", err)
 	}
 	s.today = tradingDay(s.market.Now)
@@ -120,7 +141,10 @@ func (s *session) start(ctx context.Context, wait time.Duration) error {
 func tradingDay(t time.Time) string { return clock.Day(t).Format(time.DateOnly) }
 
 func (e *Engine) checker(book *ledger.Book) *reconcile.Checker {
-	return &reconcile.Checker{Book: book, Broker: e.Broker, Clock: e.Clock, Log: e.Log, Lag: e.Settings.Broker.Lag, NoSplits: e.NoSplits}
+	return &reconcile.Checker{
+		Book: book, Broker: e.Broker, Clock: e.Clock, Log: e.Log, Lag: e.Settings.Broker.Lag,
+		NoSplits: e.NoSplits, LateSplits: e.NoSplits || e.Settings.Broker.Kind != "paper",
+	}
 }
 
 // reconcile compares the book with the broker and stores what it finds.

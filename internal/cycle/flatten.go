@@ -3,7 +3,7 @@ package cycle
 import (
 	"context"
 	"errors"
-	"maps"
+	"fmt"
 	"math"
 	"slices"
 	"strings"
@@ -32,12 +32,15 @@ func (e *Engine) Flatten(ctx context.Context, symbols []string, by Operator) (*O
 		return e.Book.SetControl(ctx, ledger.Control{State: ledger.Halted, Reason: reason, Actor: by.Name}, e.Clock.Now())
 	}
 	flatten := func(ctx context.Context, s *session) error { return s.flatten(ctx, symbols, by) }
+	if err := CheckTraded(ctx, e.Book); err != nil {
+		return &Outcome{}, err
+	}
 	if len(symbols) == 0 {
 		if err := halt(); err != nil {
 			return &Outcome{}, err
 		}
 	}
-	out, err := e.locked(ctx, lockWait, flatten)
+	out, err := e.urgently(ctx, lockWait, flatten)
 	if !errors.Is(err, ledger.ErrLocked) {
 		return out, err
 	}
@@ -50,26 +53,58 @@ func (e *Engine) Flatten(ctx context.Context, symbols []string, by Operator) (*O
 		return out, err
 	}
 	e.Log.Info("waiting for another trpd process to let go of the book")
-	return e.locked(ctx, handOver, flatten)
+	return e.urgently(ctx, handOver, flatten)
 }
 
+// CheckTraded fails for a book that has never held anything, which to an operator in a hurry most
+// likely means the wrong settings.
+func CheckTraded(ctx context.Context, book *ledger.Book) error {
+	status, err := book.Status(ctx)
+	if errors.Is(err, ledger.ErrNotFound) || err == nil && status.PlanRunID == 0 && status.Positions == 0 {
+		return fault.Input.Errorf("book %s has never traded in this database; if you mean another, check --config, book.name and database.url", book.Name())
+	}
+	return err
+}
+
+// flatten closes what it can at once. A symbol whose earlier order has not ended gets a second
+// run, once that order has had time to be given up.
 func (s *session) flatten(ctx context.Context, symbols []string, by Operator) error {
+	// Symbols with an open order are left alone whatever is known of it, so the rest can go on.
 	if _, err := s.recover(ctx, func(*ledger.Run) bool { return false }, cancelWait); err != nil {
+		s.Log.Warn("cannot settle earlier runs", "error", err)
+		if s.open, err = s.ledger.OpenOrders(ctx); err != nil {
+			return err
+		}
+	}
+	blocking := slices.DeleteFunc(slices.Clone(s.open), func(o *ledger.Order) bool { return !among(symbols, o.Symbol) })
+	err := s.closeOut(ctx, symbols, by)
+	if len(blocking) == 0 || !s.market.Open || fault.Of(err) != fault.Short {
 		return err
 	}
+	ended := func(o *ledger.Order) bool {
+		return !slices.ContainsFunc(s.open, func(open *ledger.Order) bool { return open.ClientID == o.ClientID })
+	}
+	if settleErr := s.settle(ctx, 0, s.desk.Grace+5*time.Second); settleErr != nil || !slices.ContainsFunc(blocking, ended) {
+		return errors.Join(err, settleErr)
+	}
+	s.out.Shortfalls = nil
+	return s.closeOut(ctx, symbols, by)
+}
+
+// among reports whether a flatten of the symbols covers one. None named means all.
+func among(symbols []string, symbol string) bool {
+	return len(symbols) == 0 || slices.Contains(symbols, symbol)
+}
+
+// closeOut plans and executes one flatten, if there is anything to close.
+func (s *session) closeOut(ctx context.Context, symbols []string, by Operator) error {
 	// The broker refuses to close more than is held, so the stored quantities are safe by themselves.
 	if err := s.reconcile(ctx); err != nil {
 		s.Log.Warn("cannot reconcile; closing the stored quantities", "error", err)
+		s.state = nil
 	}
-	positions, err := s.ledger.Positions(ctx)
-	if err != nil {
-		return err
-	}
-	if len(positions) == 0 && len(s.open) == 0 && len(symbols) == 0 {
-		return nil
-	}
-	p, account, err := s.closingPlan(ctx, positions, symbols)
-	if err != nil {
+	p, account, err := s.closingPlan(ctx, symbols)
+	if err != nil || len(p.Trades)+len(account.Locked) == 0 {
 		return err
 	}
 	r := s.newRun(ledger.Flatten, nil)
@@ -88,7 +123,7 @@ func (s *session) flatten(ctx context.Context, symbols []string, by Operator) er
 
 // closingPlan takes the symbols, or all, to zero. Of a symbol with a break it closes only the
 // shares that both sides agree on.
-func (s *session) closingPlan(ctx context.Context, positions map[string]ledger.Position, symbols []string) (*plan.Plan, plan.Account, error) {
+func (s *session) closingPlan(ctx context.Context, symbols []string) (*plan.Plan, plan.Account, error) {
 	account := plan.Account{Positions: map[string]decimal.Decimal{}, Locked: map[string]string{}}
 	holdings, err := s.ledger.Holdings(ctx)
 	if err != nil {
@@ -98,18 +133,14 @@ func (s *session) closingPlan(ctx context.Context, positions map[string]ledger.P
 	if err != nil && !errors.Is(err, ledger.ErrNotFound) {
 		return nil, account, err
 	}
-	if len(symbols) == 0 {
-		symbols = slices.Collect(maps.Keys(positions))
-	}
 	busy := map[string]bool{}
 	for _, o := range s.open {
-		busy[o.Symbol] = true
-		if _, held := positions[o.Symbol]; !held && len(symbols) == len(positions) {
-			s.Log.Warn("an order is still open, and may yet fill", "symbol", o.Symbol, "order", o.ClientID)
+		unheld := !busy[o.Symbol] && !slices.ContainsFunc(holdings, func(h ledger.Holding) bool { return h.Symbol == o.Symbol })
+		if unheld && among(symbols, o.Symbol) {
+			holdings = append(holdings, ledger.Holding{Symbol: o.Symbol})
+			account.Locked[o.Symbol] = fmt.Sprintf("an order of run %d is still %s, and may yet open a position", o.RunID, o.Status)
 		}
-	}
-	if !slices.ContainsFunc(symbols, func(symbol string) bool { return !positions[symbol].Qty.IsZero() }) {
-		return nil, account, fault.Short.Errorf("there is no position to close; trpd orders --open lists any order that could still open one")
+		busy[o.Symbol] = true
 	}
 	p := &plan.Plan{Capital: mark.Capital}
 	if p.Capital.IsZero() {
@@ -118,7 +149,7 @@ func (s *session) closingPlan(ctx context.Context, positions map[string]ledger.P
 	capital := max(p.Capital.InexactFloat64(), 1)
 	for _, h := range holdings {
 		t := plan.Target{Symbol: h.Symbol, Group: h.Sector, Price: h.Price, Held: h.Qty, Goal: h.Qty}
-		if slices.Contains(symbols, h.Symbol) {
+		if among(symbols, h.Symbol) {
 			t.Goal, t.Reason = decimal.Zero, "flattened"
 			if s.state != nil && !busy[h.Symbol] {
 				t.Goal = unclosable(h.Qty, s.state.BrokerQty(h.Symbol))
@@ -130,7 +161,10 @@ func (s *session) closingPlan(ctx context.Context, positions map[string]ledger.P
 		t.Qty, t.Weight = t.Goal, t.Goal.Mul(t.Price).InexactFloat64()/capital
 		p.Gross, p.Net = p.Gross+math.Abs(t.Weight), p.Net+t.Weight
 		p.Turnover += t.Held.Sub(t.Goal).Abs().Mul(t.Price).InexactFloat64() / capital
-		p.Targets, account.Positions[h.Symbol] = append(p.Targets, t), h.Qty
+		p.Targets = append(p.Targets, t)
+		if !h.Qty.IsZero() {
+			account.Positions[h.Symbol] = h.Qty
+		}
 	}
 	p.Trades = Trades(p.Targets)
 	return p, account, nil

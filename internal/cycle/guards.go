@@ -55,12 +55,12 @@ func (e *Engine) checkInputs(ctx context.Context, book *ledger.Book, in *Inputs,
 		if !e.AsOf && feed.Date.After(now.Add(futureSlack)) {
 			return fault.Stopped.Errorf("the signals are dated %s, which is in the future; check the feed's dates and this machine's clock", stamp(feed.Date))
 		}
-		if tooOld(feed.Date, now, s.Signals.MaxAge) {
+		if TooOld(feed.Date, now, s.Signals.MaxAge) {
 			return fault.Stopped.Errorf("the signals, of %s, are older than signals.max_age (%s); refresh the feed, or trade a past day on paper with --as-of",
 				stamp(feed.Date), s.Signals.MaxAge)
 		}
 	}
-	if last := in.Weights.AsOf; tooOld(last, now, s.Prices.MaxAge) {
+	if last := in.Weights.AsOf; TooOld(last, now, s.Prices.MaxAge) {
 		return fault.Stopped.Errorf("the prices end on %s, which is older than prices.max_age (%s); refresh them, or trade that day on paper with --as-of %s",
 			stamp(last), s.Prices.MaxAge, tradingDay(last))
 	}
@@ -81,8 +81,8 @@ func (e *Engine) checkInputs(ctx context.Context, book *ledger.Book, in *Inputs,
 	return nil
 }
 
-// tooOld takes a date without a time of day to stand for that day's close.
-func tooOld(t, now time.Time, limit config.Age) bool {
+// TooOld reports whether data of time t is stale. A date without a time stands for that day's close.
+func TooOld(t, now time.Time, limit config.Age) bool {
 	if limit.Duration == 0 {
 		return calendar.DaysBetween(t, now) > limit.TradingDays
 	}

@@ -234,3 +234,22 @@ func TestAFailedReadIsNotAFlatAccount(t *testing.T) {
 		}
 	}
 }
+
+func TestOtherHoldingsNeitherTripNorHideALoss(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t, "book.capital=10000")
+	w.sim.SetPosition("SPY", shares(int64(50000/w.sim.Price("SPY"))))
+	w.rebalance(fault.None)
+	w.sim.SetPrice("SPY", 0.9*w.sim.Price("SPY"))
+	w.tend()
+	w.unmoved()
+	w.sim.Split("SPY", 1, 2, alpacasim.Timing{})
+	w.tend()
+	w.unmoved()
+	w.move(-0.15)
+	w.sim.SetPrice("SPY", 1.5*w.sim.Price("SPY"))
+	w.tend()
+	if s := w.status(); s.State != ledger.Halted {
+		t.Errorf("status: %+v", s)
+	}
+}

@@ -49,8 +49,10 @@ func Weigh(reading *source.Reading, s *config.Settings) *Inputs {
 	for _, unusable := range reading.Inputs.Unusable {
 		in.named[unusable.Symbol] = true
 	}
-	for _, symbol := range reading.Inputs.Universe {
-		in.named[symbol] = true
+	if reading.Inputs.Signals == nil {
+		for _, symbol := range reading.Inputs.Universe {
+			in.named[symbol] = true
+		}
 	}
 	return in
 }

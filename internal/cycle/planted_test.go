@@ -64,7 +64,7 @@ func TestPlantedBugs(t *testing.T) {
 					t.Fatal(err)
 				}
 			}
-			out, err := exec.Command("go", "test", "-overlay", overlay, "-vet=off", "-count=1", "-run", "TestFaultSimulation", ".").CombinedOutput()
+			out, err := exec.Command("go", "test", "-overlay", overlay, "-vet=off", "-count=1", "-run", "TestFaultSimulation", ".", "-seeds=60").CombinedOutput()
 			caught := failedSeed.FindAll(out, -1)
 			if err == nil || len(caught) == 0 {
 				t.Fatalf("not caught:\n%s", out)

@@ -90,7 +90,7 @@ func (e *Engine) propose(ctx context.Context, book *ledger.Book, in *Inputs, sta
 func lockedSymbols(state *reconcile.State, open []*ledger.Order, runID int64) map[string]string {
 	locked := maps.Clone(state.Locked)
 	for _, o := range open {
-		if o.RunID != runID {
+		if o.RunID != runID || o.Status == ledger.Void {
 			locked[o.Symbol] = fmt.Sprintf("an order of run %d is still %s", o.RunID, o.Status)
 		}
 	}

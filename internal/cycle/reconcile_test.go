@@ -242,3 +242,30 @@ func TestTwoBooksInOneAccountKeepToTheirOwn(t *testing.T) {
 	w.flatten(fault.None)
 	w.same("broker", w.held(), first)
 }
+
+func TestASplitThatIsNeitherReportedNorAppliedYetIsHeld(t *testing.T) {
+	t.Parallel()
+	w := flipping(t, worldOptions{names: 6})
+	symbol := w.held().pick(1)
+	w.sim.Split(symbol, 1, 4, alpacasim.Timing{Positions: 3 * time.Hour, Published: 5 * time.Hour})
+	w.shortIn(w.rebalance(fault.Short), symbol, "none has been reported")
+	w.unmoved()
+	w.wait(4 * time.Hour)
+	w.tend()
+	w.breaksOnly(symbol, "probably a split")
+	w.nextDay()
+	w.bookedOnce("split")
+}
+
+func TestACrashOfTheSizeOfASplitCountsFromTheNextDay(t *testing.T) {
+	t.Parallel()
+	w := flipping(t, worldOptions{names: 6})
+	symbol := w.held().pick(1)
+	w.sim.SetPrice(symbol, w.sim.Price(symbol)/2)
+	w.tend()
+	w.unmoved()
+	w.nextDay()
+	if out, s := w.tend(), w.status(); len(out.Breaks) > 0 || s.Drawdown < 0.03 {
+		t.Errorf("breaks %v, and a drawdown of %g", out.Breaks, s.Drawdown)
+	}
+}

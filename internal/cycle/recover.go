@@ -83,13 +83,22 @@ func (s *session) settle(ctx context.Context, following int64, patience time.Dur
 }
 
 // Tend looks after the book between rebalances. It settles orders, reconciles, marks the equity,
-// and carries on with a run that was killed, was approved, or was scheduled and then interrupted.
+// and carries on with a run that was killed, approved or interrupted.
 // It fails at once with ledger.ErrLocked if another process is at work.
 func (e *Engine) Tend(ctx context.Context) (*Outcome, error) {
 	return e.locked(ctx, 0, func(ctx context.Context, s *session) error { return s.tend(ctx) })
 }
 
+const stoppedByHand = "told to stop; running again finishes the plan"
+
+// GoesOn reports whether [Engine.Tend] would carry on with an unfinished run. A person who stops a
+// run of their own does not mean it to.
+func GoesOn(r *ledger.Run) bool {
+	return r.Status != ledger.AwaitingApproval && (r.Status != ledger.Interrupted || r.Message != stoppedByHand)
+}
+
 func (s *session) tend(ctx context.Context) error {
+	s.tending = true
 	r, err := s.recover(ctx, func(*ledger.Run) bool { return true }, 0)
 	if err != nil {
 		return err
@@ -101,8 +110,7 @@ func (s *session) tend(ctx context.Context) error {
 	if err == nil && due {
 		err = s.state.Mark(ctx, s.ledger, 0, s.Settings)
 	}
-	// A person who interrupted a run of their own did not mean it to go on.
-	if err != nil || r == nil || r.Status == ledger.AwaitingApproval || r.Status == ledger.Interrupted && r.Slot == nil {
+	if err != nil || r == nil || !GoesOn(r) {
 		return err
 	}
 	w, err := s.reload(ctx, r)

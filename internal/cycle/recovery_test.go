@@ -1,12 +1,14 @@
 package cycle_test
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
 	"testing"
 	"time"
 
+	"github.com/trpd/trpd/broker"
 	"github.com/trpd/trpd/internal/alpacasim"
 	"github.com/trpd/trpd/internal/cycle"
 	"github.com/trpd/trpd/internal/fault"
@@ -173,12 +175,15 @@ func TestLosingPostgresStopsAllSending(t *testing.T) {
 	w.onTarget()
 }
 
+func (w *world) brokerDown() {
+	w.sim.SetFaults(alpacasim.Faults{Rate: 1, Kinds: []alpacasim.Fault{alpacasim.ErrorBefore}})
+}
+
 func TestAnOutageInterruptsAndAScheduledRunGoesOn(t *testing.T) {
 	t.Parallel()
 	w := flipping(t, worldOptions{names: 12})
 	slot := w.clock.Now()
-	down := func() { w.sim.SetFaults(alpacasim.Faults{Rate: 1, Kinds: []alpacasim.Fault{alpacasim.ErrorBefore}}) }
-	err := w.afterOrders(3, down, func() error {
+	err := w.afterOrders(3, w.brokerDown, func() error {
 		_, err := w.engine().Rebalance(t.Context(), cycle.Request{Inputs: w.inputs(), Slot: &slot})
 		return err
 	})
@@ -217,4 +222,43 @@ func TestABookKeepsToItsAccount(t *testing.T) {
 	w.sim.SetAccount(alpacasim.AccountFlags{Number: "ANOTHER"})
 	w.set("broker.account=ANOTHER")
 	w.refused(cycle.Request{}, fault.Input, "belongs to", "book.name")
+}
+
+// loseOrders makes every order in the symbol vanish on its way to the broker.
+func (w *world) loseOrders(symbol string) {
+	w.sim.SetFaults(alpacasim.Faults{Rate: 1, Kinds: []alpacasim.Fault{alpacasim.DropBefore}, Match: func(r alpacasim.Request) bool {
+		return r.Submits() && bytes.Contains(r.Body, []byte(symbol))
+	}})
+}
+
+func TestAnOrderThatWasGivenUpCanTurnUpAtAnyTime(t *testing.T) {
+	t.Parallel()
+	for _, when := range []string{"before the same run", "after the same run", "before a new run"} {
+		t.Run(when, func(t *testing.T) {
+			t.Parallel()
+			w := newWorld(t, "execution.max_imbalance=1")
+			symbol := w.stocks[0]
+			w.loseOrders(symbol)
+			w.shortIn(w.rebalance(fault.Short), symbol, "did not reach the broker")
+			w.sim.Heal()
+			o := must(w.book.VoidOrders(t.Context(), tuesday.Add(-time.Hour)))[0]
+			arrive := func() error {
+				_, err := w.engine().Broker.Submit(t.Context(), broker.Request{ClientID: o.ClientID, Symbol: symbol, Intent: o.Intent, Qty: o.Qty, Limit: o.Limit})
+				return err
+			}
+			w.wait(10 * time.Minute)
+			if when != "after the same run" {
+				w.sim.AddRule(alpacasim.Rule{Symbol: symbol, Times: 1, Behavior: alpacasim.FillsOnCancel})
+				w.must(arrive())
+			}
+			w.request(cycle.Request{Inputs: w.inputs(), Force: when == "before a new run"}, fault.None)
+			if err := arrive(); !errors.Is(err, broker.ErrDuplicate) {
+				t.Errorf("a late copy met with %v", err)
+			}
+			w.onTarget()
+			if orders := w.ordersIn(symbol); len(orders) != 1 {
+				t.Errorf("orders: %+v", orders)
+			}
+		})
+	}
 }

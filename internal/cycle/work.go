@@ -199,7 +199,7 @@ func (s *session) verify(ctx context.Context, w *work) (err error) {
 		}
 		listed := slices.ContainsFunc(s.out.Shortfalls, func(f execute.Shortfall) bool { return f.Symbol == t.Symbol })
 		barred := t.Held.IsZero() && slices.Contains(w.task.Limits.Restricted, t.Symbol)
-		if why != "" && wanted(t) && !listed && !barred {
+		if why != "" && (wanted(t) || r.Kind == ledger.Flatten) && !listed && !barred {
 			s.out.Shortfalls = append(s.out.Shortfalls, execute.Shortfall{
 				Symbol: t.Symbol, Held: s.state.Positions[t.Symbol].Qty, Goal: t.Goal, Reason: why,
 			})
@@ -225,8 +225,10 @@ func (s *session) finish(ctx context.Context, r *ledger.Run, stopped error) erro
 		stopped = fault.Short.Errorf("short of the target by $%s, in %s; %s: %s", dollars.StringFixed(2), plan.Some(symbols), symbols[0], why[symbols[0]])
 	case fault.Of(stopped) == fault.Stopped:
 		status = ledger.Stopped
+	case ctx.Err() != nil && r.Slot == nil && !s.tending:
+		stopped = errors.New(stoppedByHand)
 	case ctx.Err() != nil:
-		stopped = errors.New("told to stop; working orders were cancelled, and running again finishes the plan")
+		stopped = errors.New("told to stop; a daemon finishes the plan when it starts")
 	case stopped.Error() != r.Message:
 		alert := ledger.Event{At: s.Clock.Now(), Kind: "run_interrupted", RunID: r.ID, Message: stopped.Error(), Alert: true}
 		if err := s.ledger.Record(ctx, alert); err != nil {

@@ -9,8 +9,8 @@ import (
 	"time"
 
 	"github.com/trpd/trpd/config"
-	"github.com/trpd/trpd/internal/calendar"
 	"github.com/trpd/trpd/internal/clock"
+	"github.com/trpd/trpd/internal/cycle"
 	"github.com/trpd/trpd/internal/fault"
 	"github.com/trpd/trpd/internal/render"
 	"github.com/trpd/trpd/signals"
@@ -106,7 +106,7 @@ func (e *exam) checkFeed(feed *signals.Feed) (usable bool) {
 	detail := render.Count(len(feed.Values), "symbol")
 	if !feed.Date.IsZero() && (feed.Dated || e.AsOf.IsZero()) {
 		detail += ", of " + moment(feed.Date)
-		if e.stale(feed.Date, s.Signals.MaxAge) {
+		if cycle.TooOld(feed.Date, e.Clock.Now(), s.Signals.MaxAge) {
 			e.reject(name, fault.Stopped, fmt.Sprintf("%s: older than signals.max_age (%s)", detail, s.Signals.MaxAge),
 				"refresh the feed, or check a past day with --as-of")
 			return false
@@ -125,26 +125,13 @@ func (e *exam) checkPrices(p *signals.Prices) (usable bool) {
 	const name = "prices"
 	last, limit := p.Times[len(p.Times)-1], e.Settings.Prices.MaxAge
 	detail := fmt.Sprintf("%s, %s up to %s", render.Count(len(p.Symbols), "symbol"), render.Count(len(p.Times), "row"), moment(last))
-	if e.stale(last, limit) {
+	if cycle.TooOld(last, e.Clock.Now(), limit) {
 		e.reject(name, fault.Stopped, fmt.Sprintf("%s: older than prices.max_age (%s)", detail, limit),
 			"refresh them, or check that day with --as-of "+render.Date(last).String())
 		return false
 	}
 	e.ok(name, "%s", detail)
 	return true
-}
-
-// stale gives the guard's answer where the guards cannot run, for want of a database or a broker.
-// A bare date stands for its close.
-func (e *exam) stale(t time.Time, limit config.Age) bool {
-	now := e.Clock.Now()
-	switch {
-	case limit.Duration == 0:
-		return calendar.DaysBetween(t, now) > limit.TradingDays
-	case t.Equal(clock.Day(t)):
-		return now.Sub(t) > limit.Duration+16*time.Hour
-	}
-	return now.Sub(t) > limit.Duration
 }
 
 func moment(t time.Time) string {

@@ -101,7 +101,7 @@ func (e *execution) updated(t *ticket, before ledger.Order) {
 	case broker.Filled:
 		j.refusals = 0
 	case ledger.Void:
-		// It could yet turn up, so only a later run, which looks for it first, may try again.
+		// It could yet turn up, so it gets no successor. Running again sends it under the same id.
 		j.giveUp("the order did not reach the broker: " + before.Detail)
 	default:
 		if j.misses++; j.misses > e.Execution.Reprices {

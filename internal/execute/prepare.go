@@ -3,8 +3,10 @@ package execute
 import (
 	"context"
 	"math"
+	"slices"
 	"time"
 
+	"github.com/trpd/trpd/internal/ledger"
 	"github.com/trpd/trpd/internal/plan"
 )
 
@@ -64,9 +66,21 @@ func (e *execution) adoptOrders(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	others, err := e.Ledger.OpenOrders(ctx)
+	if err != nil {
+		return err
+	}
 	for _, o := range orders {
-		if j := e.bySymbol[o.Symbol]; j != nil && o.SentAt != nil {
-			j.attempts[o.Leg], j.started = max(j.attempts[o.Leg], o.Attempt), true
+		j := e.bySymbol[o.Symbol]
+		if j == nil || o.SentAt == nil {
+			continue
+		}
+		j.attempts[o.Leg], j.started = max(j.attempts[o.Leg], o.Attempt), true
+		busy := slices.ContainsFunc(others, func(other *ledger.Order) bool { return other.Symbol == o.Symbol })
+		if o.Status == ledger.Void && j.ahead(j.bound, j.pos) && !busy {
+			if err := e.reopen(ctx, o); err != nil {
+				return err
+			}
 		}
 	}
 	if err := e.load(ctx); err != nil {
@@ -82,6 +96,15 @@ func (e *execution) adoptOrders(ctx context.Context) error {
 		}
 	}
 	return nil
+}
+
+// reopen makes a void order unknown again. It is then sent under its old id, so that the first
+// request does no harm however late it arrives.
+func (e *execution) reopen(ctx context.Context, o *ledger.Order) error {
+	if err := e.Ledger.Attempted(ctx, o, o.Detail, e.Clock.Now()); err != nil {
+		return err
+	}
+	return e.conclude(ctx, &ticket{Order: o}, ledger.Unknown, "")
 }
 
 func (e *execution) setTimes() {

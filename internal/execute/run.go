@@ -99,7 +99,7 @@ type execution struct {
 }
 
 // Execute trades toward the task's goals until they are reached, cannot be reached or time is up,
-// and then cancels what is left. It returns the symbols that fell short, also with an error:
+// and then cancels what is left, unless the run is a flatten. It returns the symbols that fell short, also with an error:
 // ledger.ErrHalted, ledger.ErrLost, the context's cause, or an outage.
 func (d *Desk) Execute(ctx context.Context, task Task) ([]Shortfall, error) {
 	e := &execution{
@@ -122,7 +122,7 @@ func (d *Desk) Execute(ctx context.Context, task Task) ([]Shortfall, error) {
 	if trading.Err() != nil && err != nil && !errors.Is(err, ledger.ErrLost) {
 		err = context.Cause(trading)
 	}
-	if !errors.Is(err, ledger.ErrLost) && !e.Queue {
+	if !errors.Is(err, ledger.ErrLost) && !e.flatten {
 		if windErr := e.windDown(ctx); windErr != nil && (err == nil || errors.Is(windErr, ledger.ErrLost)) {
 			err = windErr
 		}
@@ -180,6 +180,7 @@ func (e *execution) step(ctx context.Context) (more bool, err error) {
 			return true, err
 		}
 	}
+	e.Queue = e.Queue || e.flatten && !e.Close.IsZero() && !e.Clock.Now().Before(e.Close)
 	pause := e.pause
 	if sending && !retrying && e.parked() {
 		// Nothing fills before the auction, so waiting cannot make room for what is left.
@@ -192,7 +193,7 @@ func (e *execution) step(ctx context.Context) (more bool, err error) {
 	}
 	switch {
 	case e.Queue && !e.anyUnknown() && !retrying:
-		return false, nil
+		return false, e.poll(ctx)
 	case e.waiting():
 		if err := e.Clock.Sleep(ctx, min(pause, e.deadline.Sub(e.Clock.Now()))); err != nil {
 			return false, err

@@ -2,6 +2,7 @@ package execute
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	"github.com/trpd/trpd/broker"
@@ -12,20 +13,21 @@ import (
 const voidWatch = 5 * 24 * time.Hour
 
 // Settle brings the book's open orders up to date, cancels those that keep does not accept, and
-// waits up to patience for them to end. It returns the orders that are still open.
+// waits up to patience for them to end. It returns the orders that can still fill, which may
+// include void ones.
 func (d *Desk) Settle(ctx context.Context, keep func(*ledger.Order) bool, patience time.Duration) ([]*ledger.Order, error) {
+	runs := map[int64]bool{}
+	open, err := d.revive(ctx, runs)
+	if err != nil {
+		return nil, err
+	}
 	if err := d.load(ctx); err != nil {
 		return nil, err
 	}
-	runs := map[int64]bool{}
 	for _, t := range d.tickets {
 		runs[t.RunID] = true
 	}
 	if err := d.drain(ctx, keep, patience); err != nil {
-		return nil, err
-	}
-	open, err := d.revive(ctx, runs)
-	if err != nil {
 		return nil, err
 	}
 	for id := range runs {
@@ -76,8 +78,8 @@ func (d *Desk) drain(ctx context.Context, keep func(*ledger.Order) bool, patienc
 	}
 }
 
-// revive looks for void orders that reached the broker after all. It books those that have ended,
-// noting their runs, and cancels and returns those that are working.
+// revive looks for void orders that reached the broker after all. It records them, noting their
+// runs. One that is working beside a later order cannot be followed, so it is cancelled and returned.
 func (d *Desk) revive(ctx context.Context, runs map[int64]bool) ([]*ledger.Order, error) {
 	orders, err := d.Ledger.VoidOrders(ctx, d.Clock.Now().Add(-voidWatch))
 	if err != nil || len(orders) == 0 {
@@ -91,6 +93,10 @@ func (d *Desk) revive(ctx context.Context, runs map[int64]bool) ([]*ledger.Order
 	if err != nil {
 		return nil, err
 	}
+	open, err := d.Ledger.OpenOrders(ctx)
+	if err != nil {
+		return nil, err
+	}
 	var working []*ledger.Order
 	for _, t := range tickets {
 		report, ok := listed[t.ClientID]
@@ -98,12 +104,12 @@ func (d *Desk) revive(ctx context.Context, runs map[int64]bool) ([]*ledger.Order
 			continue
 		}
 		d.Log.Warn("an order that the broker had denied has turned up", "symbol", t.Symbol, "order", t.ClientID)
-		if report.Status == broker.Working {
-			t.Status, t.BrokerID = broker.Working, report.ID
+		if report.Status == broker.Working && slices.ContainsFunc(open, func(o *ledger.Order) bool { return o.Symbol == t.Symbol && o.Open() }) {
+			t.BrokerID = report.ID
 			working = append(working, t.Order)
 			err = d.cancel(ctx, t)
 		} else {
-			runs[t.RunID] = true
+			runs[t.RunID], open = true, append(open, t.Order)
 			err = d.record(ctx, t, report, nil)
 		}
 		if err != nil {

@@ -24,6 +24,10 @@ type Mark struct {
 	Capital decimal.Decimal
 	// Flow is deposits less withdrawals since the previous mark.
 	Flow decimal.Decimal
+	// OthersGain is what holdings that are not the book's have made since the previous mark.
+	OthersGain decimal.Decimal
+	// Others are those holdings. Only the latest mark's are kept, for [Book.Others].
+	Others map[string]Other `db:"-"`
 	// Growth is the value of one dollar of capital, net of flows. Peak is its high-water mark,
 	// and DayBase its value at the last mark of an earlier day.
 	Growth, Peak, DayBase float64
@@ -31,8 +35,20 @@ type Mark struct {
 	Reset bool
 }
 
+// Other is a holding in the book's account that is not the book's.
+type Other struct {
+	Qty   decimal.Decimal `json:"qty"`
+	Price decimal.Decimal `json:"price"`
+}
+
+// Others returns what else the account held at the latest mark, by symbol.
+func (b *Book) Others(ctx context.Context) (map[string]Other, error) {
+	return first(collect(ctx, b, "read other holdings", pgx.RowTo[map[string]Other], `SELECT others FROM trpd_data.books WHERE name = $1`))
+}
+
 const selectMarks = `
-	SELECT id, coalesce(run_id, 0) AS run_id, at, equity, cash, long_value, short_value, capital, flow, growth, peak, day_base, reset
+	SELECT id, coalesce(run_id, 0) AS run_id, at, equity, cash, long_value, short_value, capital, flow, others_gain,
+	       growth, peak, day_base, reset
 	FROM trpd_data.equity WHERE book = $1 `
 
 // LastMark returns the latest mark.
@@ -123,9 +139,12 @@ func (w *Writer) queueMarks(batch *pgx.Batch, marks []Mark) {
 			continue
 		}
 		batch.Queue(`
-			INSERT INTO trpd_data.equity (book, run_id, at, equity, cash, long_value, short_value, capital, flow, growth, peak, day_base)
-			VALUES ($1, nullif($2::bigint, 0), $3, $4, $5, $6, $7, $8, $9, $10, $11, $12)`,
-			w.name, m.RunID, m.At, m.Equity, m.Cash, m.LongValue, m.ShortValue, m.Capital, m.Flow, m.Growth, m.Peak, m.DayBase)
+			INSERT INTO trpd_data.equity (book, run_id, at, equity, cash, long_value, short_value, capital, flow, others_gain,
+			    growth, peak, day_base)
+			VALUES ($1, nullif($2::bigint, 0), $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13)`,
+			w.name, m.RunID, m.At, m.Equity, m.Cash, m.LongValue, m.ShortValue, m.Capital, m.Flow, m.OthersGain,
+			m.Growth, m.Peak, m.DayBase)
+		batch.Queue(`UPDATE trpd_data.books SET others = coalesce($2::json, '{}') WHERE name = $1`, w.name, m.Others)
 	}
 }
 

@@ -38,7 +38,7 @@ func (w *Writer) saveInputs(ctx context.Context, raw []byte) (int64, error) {
 	if base, err := snapshot.Unpack(key.Data, nil); key.ID != 0 && err == nil {
 		data = snapshot.Pack(raw, base)
 	}
-	if data == nil || len(data) > len(key.Data)/2 {
+	if data == nil || len(data) > len(key.Data)/5 {
 		key.ID, data = 0, snapshot.Pack(raw, nil)
 	}
 	return first(collect(ctx, w.Book, "store inputs", pgx.RowTo[int64], `

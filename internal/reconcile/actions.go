@@ -5,7 +5,6 @@ import (
 	"context"
 	"fmt"
 	"maps"
-	"math"
 	"slices"
 	"time"
 
@@ -20,8 +19,6 @@ import (
 const (
 	// lateActionDays is how long after it takes effect an action may first be reported.
 	lateActionDays = 10
-	// suspectMove is the change in price, as a logarithm, of the smallest usual split: 5 for 4.
-	suspectMove = 0.2
 	// unapplied is the kind of adjustment that notes a split which the account ignores.
 	unapplied = "split_unapplied"
 )
@@ -55,6 +52,9 @@ func (x *comparison) applyActions(ctx context.Context) error {
 		x.doubtJumps()
 		return nil
 	}
+	if x.LateSplits {
+		defer x.doubtUnreported()
+	}
 	if len(actions) == 0 {
 		return nil
 	}
@@ -78,25 +78,6 @@ func (x *comparison) applyActions(ctx context.Context) error {
 		}
 	}
 	return nil
-}
-
-// doubtJumps stands in for the list of actions: it holds back what could be a split.
-func (x *comparison) doubtJumps() {
-	for symbol, p := range x.Positions {
-		held := x.held[symbol]
-		if !p.Qty.Equal(held.Qty) || !p.Price.IsPositive() || !held.Price.IsPositive() {
-			continue
-		}
-		if k, ok := x.known[symbol]; ok && k.StoredQty.Equal(k.BrokerQty) {
-			x.doubt(symbol, k.Cause)
-		} else if math.Abs(math.Log(held.Price.InexactFloat64()/p.Price.InexactFloat64())) > suspectMove {
-			x.doubt(symbol, "the price has jumped, and corporate actions cannot be read to rule out a split")
-		}
-	}
-}
-
-func (x *comparison) doubt(symbol, cause string) {
-	x.doubted[symbol], x.causes[symbol] = decimal.Zero, cause
 }
 
 // entitled returns the quantity that the book held as the action took effect.
@@ -188,6 +169,7 @@ func (x *comparison) bookUnapplied(action broker.Action, what string, surplus de
 	price := x.held[action.Symbol].Price
 	flow := surplus.Mul(price).Round(2)
 	delete(x.causes, action.Symbol)
+	x.Positions[action.Symbol] = ledger.Position{Symbol: action.Symbol, Qty: x.held[action.Symbol].Qty, Price: price}
 	x.bookings = append(x.bookings, booking{
 		adjustments: []ledger.Adjustment{{Symbol: action.Symbol, Kind: unapplied, ActionID: action.ID, At: x.at, Price: price}},
 		flow:        flow,

@@ -52,16 +52,22 @@ func (x *comparison) cause(symbol string) string {
 		return "a position that trpd did not open"
 	case held.Qty.IsZero():
 		return "closed outside trpd, by hand or by the broker"
-	case looksSplit(x.Positions[symbol], held):
+	case x.splitGap(symbol):
 		return "probably a split that has not been reported yet"
 	}
 	return "probably traded outside trpd"
 }
 
+// splitGap reports whether the broker seems to count the symbol in new shares, and the ledger in old.
+func (x *comparison) splitGap(symbol string) bool {
+	stored, held := x.Positions[symbol], x.held[symbol]
+	return looksSplit(ledger.Other{Qty: stored.Qty, Price: stored.Price}, ledger.Other{Qty: held.Qty, Price: held.Price})
+}
+
 // looksSplit reports whether the quantity has changed a good deal while the value has not.
-func looksSplit(stored ledger.Position, held holding) bool {
+func looksSplit(was, now ledger.Other) bool {
 	ratio := func(a, b decimal.Decimal) float64 { return math.Abs(math.Log(a.InexactFloat64() / b.InexactFloat64())) }
-	return ratio(held.Qty, stored.Qty) > 0.3 && ratio(held.value, stored.Qty.Mul(stored.Price)) < 0.15
+	return ratio(now.Qty, was.Qty) > 0.3 && ratio(now.Qty.Mul(now.Price), was.Qty.Mul(was.Price)) < 0.15
 }
 
 // Adopt accepts the broker's quantity for each of the symbols, or for every break if none is

@@ -34,6 +34,8 @@ type Checker struct {
 	Lag time.Duration
 	// NoSplits says that the account never applies a split.
 	NoSplits bool
+	// LateSplits says that a split can reach the prices before it is applied or reported.
+	LateSplits bool
 }
 
 // State is the outcome of a comparison.
@@ -76,6 +78,8 @@ type comparison struct {
 	known map[string]ledger.Break
 	// causes holds what corporate actions have to say about a symbol.
 	causes map[string]string
+	// markedAt is the time of the last mark, and so roughly that of the stored prices.
+	markedAt time.Time
 }
 
 // Compare reads the ledger and the broker, and stores nothing. open lists trpd's open orders.
@@ -187,14 +191,15 @@ func (x *comparison) gaps() []string {
 const lateTransfers = 10 * 24 * time.Hour
 
 // readAccount reads the transfers first, so that the equity includes every one of them.
-func (x *comparison) readAccount(ctx context.Context) (err error) {
+func (x *comparison) readAccount(ctx context.Context) error {
+	last, err := x.Book.LastMark(ctx)
+	if errors.Is(err, ledger.ErrNotFound) {
+		last.At = x.at
+	} else if err != nil {
+		return err
+	}
+	x.markedAt = last.At
 	if history, ok := x.Broker.(broker.History); ok {
-		last, err := x.Book.LastMark(ctx)
-		if errors.Is(err, ledger.ErrNotFound) {
-			last.At = x.at
-		} else if err != nil {
-			return err
-		}
 		if x.transfers, err = history.Transfers(ctx, last.At.Add(-lateTransfers)); err != nil {
 			return fmt.Errorf("read transfers: %w", err)
 		}
@@ -216,7 +221,7 @@ func (x *comparison) value() {
 		if _, doubt := x.doubted[symbol]; doubt || held.rows > 1 {
 			x.doubted[symbol] = p.Qty.Mul(p.Price).Sub(held.value)
 			x.Account.Equity = x.Account.Equity.Add(x.doubted[symbol])
-		} else if held.Price.IsPositive() {
+		} else if held.Price.IsPositive() && !x.splitGap(symbol) {
 			p.Price, p.AssetID = held.Price, held.AssetID
 			x.Positions[symbol] = p
 		}

@@ -29,6 +29,14 @@ func (s *State) Mark(ctx context.Context, w *ledger.Writer, runID int64, setting
 			mark.ShortValue = mark.ShortValue.Add(value)
 		}
 	}
+	if mark.Capital.IsPositive() {
+		before, err := w.Others(ctx)
+		if err != nil {
+			return err
+		}
+		mark.Others = s.others()
+		mark.OthersGain = gain(before, mark.Others)
+	}
 	return w.Mark(ctx, s.at, s.transfers, func(marks []ledger.Mark, transfers []broker.Transfer) ([]ledger.Mark, string) {
 		if len(marks) == 0 {
 			// Transfers before the first mark are the opening balance.
@@ -48,9 +56,36 @@ func (s *State) Mark(ctx context.Context, w *ledger.Writer, runID int64, setting
 	})
 }
 
-// profit is the change in equity from one mark to the next that no flow accounts for.
+// others returns the account's holdings in which the book has no part.
+func (s *State) others() map[string]ledger.Other {
+	others := map[string]ledger.Other{}
+	for symbol, held := range s.held {
+		if _, own := s.Positions[symbol]; !own && held.rows == 1 && held.Price.IsPositive() {
+			others[symbol] = ledger.Other{Qty: held.Qty, Price: held.Price}
+		}
+	}
+	return others
+}
+
+// gain is what holdings have made between two marks. Set against a book.capital that is a small
+// part of the account, it would swamp the book's own profit or loss.
+func gain(before, after map[string]ledger.Other) (total decimal.Decimal) {
+	for symbol, was := range before {
+		now, ok := after[symbol]
+		switch {
+		case !ok:
+		case looksSplit(was, now):
+			total = total.Add(now.Qty.Mul(now.Price).Sub(was.Qty.Mul(was.Price)))
+		default:
+			total = total.Add(was.Qty.Mul(now.Price.Sub(was.Price)))
+		}
+	}
+	return total
+}
+
+// profit is the book's share of the change in equity from one mark to the next.
 func profit(m, previous ledger.Mark) decimal.Decimal {
-	return m.Equity.Sub(previous.Equity).Sub(m.Flow)
+	return m.Equity.Sub(previous.Equity).Sub(m.Flow).Sub(m.OthersGain)
 }
 
 // arrival returns the index of the mark whose equity first included a transfer. Brokers date

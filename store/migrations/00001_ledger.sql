@@ -13,7 +13,9 @@ CREATE TABLE trpd_data.books (
     tripped       boolean NOT NULL DEFAULT false,
     -- The latest run that was cleared to trade.
     plan_run_id   bigint,
-    reconciled_at timestamptz
+    reconciled_at timestamptz,
+    -- What else the account held at the latest mark, by symbol.
+    others        json NOT NULL DEFAULT '{}'
 );
 
 -- What runs were computed from. data is compressed with the row base_id as its dictionary.
@@ -195,6 +197,8 @@ CREATE TABLE trpd_data.equity (
     capital     numeric NOT NULL,
     -- Deposits less withdrawals since the previous mark.
     flow        numeric NOT NULL,
+    -- What the account's other holdings made since the previous mark. 0 when capital is the equity.
+    others_gain numeric NOT NULL DEFAULT 0,
     -- The value of one dollar, net of flows; its high-water mark; and its value the day before.
     growth      float8 NOT NULL,
     peak        float8 NOT NULL,
