@@ -1,6 +1,7 @@
 package daemon
 
 import (
+	"context"
 	"errors"
 	"net/http"
 	"strings"
@@ -153,6 +154,24 @@ func TestBrokerOutage_InARunIsFinishedAfterwards(t *testing.T) {
 	w.sim.Heal()
 	w.until(at("2025-03-04 09:57"))
 	w.checkVolume(w.expect("03-04 09:45 done")[0])
+}
+
+func TestRunByHand_ThatWasKilledIsFinished(t *testing.T) {
+	w := started(t, "schedule.at=15:00")
+	w.until(at("2025-03-04 10:00"))
+	ctx, kill := context.WithCancelCause(t.Context())
+	defer kill(nil)
+	w.sim.OnReply(func(r alpacasim.Request) {
+		if r.Submits() {
+			kill(ledger.ErrLost)
+		}
+	})
+	if _, err := w.engine.Rebalance(ctx, cycle.Request{Inputs: w.inputs(ctx)}); !errors.Is(err, ledger.ErrLost) {
+		t.Fatal(err)
+	}
+	w.expect("by hand running")
+	must(w.step(w.ctx))
+	w.expect("by hand done")
 }
 
 func TestReload_ANewScheduleDoesNotReachIntoThePast(t *testing.T) {

@@ -86,9 +86,8 @@ func (t *term) runWaits(ctx context.Context) bool {
 	runs, _ := t.engine.Book.Unfinished(ctx)
 	now, waiting := t.Clock.Now(), ""
 	for _, r := range runs {
-		undecided := r.Status == ledger.AwaitingApproval && r.ExpiresAt != nil && now.Before(*r.ExpiresAt)
-		abandoned := r.Status == ledger.Interrupted && r.Slot == nil
-		if !undecided && !abandoned {
+		expired := r.Status == ledger.AwaitingApproval && r.ExpiresAt != nil && !now.Before(*r.ExpiresAt)
+		if expired || cycle.GoesOn(&r) {
 			waiting = fmt.Sprint(r.ID, r.Status)
 		}
 	}
