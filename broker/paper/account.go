@@ -13,6 +13,7 @@ import (
 	"github.com/trpd/trpd/internal/calendar"
 	"github.com/trpd/trpd/internal/clock"
 	"github.com/trpd/trpd/internal/fill"
+	"github.com/trpd/trpd/internal/paperdb"
 	"github.com/trpd/trpd/signals"
 )
 
@@ -34,10 +35,10 @@ func symbolSet(symbols []string) map[string]bool {
 
 // account is an account in memory, with what has changed since it was stored. It does no I/O.
 type account struct {
-	Balance
+	paperdb.Balance
 	terms
-	holdings map[string]Holding
-	working  []Ticket
+	holdings map[string]paperdb.Holding
+	working  []paperdb.Ticket
 	// long and short are the holdings' values at their marks, both positive. They are kept up
 	// with each change, so that an order costs the same however many holdings there are.
 	long, short decimal.Decimal
@@ -48,14 +49,14 @@ type account struct {
 
 	accrued bool
 	touched map[string]bool
-	orders  []Ticket
-	splits  []Split
+	orders  []paperdb.Ticket
+	splits  []paperdb.Split
 }
 
-func newAccount(state State, t terms) *account {
+func newAccount(state paperdb.State, t terms) *account {
 	a := &account{
 		Balance: state.Balance, terms: t, working: state.Working,
-		holdings: make(map[string]Holding, len(state.Holdings)), touched: map[string]bool{},
+		holdings: make(map[string]paperdb.Holding, len(state.Holdings)), touched: map[string]bool{},
 	}
 	for _, h := range state.Holdings {
 		a.hold(h)
@@ -65,12 +66,12 @@ func newAccount(state State, t terms) *account {
 }
 
 // take returns what has changed, and counts it as stored.
-func (a *account) take() (Change, bool) {
+func (a *account) take() (paperdb.Change, bool) {
 	if !a.accrued && len(a.touched)+len(a.orders) == 0 {
-		return Change{}, false
+		return paperdb.Change{}, false
 	}
 	a.Version++
-	change := Change{Balance: a.Balance, Orders: a.orders, Splits: a.splits}
+	change := paperdb.Change{Balance: a.Balance, Orders: a.orders, Splits: a.splits}
 	for _, symbol := range slices.Sorted(maps.Keys(a.touched)) {
 		h := a.holdings[symbol]
 		h.Symbol = symbol
@@ -89,24 +90,22 @@ func (a *account) symbols() []string { return slices.Sorted(maps.Keys(a.holdings
 func (a *account) equity() decimal.Decimal { return a.Cash.Add(a.long).Sub(a.short) }
 
 // hold replaces a holding.
-func (a *account) hold(h Holding) {
+func (a *account) hold(h paperdb.Holding) {
 	if old := a.holdings[h.Symbol]; old.Qty.IsPositive() {
-		a.long = a.long.Sub(old.value())
+		a.long = a.long.Sub(old.Value())
 	} else if old.Qty.IsNegative() {
-		a.short = a.short.Sub(old.value())
+		a.short = a.short.Sub(old.Value())
 	}
 	a.holdings[h.Symbol], a.touched[h.Symbol] = h, true
 	switch h.Qty.Sign() {
 	case 1:
-		a.long = a.long.Add(h.value())
+		a.long = a.long.Add(h.Value())
 	case -1:
-		a.short = a.short.Add(h.value())
+		a.short = a.short.Add(h.Value())
 	default:
 		delete(a.holdings, h.Symbol)
 	}
 }
-
-func (h Holding) value() decimal.Decimal { return h.Qty.Abs().Mul(h.Mark.Price) }
 
 // advance moves to now, and on a new date charges for the shorts at the marks that they had. A
 // clock that goes back refunds nothing, and no day is charged twice.
@@ -140,19 +139,19 @@ func (a *account) mark(symbol string, market Market) {
 		return
 	}
 	if restated, ok := market.At(symbol, h.Mark.At); ok {
-		if before, after, ok := splitRatio(h.Mark, restated); ok {
+		if before, after, ok := splitRatio(Tick(h.Mark), restated); ok {
 			h = a.split(h, restated, before, after)
 		}
 	}
-	if tick, ok := market.Latest(symbol); ok && !tick.equal(h.Mark) && !a.outdated(tick, h.Mark) {
-		h.Mark = tick
+	if tick, ok := market.Latest(symbol); ok && !tick.equal(Tick(h.Mark)) && !a.outdated(tick, h.Mark) {
+		h.Mark = paperdb.Mark(tick)
 		a.hold(h)
 	}
 }
 
 // outdated reports whether a tick is older than a mark, although the clock has not gone back. It
 // may be from a copy of the prices before a split, which as a mark would bring the split on again.
-func (a *account) outdated(tick, mark Tick) bool {
+func (a *account) outdated(tick Tick, mark paperdb.Mark) bool {
 	return tick.At.Before(mark.At) && !mark.At.After(a.now)
 }
 
@@ -163,13 +162,13 @@ func (a *account) work(market Market) {
 			a.mark(t.Symbol, market) // A split cancels orders, which replaces the list.
 		}
 	}
-	a.end(func(t Ticket) Ticket { return a.try(t, market) })
+	a.end(func(t paperdb.Ticket) paperdb.Ticket { return a.try(t, market) })
 }
 
 // cancel cancels the working orders that match, and reports whether there were any.
-func (a *account) cancel(match func(Ticket) bool) bool {
+func (a *account) cancel(match func(paperdb.Ticket) bool) bool {
 	before := len(a.working)
-	a.end(func(t Ticket) Ticket {
+	a.end(func(t paperdb.Ticket) paperdb.Ticket {
 		if match(t) {
 			t.Status = broker.Canceled
 		}
@@ -179,8 +178,8 @@ func (a *account) cancel(match func(Ticket) bool) bool {
 }
 
 // end passes each working order through step, and records those that have ended.
-func (a *account) end(step func(Ticket) Ticket) {
-	still := make([]Ticket, 0, len(a.working)+1)
+func (a *account) end(step func(paperdb.Ticket) paperdb.Ticket) {
+	still := make([]paperdb.Ticket, 0, len(a.working)+1)
 	for _, t := range a.working {
 		if t = step(t); t.Status == broker.Working {
 			still = append(still, t)
@@ -192,7 +191,7 @@ func (a *account) end(step func(Ticket) Ticket) {
 }
 
 // place checks a request, and fills it if it can.
-func (a *account) place(req broker.Request, market Market) (Ticket, error) {
+func (a *account) place(req broker.Request, market Market) (paperdb.Ticket, error) {
 	if a.revalued {
 		a.mark(req.Symbol, market)
 		a.work(market)
@@ -201,9 +200,9 @@ func (a *account) place(req broker.Request, market Market) (Ticket, error) {
 	}
 	tick, err := a.check(req, market)
 	if err != nil {
-		return Ticket{}, err
+		return paperdb.Ticket{}, err
 	}
-	t := Ticket{Request: req, ID: a.nextID(), Status: broker.Working, SubmittedAt: a.now, ExpiresAt: a.hours.NextClose}
+	t := paperdb.Ticket{Request: req, ID: a.nextID(), Status: broker.Working, SubmittedAt: a.now, ExpiresAt: a.hours.NextClose}
 	if req.OnClose && a.alwaysOpen {
 		t.ExpiresAt = a.now
 	}
@@ -217,7 +216,7 @@ func (a *account) place(req broker.Request, market Market) (Ticket, error) {
 
 // try returns a working order as it stands now. Prices between calls are never seen, so an order
 // that was sure to fill in a session that is over takes the price at hand.
-func (a *account) try(t Ticket, market Market) Ticket {
+func (a *account) try(t paperdb.Ticket, market Market) paperdb.Ticket {
 	over := !a.now.Before(t.ExpiresAt)
 	due := a.hours.Open && !t.OnClose
 	if over {
@@ -250,7 +249,7 @@ func (a *account) try(t Ticket, market Market) Ticket {
 	h := a.holdings[t.Symbol]
 	h.Symbol, h.Qty = t.Symbol, h.Qty.Add(change)
 	if !a.outdated(tick, h.Mark) {
-		h.Mark = tick
+		h.Mark = paperdb.Mark(tick)
 	}
 	a.hold(h)
 	return t

@@ -44,21 +44,21 @@ func tableOf(closes map[string][]float64) *signals.Prices {
 }
 
 // eachStorage runs a test in memory and in Postgres. Every call of open gives an empty storage.
-func eachStorage(t *testing.T, test func(t *testing.T, open func(*testing.T) paper.Storage)) {
+func eachStorage(t *testing.T, test func(t *testing.T, open func(*testing.T) paperdb.Storage)) {
 	t.Helper()
-	t.Run("memory", func(t *testing.T) { test(t, func(*testing.T) paper.Storage { return paper.NewMemory() }) })
+	t.Run("memory", func(t *testing.T) { test(t, func(*testing.T) paperdb.Storage { return paperdb.NewMemory() }) })
 	t.Run("postgres", func(t *testing.T) {
 		pool, err := pgxpool.New(t.Context(), pgtest.URL(t))
 		if err != nil {
 			t.Fatal(err)
 		}
 		t.Cleanup(pool.Close)
-		test(t, func(t *testing.T) paper.Storage { return paperdb.New(pool, t.Name()) })
+		test(t, func(t *testing.T) paperdb.Storage { return paperdb.New(pool, t.Name()) })
 	})
 }
 
 func TestContract(t *testing.T) {
-	eachStorage(t, func(t *testing.T, open func(*testing.T) paper.Storage) {
+	eachStorage(t, func(t *testing.T, open func(*testing.T) paperdb.Storage) {
 		brokertest.Run(t, func(t *testing.T, m brokertest.Market) broker.Broker {
 			closes := map[string][]float64{}
 			for symbol, price := range m.Prices {
@@ -84,7 +84,7 @@ type desk struct {
 // runDesks runs each case on a desk of its own, in each storage.
 func runDesks(t *testing.T, cases map[string]func(*desk)) {
 	t.Helper()
-	eachStorage(t, func(t *testing.T, open func(*testing.T) paper.Storage) {
+	eachStorage(t, func(t *testing.T, open func(*testing.T) paperdb.Storage) {
 		for name, run := range cases {
 			t.Run(name, func(t *testing.T) {
 				d := &desk{T: t, clock: clock.NewVirtual(march(8, 11, 0))}

@@ -4,10 +4,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 	"time"
 
 	"github.com/trpd/trpd/broker"
+	"github.com/trpd/trpd/internal/paperdb"
 )
 
 const readOnly = "the paper account is open for reading only"
@@ -19,7 +19,7 @@ func (b *Broker) Submit(ctx context.Context, req broker.Request) (broker.Order, 
 	}
 	placed, err := b.place(ctx, req)
 	if err == nil {
-		return placed.order(), nil
+		return placed.Order(), nil
 	}
 	if _, refused := errors.AsType[*broker.Rejection](err); refused {
 		// An order that is sent again may no longer fit the position that it changed itself. The
@@ -35,13 +35,13 @@ func (b *Broker) Submit(ctx context.Context, req broker.Request) (broker.Order, 
 	return broker.Order{}, err
 }
 
-func (b *Broker) place(ctx context.Context, req broker.Request) (placed Ticket, err error) {
+func (b *Broker) place(ctx context.Context, req broker.Request) (placed paperdb.Ticket, err error) {
 	if b.opts.ReadOnly {
-		return Ticket{}, refuse(broker.AccountBlocked, readOnly)
+		return paperdb.Ticket{}, refuse(broker.AccountBlocked, readOnly)
 	}
 	market, err := b.market(ctx)
 	if err != nil {
-		return Ticket{}, err
+		return paperdb.Ticket{}, err
 	}
 	_, err = b.update(ctx, func(a *account) (err error) {
 		placed, err = a.place(req, market)
@@ -61,7 +61,7 @@ func (b *Broker) Cancel(ctx context.Context, id string) error {
 		if noPrices == nil {
 			a.work(market) // It may be too late.
 		}
-		canceled = a.cancel(func(t Ticket) bool { return t.ID == id })
+		canceled = a.cancel(func(t paperdb.Ticket) bool { return t.ID == id })
 		return nil
 	})
 	if err != nil || canceled {
@@ -81,7 +81,7 @@ func (b *Broker) Order(ctx context.Context, ref broker.Ref) (broker.Order, error
 	if err != nil {
 		return broker.Order{}, err
 	}
-	return unstored.latest(t).order(), nil
+	return unstored.Latest(t).Order(), nil
 }
 
 // Orders implements [broker.Broker].
@@ -97,14 +97,14 @@ func (b *Broker) Orders(ctx context.Context, filter broker.Filter) ([]broker.Ord
 	}
 	orders := make([]broker.Order, 0, len(tickets))
 	for _, t := range tickets {
-		if t = unstored.latest(t); !filter.WorkingOnly || t.Status == broker.Working {
-			orders = append(orders, t.order())
+		if t = unstored.Latest(t); !filter.WorkingOnly || t.Status == broker.Working {
+			orders = append(orders, t.Order())
 		}
 	}
 	return orders, nil
 }
 
-func (b *Broker) stored(ctx context.Context, ref broker.Ref) (Ticket, error) {
+func (b *Broker) stored(ctx context.Context, ref broker.Ref) (paperdb.Ticket, error) {
 	t, err := b.opts.Storage.Order(ctx, ref)
 	if err != nil && !errors.Is(err, broker.ErrNotFound) {
 		err = fmt.Errorf("read a paper order: %w", err)
@@ -114,7 +114,7 @@ func (b *Broker) stored(ctx context.Context, ref broker.Ref) (Ticket, error) {
 
 // workOrders ends the working orders whose time or price has come. It needs prices only if there
 // are such orders.
-func (b *Broker) workOrders(ctx context.Context) (unstored Change, err error) {
+func (b *Broker) workOrders(ctx context.Context) (unstored paperdb.Change, err error) {
 	return b.update(ctx, func(a *account) error {
 		if len(a.working) == 0 {
 			return ctx.Err()
@@ -125,23 +125,4 @@ func (b *Broker) workOrders(ctx context.Context) (unstored Change, err error) {
 		}
 		return err
 	})
-}
-
-// latest returns t as the change leaves it.
-func (c Change) latest(t Ticket) Ticket {
-	if i := slices.IndexFunc(c.Orders, func(o Ticket) bool { return o.ID == t.ID }); i >= 0 {
-		return c.Orders[i]
-	}
-	return t
-}
-
-func (t Ticket) order() broker.Order {
-	o := broker.Order{
-		ID: t.ID, ClientID: t.ClientID, Symbol: t.Symbol, Buy: t.Intent.Buys(), Qty: t.Qty,
-		Status: t.Status, Detail: string(t.Status), SubmittedAt: t.SubmittedAt,
-	}
-	if t.Status == broker.Filled {
-		o.FilledQty, o.AvgPrice, o.Commission = t.Qty, t.Price, t.Commission
-	}
-	return o
 }

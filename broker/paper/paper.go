@@ -9,9 +9,7 @@ package paper
 import (
 	"context"
 	"crypto/rand"
-	"errors"
 	"fmt"
-	mathrand "math/rand/v2"
 	"slices"
 	"sync"
 	"time"
@@ -22,15 +20,14 @@ import (
 	"github.com/trpd/trpd/internal/calendar"
 	"github.com/trpd/trpd/internal/clock"
 	"github.com/trpd/trpd/internal/fill"
+	"github.com/trpd/trpd/internal/paperdb"
 )
-
-// maxAttempts bounds how often a call starts again because another process changed the account.
-const maxAttempts = 400
 
 // Options describes an account and its market.
 type Options struct {
-	// Storage keeps the account. Nil means a new one in memory.
-	Storage Storage
+	// Storage is how trpd's own commands keep the account in Postgres. Other callers leave it
+	// nil, for a new account in memory.
+	Storage paperdb.Storage
 	// Source gives prices. Without one, nothing can be traded and holdings keep their marks.
 	Source Source
 	// Clock tells the time. Nil means the machine's.
@@ -57,7 +54,7 @@ type Options struct {
 	BorrowBps float64
 }
 
-// Broker is a paper account. Any number of them, in any processes, may share a [Storage].
+// Broker is a paper account. It is safe for concurrent use.
 type Broker struct {
 	opts  Options
 	terms terms
@@ -76,7 +73,7 @@ var (
 // New returns a broker. The account is opened by the first call that needs it.
 func New(opts Options) *Broker {
 	if opts.Storage == nil {
-		opts.Storage = NewMemory()
+		opts.Storage = paperdb.NewMemory()
 	}
 	if opts.Clock == nil {
 		opts.Clock = clock.Real{}
@@ -210,78 +207,4 @@ func (b *Broker) market(ctx context.Context) (Market, error) {
 		return nil, fmt.Errorf("read the paper broker's prices: %w", err)
 	}
 	return market, nil
-}
-
-// read brings the whole account up to date and shows it to look.
-func (b *Broker) read(ctx context.Context, look func(*account)) (unstored Change, err error) {
-	market, err := b.market(ctx)
-	if err != nil {
-		return Change{}, err
-	}
-	return b.update(ctx, func(a *account) error {
-		a.revalue(market)
-		look(a)
-		return nil
-	})
-}
-
-// update applies step to the current account and stores what it changed in one commit, starting
-// again if another process came between. What a read-only broker would have stored is returned.
-//
-// It first tries the cached account, so that an order costs one round trip: the commit proves
-// that the cache was current. A step that changes nothing is proved by reading the version.
-func (b *Broker) update(ctx context.Context, step func(*account) error) (unstored Change, err error) {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	for attempt := range maxAttempts {
-		a, fresh := b.cached, b.cached == nil
-		b.cached = nil // After any failure, only the storage knows the truth.
-		if fresh {
-			if a, err = b.load(ctx); err != nil {
-				return Change{}, err
-			}
-		}
-		a.advance(b.opts.Clock.Now().Truncate(time.Microsecond)) // What Postgres keeps.
-		outcome := step(a)
-		change, changed := a.take()
-		switch {
-		case b.opts.ReadOnly:
-			return change, outcome
-		case changed:
-			err = b.opts.Storage.Commit(ctx, change)
-		case !fresh:
-			err = b.checkCurrent(ctx, a.Balance)
-		}
-		if err == nil {
-			b.cached = a
-			return Change{}, outcome
-		}
-		if !errors.Is(err, ErrConflict) {
-			return Change{}, fmt.Errorf("store the paper account: %w", err)
-		}
-		pause := time.Duration(min(attempt, 100)) * time.Millisecond
-		if err := (clock.Real{}).Sleep(ctx, mathrand.N(pause+1)); err != nil {
-			return Change{}, err
-		}
-	}
-	return Change{}, fmt.Errorf("store the paper account: %w", ErrConflict)
-}
-
-func (b *Broker) load(ctx context.Context) (*account, error) {
-	state, err := b.opts.Storage.Load(ctx)
-	if err != nil {
-		return nil, fmt.Errorf("read the paper account: %w", err)
-	}
-	if state.Version == 0 {
-		state.Balance = Balance{ID: b.newID, Cash: b.opts.Cash}
-	}
-	return newAccount(state, b.terms), nil
-}
-
-func (b *Broker) checkCurrent(ctx context.Context, have Balance) error {
-	stored, err := b.opts.Storage.Balance(ctx)
-	if err == nil && (stored.ID != have.ID || stored.Version != have.Version) {
-		return ErrConflict
-	}
-	return err
 }

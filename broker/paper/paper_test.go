@@ -10,6 +10,7 @@ import (
 
 	"github.com/trpd/trpd/broker"
 	"github.com/trpd/trpd/broker/paper"
+	"github.com/trpd/trpd/internal/paperdb"
 )
 
 func TestCosts(t *testing.T) {
@@ -193,11 +194,11 @@ func TestPrices(t *testing.T) {
 
 // flaky fails one commit, before or after storing it.
 type flaky struct {
-	paper.Storage
+	paperdb.Storage
 	fail, stores bool
 }
 
-func (f *flaky) Commit(ctx context.Context, c paper.Change) error {
+func (f *flaky) Commit(ctx context.Context, c paperdb.Change) error {
 	if !f.fail {
 		return f.Storage.Commit(ctx, c)
 	}

@@ -166,7 +166,7 @@ func (a *account) checkOpening(req broker.Request, price decimal.Decimal) error 
 	}
 	if most := a.equity().Mul(maxConcentration); a.long.Add(a.short).GreaterThan(most) {
 		for _, symbol := range a.symbols() {
-			if a.holdings[symbol].value().GreaterThan(most) {
+			if a.holdings[symbol].Value().GreaterThan(most) {
 				return refuse(broker.AccountBlocked, "account is close-only: %s is over 600%% of equity", symbol)
 			}
 		}

@@ -6,6 +6,7 @@ import (
 	"github.com/shopspring/decimal"
 
 	"github.com/trpd/trpd/internal/clock"
+	"github.com/trpd/trpd/internal/paperdb"
 )
 
 const (
@@ -46,8 +47,8 @@ func splitRatio(mark, restated Tick) (before, after int64, ok bool) {
 
 // split applies a split to a holding and cancels the symbol's orders. A holding of whole shares
 // stays whole, and the odd fraction is settled in cash.
-func (a *account) split(h Holding, restated Tick, before, after int64) Holding {
-	s := Split{
+func (a *account) split(h paperdb.Holding, restated Tick, before, after int64) paperdb.Holding {
+	s := paperdb.Split{
 		ID: a.nextID() + "-" + h.Symbol, Symbol: h.Symbol, Date: clock.Day(a.now),
 		Old: decimal.NewFromInt(before), New: decimal.NewFromInt(after),
 	}
@@ -57,9 +58,9 @@ func (a *account) split(h Holding, restated Tick, before, after int64) Holding {
 		kept = exact.Truncate(0)
 	}
 	a.Cash = a.Cash.Add(exact.Sub(kept).Mul(restated.Price).Round(2))
-	h.Qty, h.Mark = kept, restated
+	h.Qty, h.Mark = kept, paperdb.Mark(restated)
 	a.hold(h)
 	a.splits = append(a.splits, s)
-	a.cancel(func(t Ticket) bool { return t.Symbol == h.Symbol })
+	a.cancel(func(t paperdb.Ticket) bool { return t.Symbol == h.Symbol })
 	return h
 }

@@ -6,7 +6,6 @@ import (
 	"github.com/shopspring/decimal"
 
 	"github.com/trpd/trpd/broker"
-	"github.com/trpd/trpd/broker/paper"
 )
 
 // Rows travel as JSON, keyed by column, which keeps every digit of a decimal.
@@ -19,12 +18,12 @@ type holdingRow struct {
 	MarkAt    time.Time       `json:"mark_at"`
 }
 
-func rowOfHolding(h paper.Holding) holdingRow {
+func rowOfHolding(h Holding) holdingRow {
 	return holdingRow{Symbol: h.Symbol, Qty: h.Qty, Mark: h.Mark.Price, MarkPrior: h.Mark.Prior, MarkAt: h.Mark.At}
 }
 
-func (r holdingRow) holding() paper.Holding {
-	return paper.Holding{Symbol: r.Symbol, Qty: r.Qty, Mark: paper.Tick{Price: r.Mark, Prior: r.MarkPrior, At: r.MarkAt}}
+func (r holdingRow) holding() Holding {
+	return Holding{Symbol: r.Symbol, Qty: r.Qty, Mark: Mark{Price: r.Mark, Prior: r.MarkPrior, At: r.MarkAt}}
 }
 
 type orderRow struct {
@@ -43,7 +42,7 @@ type orderRow struct {
 	ExpiresAt   time.Time       `json:"expires_at"`
 }
 
-func rowOfTicket(t paper.Ticket) orderRow {
+func rowOfTicket(t Ticket) orderRow {
 	return orderRow{
 		ID: t.ID, ClientID: t.ClientID, Symbol: t.Symbol, Intent: t.Intent, Qty: t.Qty, Limit: t.Limit, OnClose: t.OnClose,
 		Status: t.Status, Reserved: t.Reserved, Price: t.Price, Commission: t.Commission,
@@ -51,8 +50,8 @@ func rowOfTicket(t paper.Ticket) orderRow {
 	}
 }
 
-func (r orderRow) ticket() paper.Ticket {
-	return paper.Ticket{
+func (r orderRow) ticket() Ticket {
+	return Ticket{
 		Request: broker.Request{ClientID: r.ClientID, Symbol: r.Symbol, Intent: r.Intent, Qty: r.Qty, Limit: r.Limit, OnClose: r.OnClose},
 		ID:      r.ID, Status: r.Status, Reserved: r.Reserved, Price: r.Price, Commission: r.Commission,
 		SubmittedAt: r.SubmittedAt, ExpiresAt: r.ExpiresAt,

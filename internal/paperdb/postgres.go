@@ -1,6 +1,3 @@
-// Package paperdb keeps paper accounts in Postgres, one for each book, in schema trpd_paper.
-//
-// Every read and every commit is a single statement, so it is atomic and takes one round trip.
 package paperdb
 
 import (
@@ -15,13 +12,13 @@ import (
 	"github.com/jackc/pgx/v5/pgxpool"
 
 	"github.com/trpd/trpd/broker"
-	"github.com/trpd/trpd/broker/paper"
 )
 
-// New returns the storage of a book's account in a migrated database.
-func New(pool *pgxpool.Pool, book string) paper.Storage { return storage{pool: pool, book: book} }
+// New returns the storage of a book's account in schema trpd_paper of a migrated database. Every
+// read and every commit is a single statement, so it is atomic and takes one round trip.
+func New(pool *pgxpool.Pool, book string) Storage { return postgres{pool: pool, book: book} }
 
-type storage struct {
+type postgres struct {
 	pool *pgxpool.Pool
 	book string
 }
@@ -32,23 +29,23 @@ SELECT id, version, cash::text, accrued_to,
     (SELECT json_agg(o ORDER BY id) FROM trpd_paper.orders o WHERE book = $1 AND status = 'working')
 FROM trpd_paper.accounts WHERE book = $1`
 
-func (s storage) Load(ctx context.Context) (paper.State, error) {
-	var b paper.Balance
+func (s postgres) Load(ctx context.Context) (State, error) {
+	var b Balance
 	var holdings []holdingRow
 	var working []orderRow
 	err := s.pool.QueryRow(ctx, loadSQL, s.book).Scan(&b.ID, &b.Version, &b.Cash, &b.AccruedTo, &holdings, &working)
 	if errors.Is(err, pgx.ErrNoRows) {
-		return paper.State{}, nil
+		return State{}, nil
 	}
-	return paper.State{Balance: b, Holdings: each(holdings, holdingRow.holding), Working: each(working, orderRow.ticket)}, err
+	return State{Balance: b, Holdings: each(holdings, holdingRow.holding), Working: each(working, orderRow.ticket)}, err
 }
 
-func (s storage) Balance(ctx context.Context) (paper.Balance, error) {
-	var b paper.Balance
+func (s postgres) Balance(ctx context.Context) (Balance, error) {
+	var b Balance
 	err := s.pool.QueryRow(ctx, `SELECT id, version, cash::text, accrued_to FROM trpd_paper.accounts WHERE book = $1`, s.book).
 		Scan(&b.ID, &b.Version, &b.Cash, &b.AccruedTo)
 	if errors.Is(err, pgx.ErrNoRows) {
-		return paper.Balance{}, nil
+		return Balance{}, nil
 	}
 	return b, err
 }
@@ -89,7 +86,7 @@ WITH opened AS (
 )
 SELECT EXISTS (TABLE account)`
 
-func (s storage) Commit(ctx context.Context, c paper.Change) error {
+func (s postgres) Commit(ctx context.Context, c Change) error {
 	held, closed := []holdingRow{}, []string{}
 	for _, h := range c.Holdings {
 		if h.Qty.IsZero() {
@@ -100,7 +97,7 @@ func (s storage) Commit(ctx context.Context, c paper.Change) error {
 	}
 	holdings, holdingsErr := json.Marshal(held)
 	orders, ordersErr := json.Marshal(each(c.Orders, rowOfTicket))
-	splits, splitsErr := json.Marshal(each(c.Splits, func(s paper.Split) splitRow { return splitRow(s) }))
+	splits, splitsErr := json.Marshal(each(c.Splits, func(s Split) splitRow { return splitRow(s) }))
 	if err := errors.Join(holdingsErr, ordersErr, splitsErr); err != nil {
 		return err
 	}
@@ -111,30 +108,30 @@ func (s storage) Commit(ctx context.Context, c paper.Change) error {
 		return broker.ErrDuplicate
 	}
 	if err == nil && !stored {
-		return paper.ErrConflict
+		return ErrConflict
 	}
 	return err
 }
 
-func (s storage) Order(ctx context.Context, ref broker.Ref) (paper.Ticket, error) {
+func (s postgres) Order(ctx context.Context, ref broker.Ref) (Ticket, error) {
 	column, key := "id", ref.ID
 	if key == "" {
 		column, key = "client_id", ref.ClientID
 	}
 	if !utf8.ValidString(key) || strings.ContainsRune(key, 0) { // Postgres has no such text.
-		return paper.Ticket{}, broker.ErrNotFound
+		return Ticket{}, broker.ErrNotFound
 	}
 	rows, err := query[orderRow](ctx, s, `SELECT to_json(o) FROM trpd_paper.orders o WHERE book = $1 AND `+column+` = $2`, key)
 	if err != nil {
-		return paper.Ticket{}, err
+		return Ticket{}, err
 	}
 	if len(rows) == 0 {
-		return paper.Ticket{}, broker.ErrNotFound
+		return Ticket{}, broker.ErrNotFound
 	}
 	return rows[0].ticket(), nil
 }
 
-func (s storage) Orders(ctx context.Context, filter broker.Filter) ([]paper.Ticket, error) {
+func (s postgres) Orders(ctx context.Context, filter broker.Filter) ([]Ticket, error) {
 	sql := `SELECT to_json(o) FROM trpd_paper.orders o WHERE book = $1 AND submitted_at >= $2`
 	if filter.WorkingOnly {
 		sql += ` AND status = 'working'`
@@ -143,13 +140,13 @@ func (s storage) Orders(ctx context.Context, filter broker.Filter) ([]paper.Tick
 	return each(rows, orderRow.ticket), err
 }
 
-func (s storage) Splits(ctx context.Context) ([]paper.Split, error) {
+func (s postgres) Splits(ctx context.Context) ([]Split, error) {
 	rows, err := query[splitRow](ctx, s, `SELECT to_json(s) FROM trpd_paper.splits s WHERE book = $1 ORDER BY effective, id`)
-	return each(rows, func(r splitRow) paper.Split { return paper.Split(r) }), err
+	return each(rows, func(r splitRow) Split { return Split(r) }), err
 }
 
 // query runs a statement whose first parameter is the book, and whose rows are JSON.
-func query[Row any](ctx context.Context, s storage, sql string, args ...any) ([]Row, error) {
+func query[Row any](ctx context.Context, s postgres, sql string, args ...any) ([]Row, error) {
 	rows, err := s.pool.Query(ctx, sql, append([]any{s.book}, args...)...)
 	if err != nil {
 		return nil, err

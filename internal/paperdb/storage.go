@@ -1,8 +1,10 @@
-package paper
+// Package paperdb keeps the accounts of the paper broker, in Postgres or in memory.
+package paperdb
 
 import (
 	"context"
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/shopspring/decimal"
@@ -59,11 +61,30 @@ type Change struct {
 	Splits []Split
 }
 
+// Latest returns t as the change leaves it.
+func (c Change) Latest(t Ticket) Ticket {
+	if i := slices.IndexFunc(c.Orders, func(o Ticket) bool { return o.ID == t.ID }); i >= 0 {
+		return c.Orders[i]
+	}
+	return t
+}
+
 // Holding is a position, negative if short, and the last price seen for it.
 type Holding struct {
 	Symbol string
 	Qty    decimal.Decimal
-	Mark   Tick
+	Mark   Mark
+}
+
+// Value is the holding's worth at its mark. It is positive for a short too.
+func (h Holding) Value() decimal.Decimal { return h.Qty.Abs().Mul(h.Mark.Price) }
+
+// Mark is a price and its time.
+type Mark struct {
+	Price decimal.Decimal
+	At    time.Time
+	// Prior is the price one step earlier, or zero if there is none.
+	Prior decimal.Decimal
 }
 
 // Ticket is the account's record of an order.
@@ -76,6 +97,18 @@ type Ticket struct {
 	// Price and Commission are set once it has filled.
 	Price, Commission      decimal.Decimal
 	SubmittedAt, ExpiresAt time.Time
+}
+
+// Order returns the ticket as a broker reports it.
+func (t Ticket) Order() broker.Order {
+	o := broker.Order{
+		ID: t.ID, ClientID: t.ClientID, Symbol: t.Symbol, Buy: t.Intent.Buys(), Qty: t.Qty,
+		Status: t.Status, Detail: string(t.Status), SubmittedAt: t.SubmittedAt,
+	}
+	if t.Status == broker.Filled {
+		o.FilledQty, o.AvgPrice, o.Commission = t.Qty, t.Price, t.Commission
+	}
+	return o
 }
 
 // Split records that a holding's Old shares became New.
