@@ -17,7 +17,7 @@ import (
 
 const (
 	connectTimeout = 10 * time.Second
-	// minPoolSize leaves connections for queries beside the two that hold a daemon's locks.
+	// minPoolSize leaves connections for queries beside the three that can hold a daemon's locks.
 	minPoolSize = 6
 )
 

@@ -66,6 +66,8 @@ type simulation struct {
 	foreign, reserved, restricted string
 	// meddled symbols have been traded by hand, and split ones have had a split.
 	meddled, split map[string]bool
+	// givenUp holds the ids of the orders that trpd has called void, and not sent since.
+	givenUp map[string]bool
 }
 
 func oneOf[T any](dice *rand.Rand, choices ...T) T { return choices[dice.IntN(len(choices))] }
@@ -76,7 +78,7 @@ const simulatedOrderLimit = 45000
 
 func simulate(t *testing.T, seed uint64, url string) *simulation {
 	dice := rand.New(rand.NewPCG(seed, 2))
-	s := &simulation{dice: dice, meddled: map[string]bool{}, split: map[string]bool{}}
+	s := &simulation{dice: dice, meddled: map[string]bool{}, split: map[string]bool{}, givenUp: map[string]bool{}}
 	s.world = buildWorld(t, worldOptions{
 		names: 10, seed: seed, url: url,
 		sim: alpacasim.Options{
@@ -111,7 +113,7 @@ func simulate(t *testing.T, seed uint64, url string) *simulation {
 // disturb sets the day's faults, and lets the market and the account's owner act.
 func (s *simulation) disturb() {
 	s.sim.Heal()
-	s.sim.SetFaults(alpacasim.Faults{Rate: oneOf(s.dice, 0, 0.05, 0.15, 0.3)})
+	s.sim.SetFaults(alpacasim.Faults{Rate: oneOf(s.dice, 0, 0.05, 0.15, 0.3), MaxDelay: oneOf(s.dice, 5*time.Second, 28*time.Second)})
 	s.sim.SetLag(oneOf(s.dice, 0, 0, 3*time.Second, 10*time.Second, -5*time.Second))
 	for range s.dice.IntN(4) {
 		s.sim.AddRule(alpacasim.Rule{
@@ -160,6 +162,9 @@ func (s *simulation) tradeADay() {
 		})
 		stop()
 		s.log.Info("the process ended", "error", err)
+		for _, o := range must(s.book.VoidOrders(context.Background(), time.Time{})) {
+			s.givenUp[o.ClientID] = true
+		}
 		s.wait(oneOf(s.dice, 0, time.Second, time.Minute))
 		if s.chance(0.2) {
 			s.newFeed(s.dice.Uint64())
@@ -180,6 +185,7 @@ func (s *simulation) referee(r alpacasim.Request) {
 		Qty    decimal.Decimal `json:"qty"`
 	}
 	s.must(json.Unmarshal(r.Body, &o))
+	delete(s.givenUp, o.ID)
 	var qty, held, goal decimal.Decimal
 	err := s.pool.QueryRow(context.Background(), `
 		SELECT o.qty, t.held_qty, t.goal_qty FROM trpd.orders o JOIN trpd.targets t USING (run_id, symbol)
@@ -241,6 +247,9 @@ func (s *simulation) converge() {
 
 	if qty := s.held()[s.foreign]; !qty.Equal(shares(7)) || !s.sim.Orders()[0].Working {
 		s.t.Errorf("the owner now has %s shares, and the order %+v", qty, s.sim.Orders()[0])
+	}
+	if late := s.orders(func(o alpacasim.Order) bool { return s.givenUp[o.ClientID] }); len(late) > 0 {
+		s.t.Errorf("given up while still on their way: %+v", late)
 	}
 	var recorded decimal.Decimal
 	s.must(s.pool.QueryRow(context.Background(), `SELECT sum(qty) FROM trpd.fills WHERE book = $1`, s.book.Name()).Scan(&recorded))
