@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/trpd/trpd/internal/clock"
 	"github.com/trpd/trpd/internal/fault"
 )
 
@@ -46,7 +47,7 @@ func (h *History) At(t time.Time) (*Feed, error) {
 	if h.Dated {
 		i = sort.Search(len(h.Dates), func(i int) bool { return h.Dates[i].After(t) }) - 1
 		if i < 0 {
-			return nil, fault.Input.Errorf("the feed has no signals at or before %s: its first date is %s", stamp(t), stamp(h.Dates[0]))
+			return nil, fault.Input.Errorf("the feed has no signals at or before %s: its first date is %s", clock.Stamp(t), clock.Stamp(h.Dates[0]))
 		}
 	}
 	entries := h.Signals[i]

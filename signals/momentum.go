@@ -4,6 +4,8 @@ import (
 	"math"
 	"slices"
 
+	"github.com/trpd/trpd/internal/badtick"
+	"github.com/trpd/trpd/internal/clock"
 	"github.com/trpd/trpd/internal/fault"
 )
 
@@ -36,7 +38,7 @@ func Momentum(p *Prices, exclude []string) (map[string]float64, error) {
 	}
 	if len(moves) < 2 {
 		return nil, fault.Input.Errorf("momentum ranks symbols against each other, so it needs two with prices on %s and %s, but there are %d",
-			stamp(p.Times[t-momentumFrom]), stamp(p.Times[t-momentumTo]), len(moves))
+			clock.Stamp(p.Times[t-momentumFrom]), clock.Stamp(p.Times[t-momentumTo]), len(moves))
 	}
 	if slices.Min(moves) == slices.Max(moves) {
 		return nil, fault.Input.Errorf("momentum cannot rank %d symbols that all moved alike", len(moves))
@@ -55,5 +57,5 @@ func Momentum(p *Prices, exclude []string) (map[string]float64, error) {
 
 // sound reports whether row t has a price that is no bad tick.
 func sound(prices []float64, t int) bool {
-	return usable(prices[t]) && !isBadTick(neighbour(prices, t, -1), prices[t], neighbour(prices, t, 1))
+	return badtick.Usable(prices[t]) && !badtick.Between(neighbour(prices, t, -1), prices[t], neighbour(prices, t, 1))
 }

@@ -5,12 +5,10 @@ import (
 	"math"
 	"time"
 
+	"github.com/trpd/trpd/internal/badtick"
 	"github.com/trpd/trpd/internal/clock"
 	"github.com/trpd/trpd/internal/fault"
 )
-
-// badTick is how far from both neighbours, as a factor, a price must be to be disbelieved.
-const badTick = 4
 
 // WindowOptions says how to turn prices into returns.
 type WindowOptions struct {
@@ -69,7 +67,7 @@ func (p *Prices) upTo() string {
 	if len(p.Times) == 0 {
 		return ""
 	}
-	return " up to " + stamp(p.Times[len(p.Times)-1])
+	return " up to " + clock.Stamp(p.Times[len(p.Times)-1])
 }
 
 // series is one symbol's part of a window.
@@ -83,20 +81,20 @@ type series struct {
 // fill writes the returns, or gives the reason why the symbol cannot be used.
 func (s *series) fill(returns []float64, o WindowOptions) (reason string) {
 	last := len(s.prices) - 1
-	if !usable(s.prices[last]) {
-		return "no price on " + stamp(s.times[last])
+	if !badtick.Usable(s.prices[last]) {
+		return "no price on " + clock.Stamp(s.times[last])
 	}
 	clear(returns)
 	previous, count := 0.0, 0
 	for t, price := range s.prices {
-		if !usable(price) {
+		if !badtick.Usable(price) {
 			continue
 		}
 		if count > 0 {
 			if price > minSplit*previous || previous > minSplit*price {
-				if t == last && jumps(previous, price) {
+				if t == last && badtick.Jumps(previous, price) {
 					return fmt.Sprintf("price jumps from %.6g to %.6g on %s, the last row: a bad tick or an unadjusted split",
-						previous, price, stamp(s.times[t]))
+						previous, price, clock.Stamp(s.times[t]))
 				}
 				if !s.believe(previous, t) {
 					continue
@@ -120,14 +118,14 @@ func (s *series) fill(returns []float64, o WindowOptions) (reason string) {
 // believe judges a large move into row t, and notes what is suspect about it.
 func (s *series) believe(previous float64, t int) bool {
 	price, next := s.prices[t], neighbour(s.prices, t, 1)
-	if isBadTick(previous, price, next) {
+	if badtick.Between(previous, price, next) {
 		s.notes = append(s.notes, fmt.Sprintf("%s: %.6g on %s, between %.6g and %.6g, is a bad tick and counts as missing",
-			s.symbol, price, stamp(s.times[t]), previous, next))
+			s.symbol, price, clock.Stamp(s.times[t]), previous, next))
 		return false
 	}
 	if likeSplit(max(price/previous, previous/price)) {
 		s.notes = append(s.notes, fmt.Sprintf("%s: the jump from %.6g to %.6g on %s looks like an unadjusted split; use adjusted closes if it is one",
-			s.symbol, previous, price, stamp(s.times[t])))
+			s.symbol, previous, price, clock.Stamp(s.times[t])))
 	}
 	return true
 }
@@ -135,15 +133,11 @@ func (s *series) believe(previous float64, t int) bool {
 // neighbour returns the nearest price before (step -1) or after (step 1) row t, or else t's own.
 func neighbour(prices []float64, t, step int) float64 {
 	for i := t + step; i >= 0 && i < len(prices); i += step {
-		if usable(prices[i]) {
+		if badtick.Usable(prices[i]) {
 			return prices[i]
 		}
 	}
 	return prices[t]
-}
-
-func isBadTick(previous, price, next float64) bool {
-	return price > badTick*max(previous, next) || price < min(previous, next)/badTick
 }
 
 // A split shows as a whole factor, give or take the day's own move. Factors such as 3 for 2 are
@@ -154,17 +148,5 @@ const (
 )
 
 func likeSplit(factor float64) bool {
-	return factor > badTick || math.Abs(factor/math.Round(factor)-1) <= splitSlack
-}
-
-func jumps(from, to float64) bool { return to > badTick*from || to < from/badTick }
-
-func usable(price float64) bool { return price > 0 && price <= math.MaxFloat64 }
-
-// stamp prints a row's time as its date, with the time of day if it has one.
-func stamp(t time.Time) string {
-	if clock.Day(t).Equal(t) {
-		return t.In(clock.NewYork).Format(time.DateOnly)
-	}
-	return t.In(clock.NewYork).Format("2006-01-02 15:04 MST")
+	return factor > badtick.Factor || math.Abs(factor/math.Round(factor)-1) <= splitSlack
 }

@@ -84,7 +84,7 @@ func (m *MarketData) Bars(ctx context.Context, symbols []string, bar time.Durati
 	prices := table.prices(symbols, rows)
 	if len(prices.Symbols) == 0 {
 		return nil, fmt.Errorf("read bars: Alpaca has none for any of the %d symbols up to %s; check their spelling",
-			len(symbols), clock.Day(end).Format(time.DateOnly))
+			len(symbols), clock.Date(end))
 	}
 	return prices, nil
 }

@@ -2,12 +2,12 @@ package paper
 
 import (
 	"context"
-	"math"
 	"slices"
 	"time"
 
 	"github.com/shopspring/decimal"
 
+	"github.com/trpd/trpd/internal/badtick"
 	"github.com/trpd/trpd/signals"
 )
 
@@ -51,9 +51,6 @@ func FromPrices(prices func(ctx context.Context) (*signals.Prices, error)) Sourc
 	}
 }
 
-// badTick is the factor of a jump that is disbelieved, as in the return window.
-const badTick = 4
-
 type table signals.Prices
 
 func (t table) Lists(symbol string) bool {
@@ -63,15 +60,8 @@ func (t table) Lists(symbol string) bool {
 
 func (t table) Latest(symbol string) (Tick, bool) {
 	closes, row := t.column(symbol), len(t.Times)-1
-	if len(closes) == 0 || !usable(closes[row]) {
+	if len(closes) == 0 || !badtick.Tradable(closes, row) {
 		return Tick{}, false
-	}
-	// A jump back to the level of two prices ago shows that the one between was the bad tick.
-	if prior := previous(closes, row); prior >= 0 && jumps(closes[prior], closes[row]) {
-		earlier := previous(closes, prior)
-		if earlier < 0 || !jumps(closes[earlier], closes[prior]) || jumps(closes[earlier], closes[row]) {
-			return Tick{}, false
-		}
 	}
 	return t.tick(closes, row), true
 }
@@ -79,7 +69,7 @@ func (t table) Latest(symbol string) (Tick, bool) {
 func (t table) At(symbol string, at time.Time) (Tick, bool) {
 	closes := t.column(symbol)
 	row, ok := slices.BinarySearchFunc(t.Times, at, time.Time.Compare)
-	if !ok || len(closes) == 0 || !usable(closes[row]) {
+	if !ok || len(closes) == 0 || !badtick.Usable(closes[row]) {
 		return Tick{}, false
 	}
 	return t.tick(closes, row), true
@@ -94,20 +84,8 @@ func (t table) column(symbol string) []float64 {
 
 func (t table) tick(closes []float64, row int) Tick {
 	tick := Tick{Price: decimal.NewFromFloat(closes[row]), At: t.Times[row]}
-	if row > 0 && usable(closes[row-1]) {
+	if row > 0 && badtick.Usable(closes[row-1]) {
 		tick.Prior = decimal.NewFromFloat(closes[row-1])
 	}
 	return tick
 }
-
-// previous returns the last row before row that has a price, or -1.
-func previous(closes []float64, row int) int {
-	for row--; row >= 0 && !usable(closes[row]); {
-		row--
-	}
-	return row
-}
-
-func usable(price float64) bool { return price > 0 && !math.IsInf(price, 0) }
-
-func jumps(from, to float64) bool { return to > badTick*from || to < from/badTick }

@@ -243,7 +243,7 @@ func (s *Sim) getCalendar(q url.Values) reply {
 		rows = append(rows, object{
 			"date": day.Format(time.DateOnly), "open": session.Open.In(clock.NewYork).Format("15:04"), "close": closing,
 			"session_open": "0400", "session_close": "2000",
-			"settlement_date": s.sessionAt(session.Close).Open.In(clock.NewYork).Format(time.DateOnly),
+			"settlement_date": clock.Date(s.sessionAt(session.Close).Open),
 		})
 	}
 	return ok(rows)

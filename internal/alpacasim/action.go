@@ -49,7 +49,7 @@ func (s *Sim) announce(a *asset, timing Timing, act action, book func()) {
 	}
 }
 
-func (s *Sim) date() string { return s.now.In(clock.NewYork).Format(time.DateOnly) }
+func (s *Sim) date() string { return clock.Date(s.now) }
 
 // Split turns each oldRate shares of the symbol into newRate, today. A holding of whole shares
 // stays whole, and its fraction is settled in cash. A reverse split gives the asset a new id.

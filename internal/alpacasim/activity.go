@@ -46,7 +46,7 @@ func (a activity) body(id string) object {
 	if a.order == nil {
 		body := object{
 			"id": id, "activity_type": a.kind, "status": "executed", "net_amount": a.amount,
-			"date": a.at.In(clock.NewYork).Format(time.DateOnly), "created_at": a.at.UTC(),
+			"date": clock.Date(a.at), "created_at": a.at.UTC(),
 		}
 		if a.symbol != "" {
 			body["symbol"], body["qty"] = a.symbol, a.qty

@@ -1,13 +1,13 @@
 package backtest
 
 import (
-	"math"
 	"time"
 
 	"github.com/shopspring/decimal"
 
 	"github.com/trpd/trpd/broker"
 	"github.com/trpd/trpd/config"
+	"github.com/trpd/trpd/internal/badtick"
 	"github.com/trpd/trpd/internal/fill"
 	"github.com/trpd/trpd/internal/money"
 	"github.com/trpd/trpd/internal/plan"
@@ -163,26 +163,10 @@ func (a *account) fill(t plan.Trade) (price, fee decimal.Decimal) {
 	return price, fee
 }
 
-// quote returns the close in a row, unless the paper broker would disbelieve it: that is a jump by
-// a factor of more than four, other than back from such a jump. It looks at no later row.
+// quote returns the close in a row, and whether the paper broker would trade at it.
 func quote(closes []float64, row int) (price float64, ok bool) {
-	usable := func(row int) bool { return closes[row] > 0 && closes[row] <= math.MaxFloat64 }
-	previous := func(row int) int {
-		for row--; row >= 0 && !usable(row); {
-			row--
-		}
-		return row
-	}
-	jumps := func(from, to int) bool {
-		return from >= 0 && (closes[to] > 4*closes[from] || closes[to] < closes[from]/4)
-	}
-	if !usable(row) {
+	if !badtick.Usable(closes[row]) {
 		return 0, false
 	}
-	prior := previous(row)
-	if !jumps(prior, row) {
-		return closes[row], true
-	}
-	earlier := previous(prior)
-	return closes[row], jumps(earlier, prior) && !jumps(earlier, row)
+	return closes[row], badtick.Tradable(closes, row)
 }

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/trpd/trpd/internal/clock"
 	"github.com/trpd/trpd/internal/fault"
 	"github.com/trpd/trpd/internal/measure"
 	"github.com/trpd/trpd/signals"
@@ -34,7 +35,7 @@ func (b Bootstrap) draw(walks []*walk) ([][]string, error) {
 	size := cmp.Or(b.Sample, max(2, len(pool)/2))
 	if size >= len(pool) {
 		return nil, fault.Input.Errorf("--sample is %d, but must be under the %d symbols that can be held from the first day, %s",
-			size, len(pool), date(walks[0].days[0].date))
+			size, len(pool), clock.Date(walks[0].days[0].date))
 	}
 	rng := rand.New(rand.NewPCG(b.Seed, 0))
 	universes := make([][]string, b.Runs)

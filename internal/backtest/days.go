@@ -110,10 +110,10 @@ func (c Case) lack(on time.Time) string {
 		need, what = signals.MomentumRows, "momentum"
 	}
 	if have, _ := slices.BinarySearchFunc(c.Data.Prices.Times, on, time.Time.Compare); have < need {
-		return fmt.Sprintf("%s needs %d rows of prices, and %s has %d before it", what, need, date(on), have)
+		return fmt.Sprintf("%s needs %d rows of prices, and %s has %d before it", what, need, clock.Date(on), have)
 	}
 	if feed := c.Data.History; c.usesFeed() && feed.Dated && !feed.Dates[0].Before(on) {
-		return fmt.Sprintf("the signals start on %s, and are traded from the next day", date(feed.Dates[0]))
+		return fmt.Sprintf("the signals start on %s, and are traded from the next day", clock.Date(feed.Dates[0]))
 	}
 	return ""
 }
@@ -127,7 +127,7 @@ func (c Case) earliest(days []day) (time.Time, error) {
 	latest := max(0, len(days)-2)
 	if lack := c.lack(days[latest].date); lack != "" {
 		return time.Time{}, fault.Input.Errorf("no day is left to test: the prices end on %s, but %s; give a longer history",
-			date(days[len(days)-1].date), lack)
+			clock.Date(days[len(days)-1].date), lack)
 	}
 	return days[sort.Search(latest, func(i int) bool { return c.lack(days[i].date) == "" })].date, nil
 }
@@ -145,7 +145,5 @@ func between(days []day, from, to time.Time) ([]day, error) {
 		to = last
 	}
 	return nil, fault.Input.Errorf("a backtest needs two trading days, but from %s to %s there are %d, and the prices end on %s; "+
-		"check --from and --to", date(from), date(to), len(within), date(last))
+		"check --from and --to", clock.Date(from), clock.Date(to), len(within), clock.Date(last))
 }
-
-func date(t time.Time) string { return t.In(clock.NewYork).Format(time.DateOnly) }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/trpd/trpd/config"
 	"github.com/trpd/trpd/internal/calendar"
+	"github.com/trpd/trpd/internal/clock"
 	"github.com/trpd/trpd/internal/measure"
 	"github.com/trpd/trpd/internal/plan"
 	"github.com/trpd/trpd/internal/render"
@@ -72,9 +73,9 @@ func (t *tally) lines(prefix string) []string {
 			line += " (likewise " + plan.Some(k.subjects[1:]) + ")"
 		case len(k.subjects) == 1:
 		case k.count > 1:
-			line += fmt.Sprintf(" (%s, and %s since)", date(k.first), render.Count(k.count-1, "time"))
+			line += fmt.Sprintf(" (%s, and %s since)", clock.Date(k.first), render.Count(k.count-1, "time"))
 		default:
-			line += " (" + date(k.first) + ")"
+			line += " (" + clock.Date(k.first) + ")"
 		}
 		lines = append(lines, line)
 	}
@@ -100,7 +101,7 @@ func halts(c measure.Curve, limits config.Limits) []string {
 	var notes []string
 	first := func(key string, limit float64, days []time.Time, losses []float64) {
 		if i := slices.IndexFunc(losses, func(loss float64) bool { return loss > limit }); i >= 0 && limit > 0 {
-			notes = append(notes, fmt.Sprintf("%s %g would have halted a live book on %s", key, limit, date(days[i])))
+			notes = append(notes, fmt.Sprintf("%s %g would have halted a live book on %s", key, limit, clock.Date(days[i])))
 		}
 	}
 	losses := measure.Returns(c.Values)

@@ -9,6 +9,7 @@ import (
 
 	"github.com/shopspring/decimal"
 
+	"github.com/trpd/trpd/internal/clock"
 	"github.com/trpd/trpd/internal/fault"
 	"github.com/trpd/trpd/internal/measure"
 	"github.com/trpd/trpd/internal/money"
@@ -54,13 +55,13 @@ func (r *run) follow(ctx context.Context, books <-chan book) (*Result, error) {
 			continue
 		}
 		for _, symbol := range r.account.advance(d) {
-			r.remarks.settled = append(r.remarks.settled, symbol+" on "+date(d.date))
+			r.remarks.settled = append(r.remarks.settled, symbol+" on "+clock.Date(d.date))
 		}
 		if ruined = r.account.equity().Sign() <= 0; ruined {
-			r.Notes = append(r.Notes, "the account lost all its equity on "+date(d.date)+", where its figures end")
+			r.Notes = append(r.Notes, "the account lost all its equity on "+clock.Date(d.date)+", where its figures end")
 		} else if next != nil {
 			if err := r.rebalance(d, next); err != nil && i == 0 {
-				return nil, fault.Input.Errorf("the first rebalance, on %s: %w", date(d.date), err)
+				return nil, fault.Input.Errorf("the first rebalance, on %s: %w", clock.Date(d.date), err)
 			} else if err != nil {
 				r.Skipped++
 				r.remarks.skipped.add(d, err.Error())
@@ -172,6 +173,6 @@ func (r *run) remark(d day, notes []string, locked map[string]string) {
 		}
 	}
 	if last, stale := r.walk.staleFeed(d); stale {
-		r.remarks.planner.add(d, fmt.Sprintf("the signals are older than signals.max_age, which would stop a live run: they are from %s", date(last)))
+		r.remarks.planner.add(d, fmt.Sprintf("the signals are older than signals.max_age, which would stop a live run: they are from %s", clock.Date(last)))
 	}
 }

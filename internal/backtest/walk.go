@@ -59,7 +59,7 @@ func newWalks(cases []Case, o Options) ([]*walk, error) {
 			return nil, err
 		}
 		if lack := w.lack(w.days[0].date); lack != "" {
-			return nil, fault.Input.Errorf("--from is %s, but %s; the earliest start is %s, which is the default", date(start), lack, date(from))
+			return nil, fault.Input.Errorf("--from is %s, but %s; the earliest start is %s, which is the default", clock.Date(start), lack, clock.Date(from))
 		}
 		w.rebalances, w.benchmark = o.Every.rebalances(w.days), w.prices(w.Settings.Backtest.Benchmark)
 		w.read = slices.Concat(w.Data.Prices.Notes, w.Data.Notes)

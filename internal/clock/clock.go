@@ -23,6 +23,17 @@ func Day(t time.Time) time.Time {
 	return time.Date(y, m, d, 0, 0, 0, 0, NewYork)
 }
 
+// Date writes the date that t has in New York, as 2006-01-02.
+func Date(t time.Time) string { return t.In(NewYork).Format(time.DateOnly) }
+
+// Stamp is [Date] with the time of day, unless that is midnight, as it is for a daily row.
+func Stamp(t time.Time) string {
+	if t.Equal(Day(t)) {
+		return Date(t)
+	}
+	return t.In(NewYork).Format("2006-01-02 15:04 MST")
+}
+
 // Clock tells the time and waits.
 type Clock interface {
 	Now() time.Time

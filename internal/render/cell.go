@@ -99,7 +99,7 @@ func Date(t time.Time) Cell {
 	if t.IsZero() {
 		return Cell{}
 	}
-	return Text(t.In(clock.NewYork).Format(time.DateOnly))
+	return Text(clock.Date(t))
 }
 
 // Time returns a cell with t in New York; CSV and JSON get RFC 3339. The zero time is missing.

@@ -72,7 +72,7 @@ func (r Reader) newestFile(ctx context.Context, matches []fetch.Match, end time.
 		}
 		return h, err
 	}
-	return nil, fault.Input.Errorf("%s: the names of all matches have dates after %s", pattern, clock.Day(end).Format(time.DateOnly))
+	return nil, fault.Input.Errorf("%s: the names of all matches have dates after %s", pattern, clock.Date(end))
 }
 
 // allFiles joins files whose names have dates into one history, in which a later file replaces

@@ -50,7 +50,7 @@ func (r Reader) filePrices(ctx context.Context, asOf time.Time) (*signals.Prices
 	prices := all.Until(end)
 	if len(prices.Times) == 0 {
 		return nil, fault.Input.Errorf("%s: has no prices up to %s: they start on %s",
-			r.Settings.Prices.Path, clock.Day(end).Format(time.DateOnly), all.Times[0].Format(time.DateOnly))
+			r.Settings.Prices.Path, clock.Date(end), all.Times[0].Format(time.DateOnly))
 	}
 	if later := len(all.Times) - len(prices.Times); later > 0 && asOf.IsZero() {
 		prices.Notes = append(prices.Notes, fmt.Sprintf("%s: rows dated in the future are ignored (%d in all)", r.Settings.Prices.Path, later))
