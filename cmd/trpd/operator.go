@@ -9,7 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/trpd/trpd/internal/cycle"
-	"github.com/trpd/trpd/signals"
+	"github.com/trpd/trpd/internal/setting"
 )
 
 // operatorFlags adds --reason and --by, and returns a function that gives their values.
@@ -38,10 +38,7 @@ func (a *app) whoami() string {
 
 // symbolArguments returns the arguments as symbols, sorted and each once.
 func symbolArguments(args []string) []string {
-	symbols := make([]string, len(args))
-	for i, arg := range args {
-		symbols[i] = signals.Symbol(arg)
-	}
+	symbols := setting.Canonical(args)
 	slices.Sort(symbols)
 	return slices.Compact(symbols)
 }

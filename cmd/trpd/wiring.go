@@ -21,7 +21,6 @@ import (
 	"github.com/trpd/trpd/internal/paperdb"
 	"github.com/trpd/trpd/internal/paperfeed"
 	"github.com/trpd/trpd/internal/source"
-	"github.com/trpd/trpd/signals"
 )
 
 const (
@@ -144,10 +143,7 @@ func (w *wiring) broker(r *records, readOnly bool) (b broker.Broker, noSplits bo
 	opts := paper.Options{
 		Storage: paperdb.New(r.store.Pool(), r.Name()), Clock: w.clock, AlwaysOpen: p.AlwaysOpen || !w.asOf.IsZero(), ReadOnly: readOnly,
 		Cash: p.Cash, Multiplier: p.Multiplier, SlippageBps: p.SlippageBps, Commission: p.Commission,
-		CommissionBps: p.CommissionBps, BorrowBps: p.BorrowBps,
-	}
-	for _, symbol := range p.HardToBorrow {
-		opts.HardToBorrow = append(opts.HardToBorrow, signals.Symbol(symbol))
+		CommissionBps: p.CommissionBps, BorrowBps: p.BorrowBps, HardToBorrow: p.HardToBorrow,
 	}
 	switch {
 	case w.data != nil && w.asOf.IsZero():

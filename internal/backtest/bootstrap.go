@@ -11,6 +11,7 @@ import (
 	"github.com/trpd/trpd/internal/clock"
 	"github.com/trpd/trpd/internal/fault"
 	"github.com/trpd/trpd/internal/measure"
+	"github.com/trpd/trpd/internal/setting"
 	"github.com/trpd/trpd/signals"
 )
 
@@ -53,11 +54,7 @@ func has(sorted []string, symbol string) bool {
 
 // references lists the symbols that a case looks at whatever it holds.
 func (w *walk) references() []string {
-	symbols := []string{"SPY", w.Settings.Backtest.Benchmark}
-	for _, anchor := range w.Settings.TRP.Anchors {
-		symbols = append(symbols, signals.Symbol(anchor))
-	}
-	return symbols
+	return append([]string{"SPY", w.Settings.Backtest.Benchmark}, setting.Canonical(w.Settings.TRP.Anchors)...)
 }
 
 // candidates lists, sorted, the symbols of the first rebalance that have prices at both ends of its

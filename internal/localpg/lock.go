@@ -7,6 +7,8 @@ import (
 	"os"
 	"syscall"
 	"time"
+
+	"github.com/trpd/trpd/internal/clock"
 )
 
 var errImpatient = fmt.Errorf("gave up after %v", patience)
@@ -50,20 +52,10 @@ func poll(ctx context.Context, done func() (bool, error)) error {
 			return err
 		}
 		pause := min(2*time.Millisecond+waited/10, 100*time.Millisecond)
-		if !sleep(ctx, pause) {
+		if (clock.Real{}).Sleep(ctx, pause) != nil {
 			return ctx.Err()
 		}
 		waited += pause
 	}
 	return errImpatient
-}
-
-// sleep reports whether d passed before the context ended.
-func sleep(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(d):
-		return true
-	}
 }

@@ -25,6 +25,8 @@ import (
 	"time"
 
 	"github.com/jackc/pgx/v5/pgconn"
+
+	"github.com/trpd/trpd/internal/clock"
 )
 
 const (
@@ -156,7 +158,7 @@ func (s *Server) ping(ctx context.Context) error {
 
 // watch brings the server back whenever its keeper has gone.
 func (s *Server) watch(ctx context.Context) {
-	for pause := watchEvery; sleep(ctx, pause); {
+	for pause := watchEvery; (clock.Real{}).Sleep(ctx, pause) == nil; {
 		if s.home.locked(keeperLock) {
 			pause = watchEvery
 			continue

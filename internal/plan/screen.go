@@ -10,6 +10,7 @@ import (
 
 	"github.com/trpd/trpd/internal/fault"
 	"github.com/trpd/trpd/internal/money"
+	"github.com/trpd/trpd/internal/setting"
 )
 
 const (
@@ -22,7 +23,7 @@ const (
 // screen prices each target, freezes the holdings that must stay as they are, and takes out of the
 // book what cannot be opened.
 func (m *maker) screen() error {
-	restricted := canonical(m.settings.Limits.Restricted)
+	restricted := setting.Canonical(m.settings.Limits.Restricted)
 	reports := map[string][]string{}
 	var wanted, unquoted int
 	for i := range m.Targets {

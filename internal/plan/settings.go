@@ -7,6 +7,7 @@ import (
 
 	"github.com/trpd/trpd/config"
 	"github.com/trpd/trpd/internal/fault"
+	"github.com/trpd/trpd/internal/setting"
 	"github.com/trpd/trpd/risk"
 	"github.com/trpd/trpd/signals"
 	"github.com/trpd/trpd/topology"
@@ -18,7 +19,7 @@ func allocation(s *config.Settings) topology.Options {
 		TRP: topology.TRPOptions{
 			Rho: s.TRP.Rho, ActivityWindow: s.TRP.ActivityWindow, ActivityFloor: s.TRP.ActivityFloor,
 			SignalFloor: s.TRP.SignalFloor, Root: s.TRP.Root, RootSymbol: signals.Symbol(s.TRP.RootSymbol),
-			Anchors: canonical(s.TRP.Anchors), AnchorsNeedSignal: s.TRP.AnchorsNeedSignal, Attach: s.TRP.Attach,
+			Anchors: setting.Canonical(s.TRP.Anchors), AnchorsNeedSignal: s.TRP.AnchorsNeedSignal, Attach: s.TRP.Attach,
 		},
 		NRP: topology.NRPOptions{Adjacency: s.NRP.Adjacency, Normalize: s.NRP.Normalize},
 		ERC: topology.ERCOptions{Favour: s.ERC.Favour},
@@ -75,7 +76,7 @@ func needAnchors(w *Weights, s *config.Settings) error {
 	if w.Method != "trp-sector" {
 		return fault.Input.Errorf("risk.neutral is anchor, but %s has no anchors; use trp-sector, %s", w.Method, cure)
 	}
-	anchors := canonical(s.TRP.Anchors)
+	anchors := setting.Canonical(s.TRP.Anchors)
 	for i := range w.Rows {
 		if !slices.Contains(anchors, w.Rows[i].Anchor) {
 			return fault.Input.Errorf("risk.neutral is anchor, but none of trp.anchors is in the tree; "+
@@ -105,4 +106,12 @@ func (l labeller) entry(symbol, anchor string, weight float64) risk.Entry {
 		e.NeutralGroup = l.label(symbol, l.level)
 	}
 	return e
+}
+
+// Anchors returns the symbols that the method needs prices of, besides those it may hold.
+func Anchors(s *config.Settings) []string {
+	if s.Book.Method != "trp-sector" {
+		return nil
+	}
+	return setting.Canonical(s.TRP.Anchors)
 }

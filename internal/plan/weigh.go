@@ -127,18 +127,7 @@ func wanted(in Inputs, s *config.Settings) []string {
 			symbols = append(symbols, symbol)
 		}
 	}
-	if s.Book.Method == "trp-sector" {
-		symbols = append(symbols, canonical(s.TRP.Anchors)...)
-	}
-	return symbols
-}
-
-func canonical(symbols []string) []string {
-	out := make([]string, len(symbols))
-	for i, symbol := range symbols {
-		out[i] = signals.Symbol(symbol)
-	}
-	return out
+	return append(symbols, Anchors(s)...)
 }
 
 // adopt takes over the allocator's rows, tree, exclusions and notes.

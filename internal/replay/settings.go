@@ -9,7 +9,6 @@ import (
 	"github.com/trpd/trpd/internal/fault"
 	"github.com/trpd/trpd/internal/plan"
 	"github.com/trpd/trpd/internal/setting"
-	"github.com/trpd/trpd/signals"
 	"github.com/trpd/trpd/topology"
 )
 
@@ -90,8 +89,8 @@ func (r *Result) switchMethod(in *plan.Inputs, was, now *config.Settings) error 
 		r.Notes = append(r.Notes, "the universe is the symbols of the run's feed")
 	}
 	var missing []string
-	for _, anchor := range anchors(now) {
-		if !slices.Contains(in.Prices.Symbols, anchor) && !slices.Contains(anchors(was), anchor) {
+	for _, anchor := range plan.Anchors(now) {
+		if !slices.Contains(in.Prices.Symbols, anchor) && !slices.Contains(plan.Anchors(was), anchor) {
 			missing = append(missing, anchor)
 		}
 	}
@@ -100,15 +99,4 @@ func (r *Result) switchMethod(in *plan.Inputs, was, now *config.Settings) error 
 			r.Run.ID, plan.Some(missing))
 	}
 	return nil
-}
-
-// anchors returns the symbols that a run stores prices of besides those of its feed.
-func anchors(s *config.Settings) []string {
-	var symbols []string
-	if s.Book.Method == "trp-sector" {
-		for _, anchor := range s.TRP.Anchors {
-			symbols = append(symbols, signals.Symbol(anchor))
-		}
-	}
-	return symbols
 }

@@ -261,3 +261,12 @@ func parseSymbols(text string) ([]string, error) {
 	}
 	return symbols, nil
 }
+
+// Canonical returns a copy of a list of symbols, each spelt as [signals.Symbol] gives it.
+func Canonical(symbols []string) []string {
+	out := make([]string, len(symbols))
+	for i, symbol := range symbols {
+		out[i] = signals.Symbol(symbol)
+	}
+	return out
+}

@@ -9,6 +9,7 @@ import (
 	"github.com/trpd/trpd/internal/clock"
 	"github.com/trpd/trpd/internal/fault"
 	"github.com/trpd/trpd/internal/plan"
+	"github.com/trpd/trpd/internal/setting"
 	"github.com/trpd/trpd/signals"
 	"github.com/trpd/trpd/topology"
 )
@@ -66,7 +67,7 @@ func (d *Dataset) inputs(s *config.Settings, prices *signals.Prices, feed *signa
 		}
 	}
 	if wanted == nil {
-		wanted = slices.AppendSeq(anchors(s), maps.Keys(in.Signals))
+		wanted = slices.AppendSeq(plan.Anchors(s), maps.Keys(in.Signals))
 		for _, e := range in.Unusable {
 			wanted = append(wanted, e.Symbol)
 		}
@@ -92,7 +93,7 @@ func (d *Dataset) momentum(s *config.Settings, prices *signals.Prices) (map[stri
 	if d.Universe != nil {
 		prices = prices.Select(d.Universe)
 	}
-	exclude := append(canonical(s.TRP.Anchors), "SPY")
+	exclude := append(setting.Canonical(s.TRP.Anchors), "SPY")
 	scores, err := signals.Momentum(prices, exclude)
 	if err != nil {
 		return nil, nil, err
@@ -109,22 +110,6 @@ func (d *Dataset) momentum(s *config.Settings, prices *signals.Prices) (map[stri
 		}
 	}
 	return scores, unusable, nil
-}
-
-// anchors returns the symbols that the method needs prices of, besides those it may hold.
-func anchors(s *config.Settings) []string {
-	if s.Book.Method != "trp-sector" {
-		return nil
-	}
-	return canonical(s.TRP.Anchors)
-}
-
-func canonical(symbols []string) []string {
-	out := make([]string, len(symbols))
-	for i, symbol := range symbols {
-		out[i] = signals.Symbol(symbol)
-	}
-	return out
 }
 
 // named returns, sorted, the symbols that a feed names, with or without a number.

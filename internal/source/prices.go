@@ -11,6 +11,8 @@ import (
 	"github.com/trpd/trpd/internal/clock"
 	"github.com/trpd/trpd/internal/fault"
 	"github.com/trpd/trpd/internal/fetch"
+	"github.com/trpd/trpd/internal/plan"
+	"github.com/trpd/trpd/internal/setting"
 	"github.com/trpd/trpd/internal/shape"
 	"github.com/trpd/trpd/signals"
 )
@@ -111,7 +113,7 @@ func (r Reader) bars(ctx context.Context, symbols []string, rows int, end time.T
 	if len(symbols) == 0 {
 		return nil, fault.Input.Errorf("prices from Alpaca need a list of symbols: set book.universe, as in --set book.universe=AAPL,MSFT,JPM, or give a feed with --signals FILE")
 	}
-	symbols = slices.DeleteFunc(slices.Concat(symbols, anchors(r.Settings), canonical(extra)), func(s string) bool { return s == "" })
+	symbols = slices.DeleteFunc(slices.Concat(symbols, plan.Anchors(r.Settings), setting.Canonical(extra)), func(s string) bool { return s == "" })
 	slices.Sort(symbols)
 	bar := 24 * time.Hour
 	if r.Settings.Prices.Bar == hourly {
