@@ -129,7 +129,7 @@ func (e *execution) place(ctx context.Context, c candidate) error {
 	limit, err := e.priced(c)
 	if err != nil {
 		c.giveUp(err.Error())
-		return nil //nolint:nilerr // A guard ends this job, not the run.
+		return nil // A guard ends this job, not the run.
 	}
 	leg, attempt := c.trade.Leg, c.attempts[c.trade.Leg]+1
 	c.ticket = &ticket{Order: &ledger.Order{

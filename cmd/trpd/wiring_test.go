@@ -1,0 +1,46 @@
+package main
+
+import (
+	"math"
+	"testing"
+
+	"github.com/trpd/trpd/config"
+	"github.com/trpd/trpd/internal/alpacasim"
+	"github.com/trpd/trpd/internal/fault"
+	"github.com/trpd/trpd/internal/pgtest"
+)
+
+func TestTheBuiltInBrokerTradesAtAlpacasPrices(t *testing.T) {
+	t.Parallel()
+	s := newSite(t, trpdBinary(t), pgtest.URL(t), 20)
+	s.env = append(s.env, "TRPD_BROKER_KIND=paper", "TRPD_PRICES_SOURCE=alpaca", "TRPD_PAPER_ALWAYS_OPEN=true")
+	symbol := s.market.Stocks()[0]
+	s.sim.SetPrice(symbol, 1.1*s.sim.Price(symbol))
+	s.start("rebalance").exits(0)
+	positions, err := s.book.Positions(t.Context())
+	s.check(err)
+	if got := positions[symbol].Price.InexactFloat64(); math.Abs(got-s.sim.Price(symbol)) > 0.02 || s.sim.Counts().Trading > 0 {
+		t.Errorf("%s is marked at %g, and quoted at %g; requests: %+v", symbol, got, s.sim.Price(symbol), s.sim.Counts())
+	}
+
+	s.sim.Split(symbol, 1, 4, alpacasim.Timing{})
+	s.start("reconcile").exits(4, "jumped as a split would")
+	s.start("flatten", "--yes", s.market.Stocks()[1]).exits(0)
+}
+
+// Making the wiring sends no request.
+func TestPaperSettingsCannotReachTheLiveHost(t *testing.T) {
+	s, err := config.Default().With("broker.kind=alpaca-paper", "broker.url=https://API.alpaca.markets/")
+	if err != nil {
+		t.Fatal(err)
+	}
+	s.Broker.KeyID, s.Broker.SecretKey = "key", "secret"
+	a := new(app)
+	if _, err := a.wire(s, a.asOf, nil); fault.Of(err) != fault.Input {
+		t.Errorf("got %v", err)
+	}
+	s.Broker.URL = ""
+	if url := a.alpacaOptions(s).TradingURL; url != "https://paper-api.alpaca.markets" {
+		t.Errorf("alpaca-paper leads to %s", url)
+	}
+}
