@@ -38,7 +38,7 @@ linters:
             - { pkg: net, desc: pure packages do no I/O }
             - { pkg: log, desc: pure packages return notes instead of logging }
             - { pkg: database/sql, desc: pure packages do no I/O }
-        # Data flows one way: signals, topology, risk, broker. The store records it.
+        # None of signals, topology, risk and broker imports one later in that list, or the store.
         after-signals:
           files: ["**/signals/*.go", "!$test"]
           deny:

@@ -63,9 +63,9 @@ type Fitted struct {
 	Notes []string
 }
 
-// Fit scales raw weights so that all of these hold at once, to 1e-9:
+// Fit scales raw weights into a book that meets every condition below, with a tolerance of 1e-9:
 //
-//   - each weight keeps its sign or becomes zero, and is otherwise between MinWeight and Cap;
+//   - no weight changes sign, and the size of any but zero is between MinWeight and Cap;
 //   - no group exceeds GroupCap, and each neutral group sums to zero;
 //   - gross is Leverage, or the most that the other limits allow;
 //   - uncapped entries that share a group, a neutral group and a side keep their proportions;

@@ -18,8 +18,8 @@ const (
 // MomentumRows is the number of rows of prices that [Momentum] needs.
 const MomentumRows = momentumFrom + 1
 
-// Momentum returns the built-in signal at p's last row t: ln(P[t-21] / P[t-252]), as a z-score
-// across the symbols that have both prices and are not in exclude. A bad tick, as
+// Momentum returns the built-in signal at p's last row t: the log return from row t-252 to row
+// t-21, standardised over the symbols that have both prices and are not in exclude. A bad tick, as
 // [Prices.Window] defines it, is no price.
 func Momentum(p *Prices, exclude []string) (map[string]float64, error) {
 	if len(p.Times) < MomentumRows {

@@ -28,10 +28,11 @@ type Window struct {
 
 // Window returns the last o.Lookback returns. It looks at no earlier row than it needs for them.
 //
-// A symbol needs a price in the last row, and in o.MinCoverage of the rows. Prices are carried
-// forward over gaps, and returns before the first price are 0. A price that is not positive and
-// finite is missing. So is a bad tick: a price over 4 times, or under a quarter of, both its
-// neighbours. Such a jump into the last row excludes the symbol.
+// A price counts as missing if it is not positive and finite, or is a bad tick: over 4 times, or
+// under a quarter of, both its neighbours. A missing row has a return of 0, as has a symbol's first
+// price, and the move across a gap falls on the row that ends it. A symbol is excluded if less than
+// o.MinCoverage of its rows have a price, or if its last price is missing or has moved by a factor
+// of more than 4, since no later row can confirm that.
 func (p *Prices) Window(o WindowOptions) (*Window, error) {
 	if o.Lookback < 1 {
 		return nil, fault.Input.Errorf("book.lookback is %d, but must be positive", o.Lookback)

@@ -1,6 +1,6 @@
 // Package store opens trpd's PostgreSQL database and keeps its schema current.
 //
-// The views in schema trpd are the stable way to read the data. The tables behind them are
+// Read the data through the views of schema trpd, which releases keep. The tables behind them are
 // private and may change in any release.
 package store
 

@@ -33,7 +33,7 @@ func newDemoCommand(a *app) *cobra.Command {
 	var keep string
 	cmd := &cobra.Command{
 		Use:   "demo",
-		Short: "Watch the whole job on a generated market, with no set-up",
+		Short: "See trpd trade a made-up market; needs no settings",
 		Long: `Generates a small market, rebalances it four times through a throwaway Postgres and the
 built-in paper broker, and shows the tree, the book and the orders. It leaves nothing
 behind, unless --keep names a folder to go on in.

@@ -23,8 +23,9 @@ func newRebalanceCommand(a *app) *cobra.Command {
 		Long: `Runs one cycle: settles what an earlier run left open, reconciles with the broker, builds
 the book, checks it against the limits, trades and verifies the result.
 
-The same inputs and settings trade once a day. Running again only finishes what fell
-short. With --as-of, the built-in paper broker trades at that day's close.`,
+It is safe to repeat: until the day, the inputs or the settings change, another run
+only completes the first. With --as-of, the built-in paper broker trades at that day's
+close.`,
 		Example: `  trpd rebalance --prices prices.csv --signals signals.csv --as-of 2024-03-08
   trpd rebalance --config /etc/trpd/trpd.yaml
   trpd rebalance --force --format json`,

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"fmt"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -55,11 +54,12 @@ type commandGroup struct {
 	commands []*cobra.Command
 }
 
-const exitCodes = `  0  done
-  1  failed
-  2  bad usage, settings or input
-  3  stopped by a guard: halt, limit, stale feed, closed market, lock, approval
-  4  finished short of the target; a report that does not pass; a replay that differs`
+const exitCodes = `  0  success
+  1  any failure not listed here
+  2  a mistake in the command line, the settings or an input
+  3  trading was refused: the book is halted, locked or waiting for approval, a limit
+     would be broken, an input is too old, or the market is closed
+  4  the target was not reached, a report does not pass, or a replay differs`
 
 func init() { cobra.EnableCommandSorting = false }
 
@@ -114,14 +114,6 @@ func addCompletionCommand(root *cobra.Command) {
 	cmd.Short = "Print the script that completes commands and settings in a shell"
 	cmd.Example = "  source <(trpd completion bash)\n  trpd completion fish > ~/.config/fish/completions/trpd.fish"
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error { return cmd.Help() }
-}
-
-// noArguments refuses stray words, such as the second file of a glob that the shell expanded.
-func noArguments(cmd *cobra.Command, args []string) error {
-	if len(args) > 0 {
-		return fmt.Errorf("%s takes no arguments, got %q", cmd.Name(), args[0])
-	}
-	return nil
 }
 
 // newHelpCommand replaces cobra's, which succeeds for a command that does not exist.

@@ -49,9 +49,9 @@ func (m *Market) WriteGroups(w io.Writer) error {
 	return csv.NewWriter(w).WriteAll(records)
 }
 
-// WriteSignals writes [Market.Signals] as a CSV of symbol and signal.
-func (m *Market) WriteSignals(w io.Writer, asOf time.Time) error {
-	values, err := m.Signals(asOf)
+// writeSignals writes the last row's [Market.Signals] as a CSV of symbol and signal.
+func (m *Market) writeSignals(w io.Writer) error {
+	values, err := m.Signals(time.Time{})
 	if err != nil {
 		return err
 	}
@@ -68,7 +68,7 @@ func (m *Market) WriteFiles(dir string) error {
 	for name, write := range map[string]func(io.Writer) error{
 		"prices.csv":  m.WritePrices,
 		"groups.csv":  m.WriteGroups,
-		"signals.csv": func(w io.Writer) error { return m.WriteSignals(w, time.Time{}) },
+		"signals.csv": m.writeSignals,
 	} {
 		var text bytes.Buffer
 		err := write(&text)

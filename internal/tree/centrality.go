@@ -25,8 +25,8 @@ func (t *Rooted) Degree(weight Weight) []float64 {
 	return degree
 }
 
-// Betweenness returns the number of pairs of other nodes whose path passes through each node. Paths
-// in a tree are unique, so weights play no part.
+// Betweenness returns the number of pairs of other nodes whose path passes through each node. A
+// pair has only one path, whatever the edges' lengths.
 func (t *Rooted) Betweenness() []float64 {
 	n, sizes := len(t.Order), t.sizes()
 	pairs, seen := make([]float64, n), make([]int, n)
