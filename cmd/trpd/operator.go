@@ -4,12 +4,10 @@ import (
 	"cmp"
 	"os"
 	"os/user"
-	"slices"
 
 	"github.com/spf13/cobra"
 
 	"github.com/trpd/trpd/internal/cycle"
-	"github.com/trpd/trpd/internal/setting"
 )
 
 // operatorFlags adds --reason and --by, and returns a function that gives their values.
@@ -34,11 +32,4 @@ func (a *app) whoami() string {
 		name += "@" + host
 	}
 	return name
-}
-
-// symbolArguments returns the arguments as symbols, sorted and each once.
-func symbolArguments(args []string) []string {
-	symbols := setting.Canonical(args)
-	slices.Sort(symbols)
-	return slices.Compact(symbols)
 }

@@ -3,7 +3,6 @@ package main
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"math"
 	"slices"
 
@@ -40,15 +39,6 @@ differences are expected, and it exits with 0.`,
 	a.formatFlag(cmd)
 	a.allFlag(cmd)
 	return cmd
-}
-
-func oneArgument(what string) cobra.PositionalArgs {
-	return func(cmd *cobra.Command, args []string) error {
-		if len(args) != 1 {
-			return fmt.Errorf("%s takes one argument, %s", cmd.Name(), what)
-		}
-		return nil
-	}
 }
 
 func (a *app) runReplay(ctx context.Context, arg string) error {

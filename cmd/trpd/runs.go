@@ -3,7 +3,6 @@ package main
 import (
 	"context"
 	"errors"
-	"strconv"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -80,15 +79,6 @@ func runStatus(status ledger.RunStatus) render.Cell {
 		tone = render.Bad
 	}
 	return render.Text(string(status)).As(strings.ReplaceAll(string(status), "_", " ")).In(tone)
-}
-
-// parseRunID reads the number of a run from an argument.
-func parseRunID(text string) (int64, error) {
-	id, err := strconv.ParseInt(text, 10, 64)
-	if err != nil || id <= 0 {
-		return 0, fault.Input.Errorf("%q is not the number of a run; trpd runs lists them", text)
-	}
-	return id, nil
 }
 
 // findRun returns a run that a user has named.
