@@ -1,7 +1,6 @@
 package config_test
 
 import (
-	"os"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -12,20 +11,12 @@ import (
 
 	"github.com/trpd/trpd/config"
 	"github.com/trpd/trpd/internal/fault"
+	"github.com/trpd/trpd/internal/must"
 )
-
-func write(tb testing.TB, dir, name, text string) string {
-	tb.Helper()
-	path := filepath.Join(dir, name)
-	if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
-		tb.Fatal(err)
-	}
-	return path
-}
 
 func file(t *testing.T, text string) string {
 	t.Helper()
-	return write(t, t.TempDir(), "trpd.yaml", text)
+	return must.Write(t, t.TempDir(), "trpd.yaml", text)
 }
 
 func load(t *testing.T, src config.Sources) *config.Settings {
@@ -163,7 +154,7 @@ book.universe: [NA, ON]
 func TestPaths(t *testing.T) {
 	path := file(t, "prices.path: ../p.csv\nsignals.path: '-'\nstate_dir: ~/state\nbook: {groups: /g.csv, universe: names}\n")
 	dir := filepath.Dir(path)
-	universe := write(t, dir, "names", "AAPL\n")
+	universe := must.Write(t, dir, "names", "AAPL\n")
 	s := load(t, config.Sources{File: path, Env: []string{"HOME=/home/q", "TRPD_DATABASE_BIN_DIR=bin"}})
 	got := []string{s.Prices.Path, s.Signals.Path, s.StateDir, s.Book.Groups, s.Book.Universe, s.Database.BinDir}
 	want := []string{filepath.Join(dir, "../p.csv"), "-", "/home/q/state", "/g.csv", universe, "bin"}
@@ -222,7 +213,7 @@ func FuzzLoad(f *testing.F) {
 		if strings.Contains(variable, "_FILE") || strings.Contains(variable, "CREDENTIALS") {
 			return // These would read files that are not the test's.
 		}
-		s, err := config.Load(config.Sources{File: write(t, dir, "trpd.yaml", text), Env: []string{variable}, Set: []string{set}})
+		s, err := config.Load(config.Sources{File: must.Write(t, dir, "trpd.yaml", text), Env: []string{variable}, Set: []string{set}})
 		if err != nil {
 			if fault.Of(err) != fault.Input {
 				t.Fatalf("not an input error: %v", err)

@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"github.com/trpd/trpd/config"
+	"github.com/trpd/trpd/internal/must"
 	"github.com/trpd/trpd/internal/setting"
 )
 
@@ -16,20 +17,20 @@ const secret = "Hunter2Hunter2"
 
 func TestSecretSources(t *testing.T) {
 	dir := t.TempDir()
-	write(t, dir, "APCA_API_KEY_ID", "credential\n")
-	write(t, dir, "APCA_API_SECRET_KEY", "credential\n")
-	write(t, dir, "TRPD_DATABASE_URL", "credential\n")
-	write(t, dir, "TRPD_SIGNALS_TOKEN", "\n") // An optional credential's fallback.
+	must.Write(t, dir, "APCA_API_KEY_ID", "credential\n")
+	must.Write(t, dir, "APCA_API_SECRET_KEY", "credential\n")
+	must.Write(t, dir, "TRPD_DATABASE_URL", "credential\n")
+	must.Write(t, dir, "TRPD_SIGNALS_TOKEN", "\n") // An optional credential's fallback.
 	s := load(t, config.Sources{Env: []string{
 		"CREDENTIALS_DIRECTORY=" + dir,
 		"APCA_API_SECRET_KEY=variable",
-		"TRPD_DATABASE_URL_FILE=" + write(t, dir, "url", "\ufefffile\r\n"),
+		"TRPD_DATABASE_URL_FILE=" + must.Write(t, dir, "url", "\ufefffile\r\n"),
 	}})
 	if s.Broker.KeyID != "credential" || s.Broker.SecretKey != "variable" || s.Database.URL != "file" {
 		t.Errorf("got %q, %q and %q", s.Broker.KeyID, s.Broker.SecretKey, s.Database.URL)
 	}
 	// Going on without it would switch to the private database, and so to an empty ledger.
-	refusal(t, config.Sources{Env: []string{"TRPD_DATABASE_URL_FILE=" + write(t, dir, "empty", "\n")}}, "is empty")
+	refusal(t, config.Sources{Env: []string{"TRPD_DATABASE_URL_FILE=" + must.Write(t, dir, "empty", "\n")}}, "is empty")
 }
 
 func TestSecretsAreNeverShown(t *testing.T) {

@@ -10,6 +10,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/trpd/trpd/internal/must"
 	"github.com/trpd/trpd/internal/pgtest"
 )
 
@@ -29,7 +30,7 @@ FROM pg_class c JOIN pg_attribute ON attrelid = c.oid AND attnum > 0
 WHERE relnamespace = 'trpd'::regnamespace GROUP BY c.oid, relname ORDER BY c.oid`
 
 func TestDocs_Reference(t *testing.T) {
-	page := string(must(os.ReadFile(sqlPage)))
+	page := string(must.Get(os.ReadFile(sqlPage)))
 	head, _, _ := strings.Cut(page, referenceMark)
 	want := head + referenceMark + strings.Join(column[string](t, connect(t, pgtest.URL(t)), referenceSQL), "")
 	if *update {
@@ -51,7 +52,7 @@ func captured(pattern, text string) []string {
 }
 
 func section(title string) string {
-	_, rest, _ := strings.Cut(string(must(os.ReadFile(sqlPage))), "\n## "+title+"\n")
+	_, rest, _ := strings.Cut(string(must.Get(os.ReadFile(sqlPage))), "\n## "+title+"\n")
 	text, _, _ := strings.Cut(rest, "\n## ")
 	return text
 }
@@ -65,9 +66,9 @@ func documented(title string) []string {
 func code() string {
 	var text strings.Builder
 	for _, dir := range []string{"broker", "internal/ledger", "internal/cycle", "internal/execute", "internal/reconcile", "internal/daemon"} {
-		for _, path := range must(filepath.Glob("../" + dir + "/*.go")) {
+		for _, path := range must.Get(filepath.Glob("../" + dir + "/*.go")) {
 			if !strings.HasSuffix(path, "_test.go") {
-				text.Write(must(os.ReadFile(path)))
+				text.Write(must.Get(os.ReadFile(path)))
 			}
 		}
 	}
@@ -113,8 +114,8 @@ func TestDocs_StatementsWork(t *testing.T) {
 	url := pgtest.URL(t)
 	newDesk(t, url, "main").rebalance(3, -2)
 	admin := connect(t, url)
-	must(admin.Exec(t.Context(), captured(block, section("The role"))[0]))
-	t.Cleanup(func() { must(admin.Exec(context.Background(), "DROP ROLE grafana")) })
+	must.Get(admin.Exec(t.Context(), captured(block, section("The role"))[0]))
+	t.Cleanup(func() { must.Get(admin.Exec(context.Background(), "DROP ROLE grafana")) })
 	grafana, examples := connect(t, url+"&user=grafana"), captured(block, section("Examples"))
 	if len(examples) == 0 {
 		t.Fatal("the page has no examples")

@@ -7,6 +7,7 @@ import (
 
 	"github.com/jackc/pgx/v5/pgconn"
 
+	"github.com/trpd/trpd/internal/must"
 	"github.com/trpd/trpd/internal/pgtest"
 	"github.com/trpd/trpd/store"
 )
@@ -74,7 +75,7 @@ func TestReader_ReadsTheViewsAndNothingElse(t *testing.T) {
 func TestMigrate_GivesTheReaderItsAccessAgain(t *testing.T) {
 	url := pgtest.URL(t)
 	conn := connect(t, url)
-	must(conn.Exec(t.Context(), `REVOKE ALL ON ALL TABLES IN SCHEMA trpd FROM trpd_reader; REVOKE ALL ON SCHEMA trpd FROM trpd_reader`))
+	must.Get(conn.Exec(t.Context(), `REVOKE ALL ON ALL TABLES IN SCHEMA trpd FROM trpd_reader; REVOKE ALL ON SCHEMA trpd FROM trpd_reader`))
 	if _, _, err := store.Migrate(t.Context(), url); err != nil {
 		t.Fatal(err)
 	}

@@ -17,6 +17,7 @@ import (
 	"github.com/jackc/pgx/v5"
 
 	"github.com/trpd/trpd/internal/fault"
+	"github.com/trpd/trpd/internal/must"
 	"github.com/trpd/trpd/internal/pgtest"
 	"github.com/trpd/trpd/store"
 )
@@ -33,16 +34,9 @@ func TestMain(m *testing.M) {
 	pgtest.Main(m)
 }
 
-func must[T any](v T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return v
-}
-
 func connect(t *testing.T, url string) *pgx.Conn {
 	t.Helper()
-	conn := must(pgx.Connect(t.Context(), url))
+	conn := must.Get(pgx.Connect(t.Context(), url))
 	t.Cleanup(func() { conn.Close(context.Background()) })
 	return conn
 }
@@ -62,11 +56,11 @@ func column[T any](t *testing.T, conn *pgx.Conn, sql string, args ...any) []T {
 func newUser(t *testing.T, url, options string) (name, address string) {
 	t.Helper()
 	name = "user_" + strings.ToLower(rand.Text())
-	must(connect(t, url).Exec(t.Context(), "CREATE ROLE "+name+" LOGIN "+options))
+	must.Get(connect(t, url).Exec(t.Context(), "CREATE ROLE "+name+" LOGIN "+options))
 	return name, url + "&user=" + name
 }
 
-func latest() int64 { return int64(len(must(filepath.Glob("migrations/*.sql")))) }
+func latest() int64 { return int64(len(must.Get(filepath.Glob("migrations/*.sql")))) }
 
 // state describes trpd's relations and versions, down to the transactions that last changed them.
 func state(t *testing.T, conn *pgx.Conn) []string {
@@ -82,9 +76,9 @@ func TestMigrate_AnEmptyDatabaseAndThenAgain(t *testing.T) {
 		t.Fatalf("migrated from %d to %d: %v", from, to, err)
 	}
 	conn := connect(t, url)
-	must(conn.Exec(t.Context(), `INSERT INTO trpd_data.books (name) VALUES ('main')`))
+	must.Get(conn.Exec(t.Context(), `INSERT INTO trpd_data.books (name) VALUES ('main')`))
 	before := state(t, conn)
-	must(store.Open(t.Context(), url)).Close()
+	must.Get(store.Open(t.Context(), url)).Close()
 	if !slices.Equal(state(t, conn), before) {
 		t.Error("opening a current database changed it")
 	}
@@ -102,12 +96,12 @@ func TestMigrate_AnEmptyDatabaseAndThenAgain(t *testing.T) {
 func TestMigrate_FromTwoProcessesAtOnce(t *testing.T) {
 	url := pgtest.EmptyURL(t)
 	// An uncommitted schema of that name holds the first process until the second has caught up.
-	gate := must(connect(t, url).Begin(t.Context()))
-	must(gate.Exec(t.Context(), `CREATE SCHEMA trpd_data`))
+	gate := must.Get(connect(t, url).Begin(t.Context()))
+	must.Get(gate.Exec(t.Context(), `CREATE SCHEMA trpd_data`))
 	var outputs [2]bytes.Buffer
 	var processes []*exec.Cmd
 	for i := range outputs {
-		cmd := exec.CommandContext(t.Context(), must(os.Executable()))
+		cmd := exec.CommandContext(t.Context(), must.Get(os.Executable()))
 		cmd.Env, cmd.Stdout, cmd.Stderr = append(os.Environ(), migrateVariable+"="+url), &outputs[i], &outputs[i]
 		if err := cmd.Start(); err != nil {
 			t.Fatal(err)
@@ -136,7 +130,7 @@ func TestMigrate_AsAnOrdinaryUser(t *testing.T) {
 		t.Fatalf("without the privilege: %v", err)
 	}
 	admin := connect(t, url)
-	must(admin.Exec(t.Context(), "GRANT CREATE ON DATABASE "+admin.Config().Database+" TO "+name))
+	must.Get(admin.Exec(t.Context(), "GRANT CREATE ON DATABASE "+admin.Config().Database+" TO "+name))
 	if _, to, err := store.Migrate(t.Context(), address); to != latest() || err != nil {
 		t.Errorf("migrated to %d: %v", to, err)
 	}
@@ -145,8 +139,8 @@ func TestMigrate_AsAnOrdinaryUser(t *testing.T) {
 func TestOpen_RefusesANewerDatabaseUntouched(t *testing.T) {
 	url := pgtest.URL(t)
 	conn := connect(t, url)
-	must(conn.Exec(t.Context(), `INSERT INTO trpd_data.goose_db_version (version_id, is_applied) VALUES ($1, true)`, latest()+1))
-	must(conn.Exec(t.Context(), `REVOKE ALL ON trpd.runs FROM trpd_reader`))
+	must.Get(conn.Exec(t.Context(), `INSERT INTO trpd_data.goose_db_version (version_id, is_applied) VALUES ($1, true)`, latest()+1))
+	must.Get(conn.Exec(t.Context(), `REVOKE ALL ON trpd.runs FROM trpd_reader`))
 	before := state(t, conn)
 	_, opening := store.Open(t.Context(), url)
 	_, _, migrating := store.Migrate(t.Context(), url)

@@ -17,6 +17,7 @@ import (
 	"github.com/trpd/trpd/internal/clock"
 	"github.com/trpd/trpd/internal/cycle"
 	"github.com/trpd/trpd/internal/ledger"
+	"github.com/trpd/trpd/internal/must"
 	"github.com/trpd/trpd/internal/pgtest"
 	"github.com/trpd/trpd/internal/plan"
 	"github.com/trpd/trpd/internal/source"
@@ -41,13 +42,13 @@ func newDesk(t *testing.T, url, book string) *desk {
 	d.sim.SetAccount(alpacasim.AccountFlags{Number: "ACCOUNT-" + book})
 	d.sim.SetPrice("A", 100)
 	d.sim.SetPrice("B", 50)
-	db := must(store.Open(t.Context(), url))
+	db := must.Get(store.Open(t.Context(), url))
 	t.Cleanup(db.Close)
 	d.engine = &cycle.Engine{
-		Settings: must(config.Default().With("broker.kind=alpaca-paper", "book.name="+book, "book.capital=10000", "book.method=trp-mst",
+		Settings: must.Get(config.Default().With("broker.kind=alpaca-paper", "book.name="+book, "book.capital=10000", "book.method=trp-mst",
 			"book.lookback=30", "trp.root=fixed", "trp.root_symbol=A", "trp.rho=0", "risk.cap=1")),
 		Book: ledger.Open(db.Pool(), book), Clock: d.clock, Log: slog.New(slog.DiscardHandler), Version: "v1",
-		Broker: must(alpaca.New(alpaca.Options{
+		Broker: must.Get(alpaca.New(alpaca.Options{
 			TradingURL: alpacasim.URL, DataURL: alpacasim.URL, KeyID: alpacasim.KeyID, SecretKey: alpacasim.SecretKey, Clock: d.clock, Transport: d.sim,
 		})),
 	}
@@ -65,7 +66,7 @@ func (d *desk) rebalance(a, b float64) {
 	}
 	groups := &signals.Groups{Levels: []string{"sector"}, Labels: map[string][]string{"A": {"Tech"}, "B": {"Energy"}}}
 	reading := &source.Reading{Inputs: plan.Inputs{Prices: prices, Signals: map[string]float64{"A": a, "B": b}, Groups: groups}}
-	must(d.engine.Rebalance(d.t.Context(), cycle.Request{Inputs: cycle.Weigh(reading, d.engine.Settings)}))
+	must.Get(d.engine.Rebalance(d.t.Context(), cycle.Request{Inputs: cycle.Weigh(reading, d.engine.Settings)}))
 }
 
 // shows compares the book's rows in a view with rows of words. Numbers need agree to six digits.
@@ -120,7 +121,7 @@ func TestViews_ShowWhatRealRunsDid(t *testing.T) {
 	d.clock.Set(d.clock.Now().AddDate(0, 0, 1))
 	d.sim.SetPrice("A", 95)
 	d.sim.Deposit(decimal.NewFromInt(5000))
-	must(d.engine.Tend(t.Context()))
+	must.Get(d.engine.Tend(t.Context()))
 	d.shows("positions ORDER BY symbol", "symbol, qty, price, value, weight, target_qty, target_weight, sector, locked",
 		"A 60 95 5700 0.57 60 0.6 Tech f", "B -80 50 -4000 -0.4 -80 -0.4 Energy f")
 	d.shows("equity WHERE run_id IS NULL ORDER BY at DESC LIMIT 1", "equity, flow, growth, drawdown", "104690 5000 0.96903 0.03097")
@@ -142,7 +143,7 @@ func TestViews_ShowBreaksAndControls(t *testing.T) {
 	d := newDesk(t, pgtest.URL(t), "main")
 	d.rebalance(3, -2)
 	d.sim.SetPosition("A", decimal.NewFromInt(67))
-	must(d.engine.Tend(t.Context()))
+	must.Get(d.engine.Tend(t.Context()))
 	if err := d.engine.Book.SetControl(t.Context(), ledger.Control{State: ledger.Halted, Actor: "operator", Reason: "checking"}, d.clock.Now()); err != nil {
 		t.Fatal(err)
 	}
@@ -150,7 +151,7 @@ func TestViews_ShowBreaksAndControls(t *testing.T) {
 	d.shows("positions ORDER BY symbol", "symbol, qty, locked", "A 60 t", "B -80 f")
 	d.shows("status", "state, state_by, state_reason, open_breaks", "halted operator checking 1")
 
-	must(d.engine.Reconcile(t.Context(), true, nil, cycle.Operator{Name: "operator"}))
+	must.Get(d.engine.Reconcile(t.Context(), true, nil, cycle.Operator{Name: "operator"}))
 	d.shows("breaks", "symbol, closed_at IS NULL, resolution", "A f adopted")
 	d.shows("positions WHERE symbol = 'A'", "qty, locked", "67 f")
 	d.shows("events ORDER BY id", "kind, actor, symbol", "break trpd A", "halt operator", "adopt operator A")

@@ -12,6 +12,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/trpd/trpd/internal/must"
 	"github.com/trpd/trpd/internal/sharedtest"
 	"github.com/trpd/trpd/topology"
 )
@@ -26,7 +27,7 @@ func milliseconds(b *testing.B, in topology.Input, opts topology.Options) float6
 func usage(b *testing.B) syscall.Rusage {
 	b.Helper()
 	var u syscall.Rusage
-	check(b, syscall.Getrusage(syscall.RUSAGE_SELF, &u))
+	must.OK(b, syscall.Getrusage(syscall.RUSAGE_SELF, &u))
 	return u
 }
 
@@ -101,7 +102,7 @@ func runBaseline(b *testing.B, script string, names int) map[string]float64 {
 		return strings.HasPrefix(v, "OPENBLAS_") || strings.HasPrefix(v, "OMP_")
 	})
 	output, err := command.Output()
-	check(b, err)
+	must.OK(b, err)
 	times := map[string]float64{}
 	for _, match := range regexp.MustCompile(`(\S+) +n=\d+ +(\S+) ms`).FindAllStringSubmatch(string(output), -1) {
 		times[match[1]] = number(b, match[2])

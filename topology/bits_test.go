@@ -10,6 +10,8 @@ import (
 	"runtime"
 	"strings"
 	"testing"
+
+	"github.com/trpd/trpd/internal/must"
 )
 
 // A stored run must replay exactly, on any machine and by any later version. This is the digest of
@@ -26,9 +28,9 @@ func TestAllocate_Fingerprint(t *testing.T) {
 			book := allocate(t, in, anchored(variant))
 			for _, w := range book.Weights {
 				numbers := []any{w.Raw, w.Factor, w.Centrality, w.Peripherality, w.RiskContribution}
-				check(t, json.NewEncoder(digest).Encode(numbers))
+				must.OK(t, json.NewEncoder(digest).Encode(numbers))
 			}
-			check(t, json.NewEncoder(digest).Encode(parents(book)))
+			must.OK(t, json.NewEncoder(digest).Encode(parents(book)))
 		}
 	}
 	if got := fmt.Sprintf("%.8x", digest.Sum(nil)); got != fingerprint {
@@ -70,7 +72,7 @@ func TestAllocate_RoundsAlikeOnArm64(t *testing.T) {
 	}
 	for _, match := range fused {
 		source, err := os.ReadFile(match[1])
-		check(t, err)
+		must.OK(t, err)
 		if line := strings.Split(string(source), "\n")[int(number(t, match[2]))-1]; !strings.Contains(line, "math.FMA") {
 			t.Errorf("%s:%s is fused: %s", match[1], match[2], strings.TrimSpace(line))
 		}

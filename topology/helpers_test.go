@@ -8,15 +8,9 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/trpd/trpd/internal/must"
 	"github.com/trpd/trpd/topology"
 )
-
-func check(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
 
 func near(t testing.TB, what string, got, want, tolerance float64) {
 	t.Helper()
@@ -28,7 +22,7 @@ func near(t testing.TB, what string, got, want, tolerance float64) {
 func allocate(t testing.TB, in topology.Input, opts topology.Options) *topology.Book {
 	t.Helper()
 	book, err := topology.Allocate(in, opts)
-	check(t, err)
+	must.OK(t, err)
 	return book
 }
 

@@ -12,6 +12,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/trpd/trpd/internal/must"
 	"github.com/trpd/trpd/internal/sharedtest"
 	"github.com/trpd/trpd/signals"
 	"github.com/trpd/trpd/topology"
@@ -20,15 +21,15 @@ import (
 func openShared(tb testing.TB, name string) *os.File {
 	tb.Helper()
 	file, err := os.Open(sharedtest.Path(tb, name))
-	check(tb, err)
-	tb.Cleanup(func() { check(tb, file.Close()) })
+	must.OK(tb, err)
+	tb.Cleanup(func() { must.OK(tb, file.Close()) })
 	return file
 }
 
 func sharedCSV(tb testing.TB, name string) [][]string {
 	tb.Helper()
 	rows, err := csv.NewReader(openShared(tb, name)).ReadAll()
-	check(tb, err)
+	must.OK(tb, err)
 	return rows
 }
 
@@ -36,7 +37,7 @@ func sharedCSV(tb testing.TB, name string) [][]string {
 func number(tb testing.TB, cell string) float64 {
 	tb.Helper()
 	v, err := strconv.ParseFloat(cmp.Or(cell, "NaN"), 64)
-	check(tb, err)
+	must.OK(tb, err)
 	return v
 }
 
@@ -52,7 +53,7 @@ func sharedPrices(tb testing.TB, name string) *signals.Prices {
 	prices.Close = make([][]float64, len(prices.Symbols))
 	for _, row := range rows[1:] {
 		day, err := time.Parse(time.DateOnly, row[0])
-		check(tb, err)
+		must.OK(tb, err)
 		prices.Times = append(prices.Times, day)
 		for i, symbol := range prices.Symbols {
 			prices.Close[i] = append(prices.Close[i], number(tb, row[columns[symbol]]))
@@ -93,7 +94,7 @@ func (m realMarket) input(tb testing.TB, method string, lookback int) topology.I
 		prices = prices.Select(m.named)
 	}
 	window, err := prices.Window(signals.WindowOptions{Lookback: lookback, MinCoverage: 0.9})
-	check(tb, err)
+	must.OK(tb, err)
 	return topology.Input{Symbols: window.Symbols, Returns: window.Returns, Signals: m.signals, Groups: m.groups}
 }
 
@@ -107,7 +108,7 @@ func TestAllocate_MatchesReference(t *testing.T) {
 			Set  map[string]string `json:"set"`
 		} `json:"cases"`
 	}
-	check(t, json.NewDecoder(openShared(t, "expected/cases.json")).Decode(&list))
+	must.OK(t, json.NewDecoder(openShared(t, "expected/cases.json")).Decode(&list))
 	market := loadRealMarket(t)
 	for _, c := range list.Cases {
 		t.Run(c.File, func(t *testing.T) {
@@ -142,7 +143,7 @@ func TestAllocate_MatchesReference(t *testing.T) {
 func TestERC_MatchesSkfolio(t *testing.T) {
 	t.Parallel()
 	window, err := sharedPrices(t, "data/peers/skfolio_prices.csv").Window(signals.WindowOptions{Lookback: 1256, Simple: true})
-	check(t, err)
+	must.OK(t, err)
 	got := rawBySymbol(allocate(t, topology.Input{Symbols: window.Symbols, Returns: window.Returns}, options("erc")))
 	for _, row := range sharedCSV(t, "data/peers/skfolio_erc.csv")[1:] {
 		near(t, row[0], got[row[0]], number(t, row[1]), 1e-5)
@@ -157,7 +158,7 @@ func TestERC_MatchesTextbook(t *testing.T) {
 		Expected   []float64   `json:"expected"`
 		Tolerance  float64     `json:"tolerance"`
 	}
-	check(t, json.NewDecoder(openShared(t, "data/peers/erc_examples.json")).Decode(&cases))
+	must.OK(t, json.NewDecoder(openShared(t, "data/peers/erc_examples.json")).Decode(&cases))
 	for _, c := range cases {
 		// A row of the Cholesky factor, then its negative: returns with mean 0 and this covariance, to scale.
 		n := len(c.Covariance)

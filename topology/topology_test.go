@@ -12,6 +12,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/trpd/trpd/internal/fault"
+	"github.com/trpd/trpd/internal/must"
 	"github.com/trpd/trpd/topology"
 )
 
@@ -19,7 +20,7 @@ import (
 func checkBook(t *testing.T, in topology.Input, opts topology.Options, book *topology.Book) {
 	t.Helper()
 	_, err := json.Marshal(book) // Fails on any NaN or infinity.
-	check(t, err)
+	must.OK(t, err)
 	near(t, opts.Method+": gross", floats.Norm(raw(book), 1), 1, 1e-12)
 	if !topology.NeedsSignals(opts.Method) && slices.Min(raw(book)) < 0 {
 		t.Fatalf("%s is short: %v", opts.Method, raw(book))

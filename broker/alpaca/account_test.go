@@ -8,6 +8,7 @@ import (
 
 	"github.com/trpd/trpd/broker"
 	"github.com/trpd/trpd/internal/alpacasim"
+	"github.com/trpd/trpd/internal/must"
 )
 
 func TestUnusedFieldsMayVanishOrChangeType(t *testing.T) {
@@ -17,9 +18,9 @@ func TestUnusedFieldsMayVanishOrChangeType(t *testing.T) {
 		"id": "", "currency": "", "created_at": `"yesterday"`, "portfolio_value": `""`, "trading_blocked": "",
 		"maintenance_margin_requirement": "30.5", "cost_basis": `""`, "market_value": "null",
 	})
-	equal(t, "equity", must(r.Account(t.Context())).Equity.String(), "100000")
-	equal(t, "shares", must(r.Positions(t.Context()))[0].Qty.String(), "3")
-	equal(t, "tradable", must(r.Assets(t.Context(), []string{"AAA"}))["AAA"].Tradable, true)
+	equal(t, "equity", must.Get(r.Account(t.Context())).Equity.String(), "100000")
+	equal(t, "shares", must.Get(r.Positions(t.Context()))[0].Qty.String(), "3")
+	equal(t, "tradable", must.Get(r.Assets(t.Context(), []string{"AAA"}))["AAA"].Tradable, true)
 }
 
 func TestAnAbsentFieldIsNotZero(t *testing.T) {
@@ -47,14 +48,14 @@ func TestAnAbsentFieldIsNotZero(t *testing.T) {
 	r.edit("/", fields{"equity": `""`})
 	mentions(t, reads["account"](), "equity is missing")
 	r.edit("/", fields{"cash": `"0"`})
-	equal(t, "a true zero", must(r.Account(t.Context())).Cash.String(), "0")
+	equal(t, "a true zero", must.Get(r.Account(t.Context())).Cash.String(), "0")
 }
 
 func TestBuyingPowerIsWhatCanBeHeldOvernight(t *testing.T) {
 	for multiplier, want := range map[int]string{1: "1 100000 false", 2: "2 200000 true", 4: "2 200000 true"} {
 		r := newRig(t, alpacasim.Options{})
 		r.sim.SetAccount(alpacasim.AccountFlags{Multiplier: multiplier})
-		a := must(r.Account(t.Context()))
+		a := must.Get(r.Account(t.Context()))
 		equal(t, "multiplier, power, shorting", fmt.Sprint(a.Multiplier, a.BuyingPower, a.CanShort), want)
 	}
 }
@@ -66,10 +67,10 @@ func TestAccountFlagsAreReadAndRefuseOrders(t *testing.T) {
 		{ShortingDisabled: true}: broker.NotShortable, {NoShorting: true}: broker.NotShortable,
 	} {
 		r := newRig(t, alpacasim.Options{})
-		must(r.Account(t.Context()))
+		must.Get(r.Account(t.Context()))
 		r.sim.SetAccount(flags)
 		r.wait(time.Minute)
-		account := must(r.Account(t.Context()))
+		account := must.Get(r.Account(t.Context()))
 		if (account.Blocked != "") != (want == broker.AccountBlocked) || account.CanShort != (want != broker.NotShortable) {
 			t.Errorf("%+v gives %+v", flags, account)
 		}
@@ -95,7 +96,7 @@ func TestShortableMeansEasyToBorrow(t *testing.T) {
 	} {
 		r.sim.SetAsset("AAA", c.flags)
 		r.edit("/v2/assets", c.edits)
-		equal(t, fmt.Sprintf("%+v", c), must(r.Assets(t.Context(), []string{"AAA"}))["AAA"].Shortable, c.want)
+		equal(t, fmt.Sprintf("%+v", c), must.Get(r.Assets(t.Context(), []string{"AAA"}))["AAA"].Shortable, c.want)
 	}
 	r.answer("/v2/assets", http.StatusOK, "[]")
 	mentions(t, failure(r.Assets(t.Context(), []string{"AAA"})), "the list of assets is empty")
@@ -106,16 +107,16 @@ func TestAShortIsNegativeHoweverItIsSent(t *testing.T) {
 	r.sim.SetPosition("AAA", num("-7"))
 	for _, qty := range []string{`"-7"`, `"7"`, "-7"} {
 		r.edit("/v2/positions", fields{"qty": qty})
-		equal(t, qty, must(r.Positions(t.Context()))[0].Qty.String(), "-7")
+		equal(t, qty, must.Get(r.Positions(t.Context()))[0].Qty.String(), "-7")
 	}
 }
 
 func TestAReverseSplitMayLeaveTwoPositionsInOneSymbol(t *testing.T) {
 	r := newRig(t, alpacasim.Options{})
-	must(r.submit(request("a", broker.BuyToOpen, "AAA", "40")))
+	must.Get(r.submit(request("a", broker.BuyToOpen, "AAA", "40")))
 	r.sim.Split("AAA", 4, 1, alpacasim.Timing{})
 	r.sim.Strand("AAA", num("40"))
-	held := must(r.Positions(t.Context()))
+	held := must.Get(r.Positions(t.Context()))
 	if len(held) != 2 || held[0].AssetID == held[1].AssetID || held[0].Symbol != held[1].Symbol {
 		t.Fatalf("positions are %+v", held)
 	}
@@ -125,7 +126,7 @@ func TestAReverseSplitMayLeaveTwoPositionsInOneSymbol(t *testing.T) {
 	const live, dead = `{"symbol":"AAA","tradable":true,"shortable":false}`, `{"symbol":"AAA","tradable":false,"shortable":false}`
 	for _, list := range []string{live + "," + dead, dead + "," + live} {
 		r.answer("/v2/assets", http.StatusOK, "["+list+"]")
-		equal(t, list, must(r.Assets(t.Context(), []string{"AAA"}))["AAA"].Tradable, true)
+		equal(t, list, must.Get(r.Assets(t.Context(), []string{"AAA"}))["AAA"].Tradable, true)
 	}
 }
 
@@ -134,7 +135,7 @@ func TestSessionsKnowHolidaysAndHalfDays(t *testing.T) {
 	// Late on 27 November in New York, to the Friday after Thanksgiving.
 	from := time.Date(2024, time.November, 28, 3, 0, 0, 0, time.UTC)
 	var got string
-	for _, s := range must(r.Sessions(t.Context(), from, from.AddDate(0, 0, 2))) {
+	for _, s := range must.Get(r.Sessions(t.Context(), from, from.AddDate(0, 0, 2))) {
 		got += s.Open.UTC().Format("2 15:04-") + s.Close.UTC().Format("15:04 ")
 	}
 	equal(t, "sessions", got, "27 14:30-21:00 29 14:30-18:00 ")

@@ -18,6 +18,7 @@ import (
 	"github.com/trpd/trpd/internal/alpacasim"
 	"github.com/trpd/trpd/internal/brokertest"
 	"github.com/trpd/trpd/internal/clock"
+	"github.com/trpd/trpd/internal/must"
 )
 
 func TestContract(t *testing.T) {
@@ -64,7 +65,7 @@ func newRig(t *testing.T, opts alpacasim.Options, changes ...func(*alpaca.Option
 	for _, change := range changes {
 		change(&options)
 	}
-	r.Broker = must(alpaca.New(options))
+	r.Broker = must.Get(alpaca.New(options))
 	return r
 }
 
@@ -129,7 +130,7 @@ func (r *rig) edit(prefix string, changes fields) {
 				}
 			}
 		}
-		edited := must(json.Marshal(rows))
+		edited := must.Get(json.Marshal(rows))
 		if !isList {
 			edited = edited[1 : len(edited)-1]
 		}
@@ -143,7 +144,7 @@ func (r *rig) wait(d time.Duration) { r.clock.Set(r.clock.Now().Add(d)) }
 func (r *rig) submit(req broker.Request) (broker.Order, error) { return r.Submit(r.t.Context(), req) }
 
 func (r *rig) reread(o broker.Order) broker.Order {
-	return must(r.Order(r.t.Context(), broker.Ref{ID: o.ID}))
+	return must.Get(r.Order(r.t.Context(), broker.Ref{ID: o.ID}))
 }
 
 func buy(id string) broker.Request { return request(id, broker.BuyToOpen, "AAA", "10") }
@@ -153,13 +154,6 @@ func request(id string, intent broker.Intent, symbol, qty string) broker.Request
 }
 
 func num(text string) decimal.Decimal { return decimal.RequireFromString(text) }
-
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
 
 func failure[T any](_ T, err error) error { return err }
 

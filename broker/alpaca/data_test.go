@@ -14,6 +14,7 @@ import (
 	"github.com/trpd/trpd/internal/alpacasim"
 	"github.com/trpd/trpd/internal/clock"
 	"github.com/trpd/trpd/internal/market"
+	"github.com/trpd/trpd/internal/must"
 	"github.com/trpd/trpd/signals"
 )
 
@@ -27,7 +28,7 @@ func (r *rig) load(names, days int) *signals.Prices {
 }
 
 func (r *rig) bars(bar time.Duration, rows int, end time.Time, symbols ...string) *signals.Prices {
-	return must(r.Bars(r.t.Context(), symbols, bar, rows, end))
+	return must.Get(r.Bars(r.t.Context(), symbols, bar, rows, end))
 }
 
 func samePrices(t *testing.T, got, want *signals.Prices) {
@@ -100,7 +101,7 @@ func TestBarsAreAdjustedAndQuotesAreRaw(t *testing.T) {
 	r.clock.Set(march(13, 11, 0))
 	got := r.bars(day, 3, time.Time{}, "AAA")
 	equal(t, "closes and notes", fmt.Sprint(got.Close, got.Notes), "[[25 25 25]] []")
-	equal(t, "the quote", must(r.Quotes(t.Context(), []string{"AAA"}))["AAA"].Price.String(), "25")
+	equal(t, "the quote", must.Get(r.Quotes(t.Context(), []string{"AAA"}))["AAA"].Price.String(), "25")
 }
 
 func TestASplitMissingFromAdjustedHistoryIsFlagged(t *testing.T) {
@@ -147,7 +148,7 @@ func TestZeroWideAndStaleQuotesAreRejected(t *testing.T) {
 		} {
 			r.sim.SetQuote("AAA", q)
 			got := "none"
-			if found, ok := must(r.Quotes(t.Context(), []string{"AAA"}))["AAA"]; ok {
+			if found, ok := must.Get(r.Quotes(t.Context(), []string{"AAA"}))["AAA"]; ok {
 				got = found.Price.String()
 			}
 			equal(t, fmt.Sprintf("%+v", q), got, want)
@@ -159,7 +160,7 @@ func TestTheLastTradeServesWhileTheMarketIsClosed(t *testing.T) {
 	r := newRig(t, alpacasim.Options{})
 	r.sim.SetAsset("BBB", alpacasim.AssetFlags{Inactive: true})
 	r.clock.Set(march(10, 12, 0))
-	quotes := must(r.Quotes(t.Context(), []string{"AAA", "BBB"}))
+	quotes := must.Get(r.Quotes(t.Context(), []string{"AAA", "BBB"}))
 	equal(t, "quotes", len(quotes), 1)
 	equal(t, "its time", quotes["AAA"].At.Equal(march(8, 16, 0)), true)
 }
@@ -167,7 +168,7 @@ func TestTheLastTradeServesWhileTheMarketIsClosed(t *testing.T) {
 func TestALongListOfSymbolsGoesInBatches(t *testing.T) {
 	r := newRig(t, alpacasim.Options{})
 	symbols := r.load(1988, 1).Symbols // 2,000 with the ETFs, which would draw a 414.
-	equal(t, "quotes", len(must(r.Quotes(t.Context(), symbols))), 2000)
+	equal(t, "quotes", len(must.Get(r.Quotes(t.Context(), symbols))), 2000)
 	equal(t, "requests", r.sim.Counts().Data, 10)
 }
 
@@ -175,14 +176,14 @@ func TestAMalformedSymbolDoesNotFailItsBatch(t *testing.T) {
 	r := newRig(t, alpacasim.Options{})
 	r.load(1, 5)
 	symbols := []string{"BRK-B", "SPY", "A..B", "", "XLK,XLF", "SPY", "Z."}
-	equal(t, "quotes", len(must(r.Quotes(t.Context(), symbols))), 1)
+	equal(t, "quotes", len(must.Get(r.Quotes(t.Context(), symbols))), 1)
 	equal(t, "bars", fmt.Sprint(r.bars(day, 3, time.Time{}, symbols...).Symbols), "[SPY]")
 }
 
 func TestCheckDataNamesThePlan(t *testing.T) {
 	sip := func(o *alpaca.Options) { o.Feed = "sip" }
-	equal(t, "free", must(newRig(t, alpacasim.Options{}).CheckData(t.Context())), "free")
-	equal(t, "paid", must(newRig(t, alpacasim.Options{PaidData: true}, sip).CheckData(t.Context())), "paid")
+	equal(t, "free", must.Get(newRig(t, alpacasim.Options{}).CheckData(t.Context())), "free")
+	equal(t, "paid", must.Get(newRig(t, alpacasim.Options{PaidData: true}, sip).CheckData(t.Context())), "paid")
 
 	r := newRig(t, alpacasim.Options{}, sip)
 	mentions(t, failure(r.CheckData(t.Context())), "set prices.feed to iex")

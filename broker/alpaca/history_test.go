@@ -10,6 +10,7 @@ import (
 	"github.com/shopspring/decimal"
 
 	"github.com/trpd/trpd/internal/alpacasim"
+	"github.com/trpd/trpd/internal/must"
 )
 
 func TestTransfersPageAndLeaveOutEverythingElse(t *testing.T) {
@@ -17,18 +18,18 @@ func TestTransfersPageAndLeaveOutEverythingElse(t *testing.T) {
 	r.sim.Deposit(num("999"))
 	r.wait(time.Millisecond)
 	since := r.clock.Now()
-	must(r.submit(buy("a")))
+	must.Get(r.submit(buy("a")))
 	r.sim.CashMerger("AAA", 120, alpacasim.Timing{})
 	for i := range int64(250) {
 		r.sim.Deposit(decimal.NewFromInt(2*i - 201))
 	}
-	transfers := must(r.Transfers(t.Context(), since))
+	transfers := must.Get(r.Transfers(t.Context(), since))
 	equal(t, "transfers", len(transfers), 250)
 	for i, transfer := range transfers {
 		equal(t, "the amount", transfer.Amount.IntPart(), int64(2*i-201))
 	}
 	r.edit("/v2/account/activities", fields{"status": `"canceled"`})
-	equal(t, "cancelled transfers", len(must(r.Transfers(t.Context(), since))), 0)
+	equal(t, "cancelled transfers", len(must.Get(r.Transfers(t.Context(), since))), 0)
 }
 
 func TestATransferWithOnlyADateCountsForThatDay(t *testing.T) {
@@ -36,7 +37,7 @@ func TestATransferWithOnlyADateCountsForThatDay(t *testing.T) {
 	r.sim.Deposit(num("5"))
 	for _, date := range []string{`"2024-03-08"`, `"2024-03-08T00:00:00Z"`} {
 		r.edit("/v2/account/activities", fields{"created_at": "", "date": date})
-		transfers := must(r.Transfers(t.Context(), start.Add(time.Hour)))
+		transfers := must.Get(r.Transfers(t.Context(), start.Add(time.Hour)))
 		if len(transfers) != 1 || !transfers[0].At.Equal(march(8, 0, 0)) {
 			t.Errorf("%s: got %+v", date, transfers)
 		}
@@ -45,7 +46,7 @@ func TestATransferWithOnlyADateCountsForThatDay(t *testing.T) {
 
 func (r *rig) actions(from, to time.Time, symbols ...string) string {
 	var lines []string
-	for _, a := range must(r.Actions(r.t.Context(), symbols, from, to)) {
+	for _, a := range must.Get(r.Actions(r.t.Context(), symbols, from, to)) {
 		lines = append(lines, fmt.Sprintf("%d %s %s>%s %s:%s $%s %s",
 			a.Date.Day(), a.Kind, a.Symbol, a.NewSymbol, a.OldRate, a.NewRate, a.Cash, a.Description))
 	}
@@ -72,7 +73,7 @@ func TestActionsAreToldApartAndKeepTheirIDs(t *testing.T) {
 15 cash_merger BBB> 0:0 $512.25 cash merger of BBB at $512.25 a share`)
 	equal(t, "one day, by the new symbol", r.actions(march(14, 23, 0), march(14, 23, 0), "NEW", "BBB"),
 		"14 rename AAA>NEW 0:0 $0 renaming of AAA to NEW")
-	id := func(to time.Time) string { return must(r.Actions(t.Context(), []string{"AAA"}, start, to))[0].ID }
+	id := func(to time.Time) string { return must.Get(r.Actions(t.Context(), []string{"AAA"}, start, to))[0].ID }
 	equal(t, "the id", id(march(11, 0, 0)), id(march(15, 0, 0)))
 }
 
@@ -90,10 +91,10 @@ func TestActionsThatCannotBeBookedAreStillNamed(t *testing.T) {
 
 func TestASplitIsReportedThoughPaperNeverAppliesIt(t *testing.T) {
 	r := newRig(t, alpacasim.Options{Paper: true})
-	must(r.submit(buy("a")))
+	must.Get(r.submit(buy("a")))
 	r.sim.Split("AAA", 1, 2, alpacasim.Timing{})
 	r.wait(5 * day)
-	held := must(r.Positions(t.Context()))[0]
+	held := must.Get(r.Positions(t.Context()))[0]
 	equal(t, "shares and price", fmt.Sprint(held.Qty, held.Price), "10 50")
 	equal(t, "actions", r.actions(start, r.clock.Now(), "AAA"), "8 split AAA> 1:2 $0 2-for-1 split of AAA")
 }

@@ -12,13 +12,14 @@ import (
 	"github.com/trpd/trpd/broker"
 	"github.com/trpd/trpd/broker/alpaca"
 	"github.com/trpd/trpd/internal/alpacasim"
+	"github.com/trpd/trpd/internal/must"
 )
 
 // burst places 500 orders, and returns the virtual time that it took.
 func (r *rig) burst() time.Duration {
 	began := r.clock.Now()
 	for i := range 500 {
-		must(r.submit(request(strconv.Itoa(i), broker.BuyToOpen, "BBB", "1")))
+		must.Get(r.submit(request(strconv.Itoa(i), broker.BuyToOpen, "BBB", "1")))
 	}
 	return r.clock.Now().Sub(began)
 }
@@ -69,13 +70,13 @@ func TestQuotaSpentElsewhereIsAllowedFor(t *testing.T) {
 func TestA429WaitsForTheResetAndSparesTheOtherAPI(t *testing.T) {
 	r := newRig(t, alpacasim.Options{})
 	r.sim.UseQuota(200)
-	must(r.submit(buy("a")))
+	must.Get(r.submit(buy("a")))
 	equal(t, "the wait", r.clock.Now().Sub(start), time.Minute)
 	equal(t, "429s", r.sim.Counts().Throttled, 1)
 
 	r.sim.UseQuota(198)
-	must(r.Clock(t.Context()))
-	must(r.Quotes(t.Context(), []string{"AAA"}))
+	must.Get(r.Clock(t.Context()))
+	must.Get(r.Quotes(t.Context(), []string{"AAA"}))
 	equal(t, "the wait, after quotes", r.clock.Now().Sub(start), time.Minute)
 }
 
@@ -90,7 +91,7 @@ func TestConcurrentCallersShareTheLimit(t *testing.T) {
 			time.Sleep(time.Duration(r.N%7) * 10 * time.Millisecond)
 		})
 		sim.OnReply(func(r alpacasim.Request) { time.Sleep(time.Duration(r.N%5) * 10 * time.Millisecond) })
-		b := must(alpaca.New(alpaca.Options{
+		b := must.Get(alpaca.New(alpaca.Options{
 			TradingURL: alpacasim.URL, DataURL: alpacasim.URL, KeyID: alpacasim.KeyID, SecretKey: alpacasim.SecretKey, Transport: sim,
 		}))
 		began := time.Now()

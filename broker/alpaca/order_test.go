@@ -11,6 +11,7 @@ import (
 
 	"github.com/trpd/trpd/broker"
 	"github.com/trpd/trpd/internal/alpacasim"
+	"github.com/trpd/trpd/internal/must"
 )
 
 func TestRejectionsAreToldApartByTextNotCode(t *testing.T) {
@@ -49,7 +50,7 @@ func TestAnOrderGoesOutExactlyAsGiven(t *testing.T) {
 	r.sim.SetPrice("CCC", 0.5)
 	req := request("a", broker.SellToOpen, "CCC", "30")
 	req.Limit, req.OnClose = num("0.4987"), true
-	must(r.submit(req))
+	must.Get(r.submit(req))
 	var sent map[string]json.RawMessage
 	equal(t, "decoding", json.Unmarshal(<-bodies, &sent), nil)
 	for name, want := range (fields{
@@ -71,7 +72,7 @@ func TestNoIDStandsForAllOrders(t *testing.T) {
 
 func TestAWrongAddressOrAnotherOrderIsNoAnswer(t *testing.T) {
 	r := newRig(t, alpacasim.Options{})
-	must(r.submit(buy("a")))
+	must.Get(r.submit(buy("a")))
 	r.edit("/v2/orders", fields{"client_order_id": `"b"`})
 	mentions(t, failure(r.Order(t.Context(), broker.Ref{ClientID: "a"})), "another order")
 	for _, body := range []string{`{"message":"endpoint not found"}`, "404 page not found"} {
@@ -84,7 +85,7 @@ func TestAWrongAddressOrAnotherOrderIsNoAnswer(t *testing.T) {
 
 func TestAnUnknownOrIdleStatusIsWorking(t *testing.T) {
 	r := newRig(t, alpacasim.Options{})
-	order := must(r.submit(buy("a")))
+	order := must.Get(r.submit(buy("a")))
 	for _, status := range []string{"done_for_day", "calculated", "suspended", "held", "stopped", "pending_review"} {
 		r.edit("/v2/orders", fields{"status": strconv.Quote(status)})
 		got := r.reread(order)
@@ -100,7 +101,7 @@ func TestCancelIsOnlyAnAcknowledgement(t *testing.T) {
 	} {
 		r := newRig(t, alpacasim.Options{})
 		r.sim.AddRule(alpacasim.Rule{Behavior: behavior})
-		order := must(r.submit(buy("a")))
+		order := must.Get(r.submit(buy("a")))
 		equal(t, "at first", order.Status, broker.Working)
 		r.sim.FailNext(alpacasim.DropAfter, nil)
 		equal(t, "cancelling", r.Cancel(t.Context(), order.ID), nil)
@@ -112,9 +113,9 @@ func TestCancelIsOnlyAnAcknowledgement(t *testing.T) {
 
 func TestARefusedCancelIsCheckedAgainstTheOrder(t *testing.T) {
 	r := newRig(t, alpacasim.Options{})
-	filled := must(r.submit(buy("a")))
+	filled := must.Get(r.submit(buy("a")))
 	r.sim.AddRule(alpacasim.Rule{Behavior: alpacasim.StuckCancel})
-	stuck := must(r.submit(buy("b")))
+	stuck := must.Get(r.submit(buy("b")))
 	equal(t, "the first cancel", r.Cancel(t.Context(), stuck.ID), nil)
 	r.edit("/v2/orders/", fields{"message": `"cannot do that"`})
 	equal(t, "a filled order", r.Cancel(t.Context(), filled.ID), nil)
@@ -126,7 +127,7 @@ func TestARefusedCancelIsCheckedAgainstTheOrder(t *testing.T) {
 func TestAReplacedOrderNamesItsSuccessor(t *testing.T) {
 	r := newRig(t, alpacasim.Options{})
 	r.sim.AddRule(alpacasim.Rule{Behavior: alpacasim.Replaced})
-	next := r.reread(broker.Order{ID: r.reread(must(r.submit(buy("a")))).ReplacedBy})
+	next := r.reread(broker.Order{ID: r.reread(must.Get(r.submit(buy("a")))).ReplacedBy})
 	equal(t, "the successor", fmt.Sprintf("%s %s", next.Status, next.FilledQty), "filled 10")
 }
 
@@ -134,7 +135,7 @@ func TestALateAuctionOrderShowsTheBrokersMessage(t *testing.T) {
 	r := newRig(t, alpacasim.Options{})
 	req := buy("a")
 	req.OnClose = true
-	order := must(r.submit(req))
+	order := must.Get(r.submit(req))
 	r.clock.Set(march(8, 15, 50))
 	req.ClientID = "b"
 	mentions(t, failure(r.submit(req)), "before 3:50pm")
@@ -145,13 +146,13 @@ func TestALateAuctionOrderShowsTheBrokersMessage(t *testing.T) {
 
 func TestOrdersPlacedByHandDoNotSpoilTheList(t *testing.T) {
 	r := newRig(t, alpacasim.Options{})
-	must(r.sim.PlaceForeign("AAA", num("1"), num("0")))
+	must.Get(r.sim.PlaceForeign("AAA", num("1"), num("0")))
 	for _, edits := range []fields{
 		{"qty": "null", "notional": `"100"`},
 		{"order_class": `"mleg"`, "symbol": `""`, "side": `""`, "filled_avg_price": `"-1.2"`},
 	} {
 		r.edit("/v2/orders", edits)
-		equal(t, "orders", len(must(r.Orders(t.Context(), broker.Filter{}))), 1)
+		equal(t, "orders", len(must.Get(r.Orders(t.Context(), broker.Filter{}))), 1)
 	}
 }
 
@@ -176,7 +177,7 @@ func TestOrdersPagesCompletely(t *testing.T) {
 				if i%c.perInstant == 0 {
 					r.wait(100 * time.Microsecond)
 				}
-				ids = append(ids, must(r.sim.PlaceForeign("BBB", num("1"), num("0"))))
+				ids = append(ids, must.Get(r.sim.PlaceForeign("BBB", num("1"), num("0"))))
 			}
 			orders, err := r.Orders(t.Context(), broker.Filter{Since: start})
 			if c.fails {
@@ -202,6 +203,6 @@ func TestOrdersPagesCompletely(t *testing.T) {
 
 func TestAnOrderIsListedSinceItsOwnFinerTime(t *testing.T) {
 	r := newRig(t, alpacasim.Options{})
-	must(r.submit(buy("a")))
-	equal(t, "orders", len(must(r.Orders(t.Context(), broker.Filter{Since: start.Add(400 * time.Nanosecond)}))), 1)
+	must.Get(r.submit(buy("a")))
+	equal(t, "orders", len(must.Get(r.Orders(t.Context(), broker.Filter{Since: start.Add(400 * time.Nanosecond)}))), 1)
 }

@@ -15,6 +15,7 @@ import (
 	"github.com/trpd/trpd/broker/alpaca"
 	"github.com/trpd/trpd/internal/alpacasim"
 	"github.com/trpd/trpd/internal/fault"
+	"github.com/trpd/trpd/internal/must"
 )
 
 // decoy returns the address of a server that no request may reach.
@@ -58,13 +59,13 @@ func TestTheEnvironmentOverridesNothing(t *testing.T) {
 		t.Setenv(name, decoy(t))
 	}
 	r := newRig(t, alpacasim.Options{})
-	equal(t, "the account", must(r.Account(t.Context())).ID, alpacasim.AccountNumber)
-	equal(t, "quotes", len(must(r.Quotes(t.Context(), []string{"AAA"}))), 1)
+	equal(t, "the account", must.Get(r.Account(t.Context())).ID, alpacasim.AccountNumber)
+	equal(t, "quotes", len(must.Get(r.Quotes(t.Context(), []string{"AAA"}))), 1)
 }
 
 func TestAnAddressMayEndInTheVersion(t *testing.T) {
 	r := newRig(t, alpacasim.Options{}, func(o *alpaca.Options) { o.TradingURL += "/v2/" })
-	equal(t, "open", must(r.Clock(t.Context())).Open, true)
+	equal(t, "open", must.Get(r.Clock(t.Context())).Open, true)
 }
 
 func TestRedirectsDoNotCarryTheKeysAway(t *testing.T) {
@@ -126,7 +127,7 @@ func TestAnOrderIsNeverResentAfterAnUnknownOutcome(t *testing.T) {
 	for name, kind := range faults {
 		t.Run(name, func(t *testing.T) {
 			r := newRig(t, alpacasim.Options{})
-			must(r.Clock(t.Context())) // On a used connection, net/http may replay requests itself.
+			must.Get(r.Clock(t.Context())) // On a used connection, net/http may replay requests itself.
 			r.sim.FailNext(kind, nil)
 			equal(t, "the outcome", outcome(failure(r.submit(buy("a")))), "unknown")
 			equal(t, "requests", r.sim.Counts().Submits, 1)
@@ -146,7 +147,7 @@ func TestAnOrderSurvivesA429WithItsBody(t *testing.T) {
 	r := newRig(t, alpacasim.Options{})
 	r.sim.FailNext(alpacasim.Spurious429, nil)
 	r.sim.FailNext(alpacasim.Spurious429, nil)
-	equal(t, "the status", r.reread(must(r.submit(buy("a")))).Status, broker.Filled)
+	equal(t, "the status", r.reread(must.Get(r.submit(buy("a")))).Status, broker.Filled)
 	equal(t, "requests", r.sim.Counts().Submits, 3)
 	equal(t, "orders", len(r.sim.Orders()), 1)
 }
@@ -171,7 +172,7 @@ func TestOnlyAlpacasOwnRefusalIsARejection(t *testing.T) {
 
 // reads returns each read, with an order for those that need one.
 func (r *rig) reads() map[string]func() error {
-	ctx, symbols, id := r.t.Context(), []string{"AAA"}, must(r.submit(buy("a"))).ID
+	ctx, symbols, id := r.t.Context(), []string{"AAA"}, must.Get(r.submit(buy("a"))).ID
 	r.wait(6 * time.Hour)
 	return map[string]func() error{
 		"account":   func() error { return failure(r.Account(ctx)) },
@@ -254,7 +255,7 @@ func TestEveryBodyIsClosed(t *testing.T) {
 	var counter bodyCounter
 	r := newRig(t, alpacasim.Options{}, func(o *alpaca.Options) { counter.next, o.Transport = o.Transport, &counter })
 	reads := r.reads()
-	reads["cancel"] = func() error { return r.Cancel(t.Context(), must(r.submit(buy("b"))).ID) }
+	reads["cancel"] = func() error { return r.Cancel(t.Context(), must.Get(r.submit(buy("b"))).ID) }
 	for name, do := range reads {
 		r.sim.FailNext(alpacasim.Spurious429, nil)
 		equal(t, name, do(), nil)

@@ -18,6 +18,7 @@ import (
 	"github.com/trpd/trpd/config"
 	"github.com/trpd/trpd/internal/clock"
 	"github.com/trpd/trpd/internal/fault"
+	"github.com/trpd/trpd/internal/must"
 )
 
 var friday = time.Date(2025, time.June, 6, 0, 0, 0, 0, clock.NewYork)
@@ -27,13 +28,6 @@ type output chan string
 func (o output) Write(p []byte) (int, error) {
 	o <- string(p)
 	return len(p), nil
-}
-
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
 }
 
 // serve runs the program on a Sunday night, and connects by the settings that it prints.
@@ -54,11 +48,11 @@ func serve(t *testing.T, args ...string) (*alpaca.Broker, *config.Settings, *clo
 			t.Error(err)
 		}
 	})
-	s := must(config.Load(config.Sources{Env: env}))
+	s := must.Get(config.Load(config.Sources{Env: env}))
 	if !strings.HasPrefix(s.Broker.URL, "http://127.0.0.1:") || s.Broker.DataURL != s.Broker.URL {
 		t.Fatalf("the addresses are %q and %q", s.Broker.URL, s.Broker.DataURL)
 	}
-	return must(alpaca.New(alpaca.Options{
+	return must.Get(alpaca.New(alpaca.Options{
 		TradingURL: s.Broker.URL, DataURL: s.Broker.DataURL, KeyID: s.Broker.KeyID, SecretKey: s.Broker.SecretKey, Clock: virtual,
 	})), s, virtual
 }
@@ -66,16 +60,16 @@ func serve(t *testing.T, args ...string) (*alpaca.Broker, *config.Settings, *clo
 func TestThePrintedSettingsReachAnOpenMarket(t *testing.T) {
 	b, s, virtual := serve(t, "--always-open", "--names", "7", "--cash", "5000")
 	ctx := t.Context()
-	if account := must(b.Account(ctx)); account.ID != s.Broker.Account || account.Equity.String() != "5000" {
+	if account := must.Get(b.Account(ctx)); account.ID != s.Broker.Account || account.Equity.String() != "5000" {
 		t.Errorf("the account is %+v", account)
 	}
-	prices := must(b.Bars(ctx, []string{"SPY", "TEC01"}, 24*time.Hour, 253, time.Time{}))
+	prices := must.Get(b.Bars(ctx, []string{"SPY", "TEC01"}, 24*time.Hour, 253, time.Time{}))
 	if len(prices.Symbols) != 2 || len(prices.Times) != 253 || !prices.Times[252].Equal(friday) {
 		t.Fatalf("got bars of %v at %v", prices.Symbols, prices.Times)
 	}
-	must(b.Submit(ctx, broker.Request{ClientID: "a", Symbol: "TEC01", Intent: broker.BuyToOpen, Qty: decimal.NewFromInt(1)}))
+	must.Get(b.Submit(ctx, broker.Request{ClientID: "a", Symbol: "TEC01", Intent: broker.BuyToOpen, Qty: decimal.NewFromInt(1)}))
 	virtual.Set(virtual.Now().Add(time.Hour))
-	held := must(b.Positions(ctx))
+	held := must.Get(b.Positions(ctx))
 	if len(held) != 1 {
 		t.Fatalf("positions are %+v", held)
 	}
@@ -90,11 +84,11 @@ func TestAPriceFileIsRedatedToTheLastClose(t *testing.T) {
 		t.Fatal(err)
 	}
 	b, _, _ := serve(t, "--prices", file)
-	prices := must(b.Bars(t.Context(), []string{"BRK.B"}, 24*time.Hour, 9, time.Time{}))
+	prices := must.Get(b.Bars(t.Context(), []string{"BRK.B"}, 24*time.Hour, 9, time.Time{}))
 	if !slices.Equal(prices.Close[0], []float64{10, 11, 12}) || !prices.Times[2].Equal(friday) {
 		t.Errorf("bars are %+v", prices)
 	}
-	if assets := must(b.Assets(t.Context(), []string{"BRK.B", "GONE"})); len(assets) != 1 || must(b.Clock(t.Context())).Open {
+	if assets := must.Get(b.Assets(t.Context(), []string{"BRK.B", "GONE"})); len(assets) != 1 || must.Get(b.Clock(t.Context())).Open {
 		t.Errorf("want one asset and a closed market; assets are %v", assets)
 	}
 }

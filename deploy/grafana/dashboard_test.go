@@ -15,6 +15,7 @@ import (
 	"github.com/jackc/pgx/v5/pgtype"
 
 	"github.com/trpd/trpd/config"
+	"github.com/trpd/trpd/internal/must"
 	"github.com/trpd/trpd/internal/pgtest"
 )
 
@@ -24,13 +25,6 @@ func TestMain(m *testing.M) { pgtest.Main(m) }
 type query struct {
 	title, sql string
 	series     bool
-}
-
-func must[T any](v T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return v
 }
 
 func queries(tb testing.TB) []query {
@@ -44,7 +38,7 @@ func queries(tb testing.TB) []query {
 			Targets []struct{ RawSQL, Format string }
 		}
 	}
-	if err := json.Unmarshal(must(os.ReadFile("dashboards/trpd.json")), &dashboard); err != nil {
+	if err := json.Unmarshal(must.Get(os.ReadFile("dashboards/trpd.json")), &dashboard); err != nil {
 		tb.Fatal(err)
 	}
 	var all []query
@@ -78,12 +72,12 @@ func (q query) expand(book string) string {
 func history(tb testing.TB, days, names int, changes ...string) *pgx.Conn {
 	tb.Helper()
 	ctx := context.Background()
-	conn := must(pgx.Connect(ctx, pgtest.URL(tb)))
+	conn := must.Get(pgx.Connect(ctx, pgtest.URL(tb)))
 	tb.Cleanup(func() { conn.Close(ctx) })
-	must(conn.Exec(ctx, "CREATE TEMP TABLE size (days int, names int, settings jsonb)"))
-	must(conn.Exec(ctx, "INSERT INTO size VALUES ($1, $2, $3)", days, names, config.Default().Snapshot()))
-	for _, sql := range slices.Concat([]string{string(must(os.ReadFile("testdata/history.sql")))}, changes, []string{"SET ROLE trpd_reader"}) {
-		must(conn.Exec(ctx, sql))
+	must.Get(conn.Exec(ctx, "CREATE TEMP TABLE size (days int, names int, settings jsonb)"))
+	must.Get(conn.Exec(ctx, "INSERT INTO size VALUES ($1, $2, $3)", days, names, config.Default().Snapshot()))
+	for _, sql := range slices.Concat([]string{string(must.Get(os.ReadFile("testdata/history.sql")))}, changes, []string{"SET ROLE trpd_reader"}) {
+		must.Get(conn.Exec(ctx, sql))
 	}
 	return conn
 }
@@ -91,7 +85,7 @@ func history(tb testing.TB, days, names int, changes ...string) *pgx.Conn {
 // run returns the number of rows, having fetched them as text, without preparing, as Grafana does.
 func (q query) run(tb testing.TB, conn *pgx.Conn, book string) int {
 	tb.Helper()
-	rows := must(conn.Query(context.Background(), q.expand(book), pgx.QueryExecModeSimpleProtocol))
+	rows := must.Get(conn.Query(context.Background(), q.expand(book), pgx.QueryExecModeSimpleProtocol))
 	defer rows.Close()
 	n := 0
 	for ; rows.Next(); n++ {
@@ -145,7 +139,7 @@ func TestTargetAgainstHeldStartsWithWhatIsMissingOrUnwanted(t *testing.T) {
 		TargetQty, Qty    int
 		Reason            *string
 	}
-	rows := must(pgx.CollectRows(must(conn.Query(t.Context(), find(t, "Target against held").expand("main"))), pgx.RowToStructByPos[row]))
+	rows := must.Get(pgx.CollectRows(must.Get(conn.Query(t.Context(), find(t, "Target against held").expand("main"))), pgx.RowToStructByPos[row]))
 	if len(rows) != 5 {
 		t.Fatalf("got %+v, want five rows", rows)
 	}
@@ -164,7 +158,7 @@ func TestProvisioningNamesWhereThePackagePutsTheDashboard(t *testing.T) {
 		"provisioning/datasources/trpd.yaml": "type: grafana-postgresql-datasource\n",
 		"dashboards/trpd.json":               `"query": "grafana-postgresql-datasource"`,
 	} {
-		if !strings.Contains(string(must(os.ReadFile(file))), want) {
+		if !strings.Contains(string(must.Get(os.ReadFile(file))), want) {
 			t.Errorf("%s lacks %q", file, want)
 		}
 	}

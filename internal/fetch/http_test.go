@@ -14,6 +14,7 @@ import (
 	"github.com/trpd/trpd/internal/clock"
 	"github.com/trpd/trpd/internal/fault"
 	"github.com/trpd/trpd/internal/fetch"
+	"github.com/trpd/trpd/internal/must"
 )
 
 const feed = "symbol,signal\nA,1\n"
@@ -43,7 +44,7 @@ func reply(code int, header, value string) http.HandlerFunc {
 func TestGetRetries(t *testing.T) {
 	web, requests := serve(t, reply(503, "Server", "x"), reply(429, "Retry-After", "7"), reply(200, "Content-Length", "999"), whole)
 	doc, err := web.Get(t.Context())
-	must(t, err)
+	must.OK(t, err)
 	if waited := doc.Time.Sub(start); doc.Data != feed || requests.Load() != 4 || waited != 9500*time.Millisecond || strings.Contains(doc.Name, "secret") {
 		t.Errorf("got %+v after %d requests and %v", doc, requests.Load(), waited)
 	}

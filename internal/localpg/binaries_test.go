@@ -17,15 +17,16 @@ import (
 	embedded "github.com/fergusstrange/embedded-postgres/v2"
 
 	"github.com/trpd/trpd/internal/fault"
+	"github.com/trpd/trpd/internal/must"
 )
 
 // install writes programs that only tell their version.
 func install(t *testing.T, dir string, major int) string {
 	t.Helper()
-	check(t, os.MkdirAll(dir, 0o755))
+	must.OK(t, os.MkdirAll(dir, 0o755))
 	for _, name := range []string{"postgres", "initdb"} {
 		script := fmt.Sprintf("#!/bin/sh\necho '%s (PostgreSQL) %d.1 (Debian)'\n", name, major)
-		check(t, os.WriteFile(filepath.Join(dir, name), []byte(script), 0o755))
+		must.OK(t, os.WriteFile(filepath.Join(dir, name), []byte(script), 0o755))
 	}
 	return dir
 }
@@ -124,7 +125,7 @@ func TestDownloadIsUsableAndKept(t *testing.T) {
 	f.acquire = func(p embedded.DownloadProvider, _ context.Context, _ embedded.BinaryRequest) (*embedded.Installation, error) {
 		if !p.Offline {
 			downloads++
-			check(t, os.Mkdir(entry, 0o700))
+			must.OK(t, os.Mkdir(entry, 0o700))
 			install(t, filepath.Join(entry, "build", "bin"), downloadMajor)
 		}
 		if downloads == 0 {

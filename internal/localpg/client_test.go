@@ -16,6 +16,8 @@ import (
 	"time"
 
 	"github.com/jackc/pgx/v5"
+
+	"github.com/trpd/trpd/internal/must"
 )
 
 // clientEnv names the state folder to a copy of the test binary that acts as a trpd command.
@@ -73,27 +75,27 @@ type client struct {
 func launch(t *testing.T, dir string, as *owner) *client {
 	t.Helper()
 	self, err := os.Executable()
-	check(t, err)
+	must.OK(t, err)
 	c := &client{Cmd: exec.Command(self)}
 	c.Env = append(os.Environ(), clientEnv+"="+dir, "APCA_API_SECRET_KEY=hush", "GORACE=atexit_sleep_ms=0")
 	c.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
 	if as != nil {
 		program, err := os.ReadFile(self)
-		check(t, err)
+		must.OK(t, err)
 		c.Path, c.Dir = filepath.Join(stateDir(t), "client"), "/"
 		syscall.ForkLock.RLock() // A child that inherited the open file would make it "text file busy".
 		err = os.WriteFile(c.Path, program, 0o755)
 		syscall.ForkLock.RUnlock()
-		check(t, err)
+		must.OK(t, err)
 		c.Env = append(c.Env, "CACHE_DIRECTORY="+filepath.Join(dir, "cache"))
 		c.SysProcAttr.Credential = &syscall.Credential{Uid: uint32(as.UID), Gid: uint32(as.GID)}
 	}
 	c.in, err = c.StdinPipe()
-	check(t, err)
+	must.OK(t, err)
 	out, err := c.StdoutPipe()
-	check(t, err)
+	must.OK(t, err)
 	c.out = bufio.NewReader(out)
-	check(t, c.Start())
+	must.OK(t, c.Start())
 	t.Cleanup(c.kill)
 	return c
 }
@@ -125,13 +127,6 @@ func (c *client) kill() {
 	_ = c.Wait()
 }
 
-func check(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 func wantError(t *testing.T, err error, parts ...string) {
 	t.Helper()
 	for _, part := range parts {
@@ -144,10 +139,10 @@ func wantError(t *testing.T, err error, parts ...string) {
 func stateDir(t *testing.T) string {
 	t.Helper()
 	dir, err := TempStateDir()
-	check(t, err)
+	must.OK(t, err)
 	t.Cleanup(func() {
-		check(t, WaitStopped(context.Background(), dir))
-		check(t, os.RemoveAll(dir))
+		must.OK(t, WaitStopped(context.Background(), dir))
+		must.OK(t, os.RemoveAll(dir))
 	})
 	return dir
 }
@@ -155,8 +150,8 @@ func stateDir(t *testing.T) string {
 func start(t *testing.T, opts Options) *Server {
 	t.Helper()
 	s, err := Start(t.Context(), opts)
-	check(t, err)
-	t.Cleanup(func() { check(t, s.Close()) })
+	must.OK(t, err)
+	t.Cleanup(func() { must.OK(t, s.Close()) })
 	return s
 }
 

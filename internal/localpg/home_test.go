@@ -11,6 +11,7 @@ import (
 	"github.com/jackc/pgx/v5"
 
 	"github.com/trpd/trpd/internal/fault"
+	"github.com/trpd/trpd/internal/must"
 )
 
 func TestLongPathSharesAShortSocket(t *testing.T) {
@@ -19,20 +20,20 @@ func TestLongPathSharesAShortSocket(t *testing.T) {
 	dir := filepath.Join(top, strings.Repeat("long ", 30)+"it's, é")
 	s := start(t, options(dir))
 	link := filepath.Join(top, "link")
-	check(t, os.Symlink(dir, link))
+	must.OK(t, os.Symlink(dir, link))
 	c := launch(t, link, nil)
 	if url := c.ready(t); url != s.URL() {
 		t.Errorf("the same folder gave %s and %s", url, s.URL())
 	}
 	c.finish(t)
-	check(t, s.Close())
+	must.OK(t, s.Close())
 	if _, err := os.Stat(s.home.socketDir()); !errors.Is(err, os.ErrNotExist) {
 		t.Errorf("the socket's folder was left behind: %v", err)
 	}
 
-	check(t, os.Mkdir(s.home.socketDir(), 0o755))
+	must.OK(t, os.Mkdir(s.home.socketDir(), 0o755))
 	defer os.Remove(s.home.socketDir())
-	check(t, os.Chmod(s.home.socketDir(), 0o755))
+	must.OK(t, os.Chmod(s.home.socketDir(), 0o755))
 	_, err := Start(t.Context(), options(dir))
 	wantError(t, err, "not a private folder")
 }
@@ -42,7 +43,7 @@ func TestURLKeepsThePathAndIgnoresTheEnvironment(t *testing.T) {
 	t.Setenv("PGUSER", "other")
 	h := &home{Dir: "/home/a b/c+d&e=100%/é"}
 	c, err := pgx.ParseConfig(h.url())
-	check(t, err)
+	must.OK(t, err)
 	if c.Host != h.Dir || c.Port != 5432 || c.User != "trpd" || c.Database != "trpd" {
 		t.Errorf("%s was read as %+v", h.url(), c.Config)
 	}
@@ -52,13 +53,13 @@ func TestRootUnderAPrivateFolder(t *testing.T) {
 	t.Parallel()
 	needRoot(t)
 	top := stateDir(t)
-	check(t, os.Chmod(top, 0o700))
+	must.OK(t, os.Chmod(top, 0o700))
 	s, err := Start(t.Context(), options(filepath.Join(top, "my state")))
 	if descriptorDir == "" {
 		wantError(t, err, "cannot reach", "/var/lib/trpd")
 		return
 	}
-	check(t, err)
+	must.OK(t, err)
 	defer s.Close()
 	wantAnswer(t, s.URL(), "CREATE TABLE t AS SELECT 7; CHECKPOINT; TABLE t", "7")
 	if info, err := os.Stat(top); err != nil || info.Mode().Perm() != 0o700 {
@@ -71,11 +72,11 @@ func TestRootAndTheOwnerTakeTurns(t *testing.T) {
 	t.Parallel()
 	needRoot(t)
 	dir := stateDir(t)
-	check(t, os.Chown(dir, nobody.UID, nobody.GID))
-	check(t, os.Chmod(dir, 0o700))
+	must.OK(t, os.Chown(dir, nobody.UID, nobody.GID))
+	must.OK(t, os.Chmod(dir, 0o700))
 	s := start(t, options(dir))
 	wantAnswer(t, s.URL(), "CREATE TABLE t AS SELECT 7", "")
-	check(t, s.Close())
+	must.OK(t, s.Close())
 
 	service := launch(t, dir, &nobody)
 	url := service.ready(t)
@@ -96,7 +97,7 @@ func TestFirstStartWithoutRoot(t *testing.T) {
 	var as *owner
 	if isRoot() {
 		as = &nobody
-		check(t, os.Chown(dir, nobody.UID, nobody.GID))
+		must.OK(t, os.Chown(dir, nobody.UID, nobody.GID))
 	}
 	c := launch(t, dir, as)
 	c.ready(t)
@@ -106,7 +107,7 @@ func TestFirstStartWithoutRoot(t *testing.T) {
 
 func TestStateDirIsAFile(t *testing.T) {
 	file := filepath.Join(t.TempDir(), "file")
-	check(t, os.WriteFile(file, nil, 0o600))
+	must.OK(t, os.WriteFile(file, nil, 0o600))
 	_, err := Start(t.Context(), options(file))
 	wantError(t, err, "state_dir", "not a directory")
 	if fault.Of(err) != fault.Input {

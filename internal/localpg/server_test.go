@@ -12,6 +12,8 @@ import (
 	"syscall"
 	"testing"
 	"time"
+
+	"github.com/trpd/trpd/internal/must"
 )
 
 func TestDataIsDurableAndPrivate(t *testing.T) {
@@ -24,7 +26,7 @@ func TestDataIsDurableAndPrivate(t *testing.T) {
 	if info, err := os.Stat(s.home.Dir); err != nil || info.Mode().Perm() != 0o700 || ownerOf(info).UID == 0 {
 		t.Errorf("the folder is not private to a user other than root: %v, %v", info, err)
 	}
-	check(t, s.Close())
+	must.OK(t, s.Close())
 	wantStopped(t, opts.StateDir)
 
 	opts.Throwaway = true
@@ -50,7 +52,7 @@ func TestSharing(t *testing.T) {
 		"the starter exits":     (*client).finish,
 		"the starter is killed": func(c *client, _ *testing.T) { c.kill() },
 		"Ctrl-C in the starter's terminal": func(c *client, t *testing.T) {
-			check(t, syscall.Kill(-c.Process.Pid, syscall.SIGINT))
+			must.OK(t, syscall.Kill(-c.Process.Pid, syscall.SIGINT))
 			c.finish(t)
 		},
 	} {
@@ -68,7 +70,7 @@ func TestSharing(t *testing.T) {
 		c := launch(t, dir, nil)
 		c.ready(t)
 		c.kill()
-		check(t, WaitStopped(t.Context(), dir))
+		must.OK(t, WaitStopped(t.Context(), dir))
 		wantStopped(t, dir)
 	})
 	t.Run("a start waits for a shutdown", func(t *testing.T) { startDuringShutdown(t, dir) })
@@ -78,7 +80,7 @@ func startDuringShutdown(t *testing.T, dir string) {
 	old := launch(t, dir, nil)
 	old.ready(t)
 	pid := postmaster(t, dir)
-	check(t, syscall.Kill(pid, syscall.SIGSTOP)) // Draws the shutdown out.
+	must.OK(t, syscall.Kill(pid, syscall.SIGSTOP)) // Draws the shutdown out.
 	defer func() { _ = syscall.Kill(pid, syscall.SIGCONT) }()
 	old.kill()
 	h := &home{Dir: filepath.Join(dir, homeDir)}
@@ -90,7 +92,7 @@ func startDuringShutdown(t *testing.T, dir string) {
 		t.Fatalf("got %v, want the start to wait", err)
 	}
 	next := launch(t, dir, nil)
-	check(t, syscall.Kill(pid, syscall.SIGCONT))
+	must.OK(t, syscall.Kill(pid, syscall.SIGCONT))
 	next.ready(t)
 	if postmaster(t, dir) == pid {
 		t.Error("joined the server that was shutting down")
@@ -106,7 +108,7 @@ func TestServerComesBack(t *testing.T) {
 	replaced := func(t *testing.T, victim func(postmaster int) int, sig syscall.Signal) {
 		t.Helper()
 		old := postmaster(t, dir)
-		check(t, syscall.Kill(victim(old), sig))
+		must.OK(t, syscall.Kill(victim(old), sig))
 		eventually(t, "a new server has the data", func() bool {
 			if pid := firstNumber(pidFile(dir)); pid == 0 || pid == old {
 				return false
@@ -129,11 +131,11 @@ func keeperOf(t *testing.T, postmaster int) int {
 		t.Skip("needs /proc")
 	}
 	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", postmaster))
-	check(t, err)
+	must.OK(t, err)
 	_, rest, _ := strings.Cut(string(status), "PPid:")
 	var pid int
 	_, err = fmt.Sscan(rest, &pid)
-	check(t, err)
+	must.OK(t, err)
 	if name, _ := os.ReadFile(fmt.Sprintf("/proc/%d/cmdline", pid)); !strings.HasPrefix(string(name), keeperName) {
 		t.Fatalf("the server's parent is %q", name)
 	}
@@ -149,16 +151,16 @@ func TestKeeper(t *testing.T) {
 	if env, err := os.ReadFile(fmt.Sprintf("/proc/%d/environ", keeper)); err != nil || strings.Contains(string(env), "hush") {
 		t.Errorf("the keeper's environment is %q, %v", env, err)
 	}
-	check(t, syscall.Kill(keeper, syscall.SIGTERM))
+	must.OK(t, syscall.Kill(keeper, syscall.SIGTERM))
 	c.finish(t) // Its connection has outlasted the signal.
 
 	// With the client stopped and then killed, only the kernel is left to end the server.
 	c = launch(t, dir, nil)
 	c.ready(t)
-	check(t, c.Process.Signal(syscall.SIGSTOP))
-	check(t, syscall.Kill(keeperOf(t, postmaster(t, dir)), syscall.SIGKILL))
+	must.OK(t, c.Process.Signal(syscall.SIGSTOP))
+	must.OK(t, syscall.Kill(keeperOf(t, postmaster(t, dir)), syscall.SIGKILL))
 	c.kill()
-	check(t, WaitStopped(t.Context(), dir))
+	must.OK(t, WaitStopped(t.Context(), dir))
 	wantStopped(t, dir)
 }
 
@@ -171,9 +173,9 @@ func TestKilledDuringFirstStart(t *testing.T) {
 		return err == nil || firstNumber(pidFile(dir)) != 0
 	})
 	c.kill()
-	check(t, WaitStopped(t.Context(), dir))
+	must.OK(t, WaitStopped(t.Context(), dir))
 	// What a power cut would have left behind.
-	check(t, os.MkdirAll(filepath.Join(dir, homeDir, newDataDir, "base"), 0o700))
+	must.OK(t, os.MkdirAll(filepath.Join(dir, homeDir, newDataDir, "base"), 0o700))
 	wantAnswer(t, start(t, options(dir)).URL(), "SELECT current_database()", "trpd")
 }
 
@@ -182,7 +184,7 @@ func TestFailureQuotesTheLogAndKeepsTheData(t *testing.T) {
 	dir := stateDir(t)
 	s := start(t, options(dir))
 	wantAnswer(t, s.URL(), "CREATE TABLE t AS SELECT 7", "")
-	check(t, s.Close())
+	must.OK(t, s.Close())
 
 	for _, c := range []struct{ file, text, want string }{
 		{"postgresql.auto.conf", "no_such_setting = 1\n", "no_such_setting"},
@@ -191,11 +193,11 @@ func TestFailureQuotesTheLogAndKeepsTheData(t *testing.T) {
 	} {
 		path := filepath.Join(dir, homeDir, dataDir, c.file)
 		good, err := os.ReadFile(path)
-		check(t, err)
-		check(t, os.WriteFile(path, []byte(c.text), 0o600))
+		must.OK(t, err)
+		must.OK(t, os.WriteFile(path, []byte(c.text), 0o600))
 		_, err = Start(t.Context(), options(dir))
 		wantError(t, err, c.want)
-		check(t, os.WriteFile(path, good, 0o600))
+		must.OK(t, os.WriteFile(path, good, 0o600))
 	}
 	wantAnswer(t, start(t, options(dir)).URL(), "TABLE t", "7")
 }

@@ -16,6 +16,7 @@ import (
 	"github.com/trpd/trpd/broker"
 	"github.com/trpd/trpd/broker/paper"
 	"github.com/trpd/trpd/internal/localpg"
+	"github.com/trpd/trpd/internal/must"
 	"github.com/trpd/trpd/internal/paperdb"
 	"github.com/trpd/trpd/internal/pgtest"
 	"github.com/trpd/trpd/signals"
@@ -68,17 +69,10 @@ func newBroker(pool *pgxpool.Pool, book string) *paper.Broker {
 	})
 }
 
-func check(tb testing.TB, err error) {
-	tb.Helper()
-	if err != nil {
-		tb.Fatal(err)
-	}
-}
-
 func connect(tb testing.TB, url string) *pgxpool.Pool {
 	tb.Helper()
 	pool, err := pgxpool.New(tb.Context(), url)
-	check(tb, err)
+	must.OK(tb, err)
 	tb.Cleanup(pool.Close)
 	return pool
 }
@@ -93,12 +87,12 @@ func TestKilledProcessesLeaveAWholeAccount(t *testing.T) {
 				trader := exec.Command(os.Args[0])
 				trader.Env, trader.Stderr = append(os.Environ(), traderEnv+"="+url), os.Stderr
 				out, err := trader.StdoutPipe()
-				check(t, err)
-				check(t, trader.Start())
+				must.OK(t, err)
+				must.OK(t, trader.Start())
 				var acknowledged []string
 				for lines := bufio.NewScanner(out); lines.Scan(); {
 					if acknowledged = append(acknowledged, lines.Text()); len(acknowledged) == 10+i {
-						check(t, trader.Process.Kill())
+						must.OK(t, trader.Process.Kill())
 					}
 				}
 				if err := trader.Wait(); len(acknowledged) < 10+i {
@@ -106,13 +100,13 @@ func TestKilledProcessesLeaveAWholeAccount(t *testing.T) {
 				}
 				for _, id := range acknowledged {
 					_, err := paperdb.New(pool, "main").Order(t.Context(), broker.Ref{ClientID: id})
-					check(t, err)
+					must.OK(t, err)
 				}
 			})
 		}
 	})
 	var whole bool
-	check(t, pool.QueryRow(t.Context(), `
+	must.OK(t, pool.QueryRow(t.Context(), `
 		SELECT cash + (SELECT sum(qty * price) FROM trpd_paper.orders) = $1
 		   AND (SELECT sum(qty) FROM trpd_paper.orders) = (SELECT sum(qty) FROM trpd_paper.holdings)
 		FROM trpd_paper.accounts`, opening).Scan(&whole))
@@ -127,9 +121,9 @@ func TestBooksAreApart(t *testing.T) {
 	for _, book := range []string{"main", "o'ther"} {
 		b := newBroker(pool, book)
 		_, err := b.Submit(t.Context(), buy("same id", 0))
-		check(t, err)
+		must.OK(t, err)
 		account, err := newBroker(pool, book).Account(t.Context())
-		check(t, err)
+		must.OK(t, err)
 		if ids[account.ID] || account.Cash.String() != "999999899.72995" {
 			t.Errorf("%s has %+v", book, account)
 		}
@@ -142,12 +136,12 @@ func TestADeletedAccountStartsAfresh(t *testing.T) {
 	b := newBroker(pool, "main")
 	for range 2 {
 		_, err := b.Submit(t.Context(), buy("first", 0))
-		check(t, err)
+		must.OK(t, err)
 		if positions, err := b.Positions(t.Context()); err != nil || len(positions) != 1 || positions[0].Qty.IntPart() != 1 {
 			t.Errorf("holds %v, %v", positions, err)
 		}
 		_, err = pool.Exec(t.Context(), `DELETE FROM trpd_paper.accounts`)
-		check(t, err)
+		must.OK(t, err)
 	}
 }
 
@@ -156,16 +150,16 @@ func BenchmarkSubmit500(b *testing.B) {
 	opts := pgtest.Options(pgtest.StateDir(b))
 	opts.Throwaway, opts.Log = false, nil
 	server, err := localpg.Start(b.Context(), opts)
-	check(b, err)
-	b.Cleanup(func() { check(b, server.Close()) })
+	must.OK(b, err)
+	b.Cleanup(func() { must.OK(b, server.Close()) })
 	_, _, err = store.Migrate(b.Context(), server.URL())
-	check(b, err)
+	must.OK(b, err)
 	pool := connect(b, server.URL())
 	for book := 0; b.Loop(); book++ {
 		account := newBroker(pool, fmt.Sprint(book))
 		for i := range names {
 			_, err := account.Submit(b.Context(), buy(fmt.Sprint(i), i))
-			check(b, err)
+			must.OK(b, err)
 		}
 	}
 }

@@ -4,8 +4,6 @@ import (
 	"fmt"
 	"maps"
 	"math"
-	"os"
-	"path/filepath"
 	"strings"
 	"testing"
 	"time"
@@ -13,6 +11,7 @@ import (
 	"github.com/trpd/trpd/config"
 	"github.com/trpd/trpd/internal/clock"
 	"github.com/trpd/trpd/internal/fault"
+	"github.com/trpd/trpd/internal/must"
 	"github.com/trpd/trpd/internal/pgtest"
 	"github.com/trpd/trpd/internal/source"
 	"github.com/trpd/trpd/signals"
@@ -53,22 +52,13 @@ type form struct {
 	says       string // Part of a note, or of the error if it is refused.
 }
 
-func write(tb testing.TB, dir, name, data string) string {
-	tb.Helper()
-	path := filepath.Join(dir, name)
-	if err := os.WriteFile(path, []byte(data), 0o600); err != nil {
-		tb.Fatal(err)
-	}
-	return path
-}
-
-func file(tb testing.TB, data string) string { return write(tb, tb.TempDir(), "input.csv", data) }
+func file(tb testing.TB, data string) string { return must.Write(tb, tb.TempDir(), "input.csv", data) }
 
 // reader reads the clean files, unless the settings name others.
 func reader(tb testing.TB, set ...string) source.Reader {
 	tb.Helper()
 	dir := tb.TempDir()
-	defaults := []string{"prices.path=" + write(tb, dir, "p.csv", cleanPrices), "signals.path=" + write(tb, dir, "s.csv", cleanSignals), "book.lookback=2"}
+	defaults := []string{"prices.path=" + must.Write(tb, dir, "p.csv", cleanPrices), "signals.path=" + must.Write(tb, dir, "s.csv", cleanSignals), "book.lookback=2"}
 	s, err := config.Load(config.Sources{Set: append(defaults, set...)})
 	if err != nil {
 		tb.Fatal(err)

@@ -15,6 +15,7 @@ import (
 
 	"github.com/trpd/trpd/internal/clock"
 	"github.com/trpd/trpd/internal/fault"
+	"github.com/trpd/trpd/internal/must"
 	"github.com/trpd/trpd/internal/sharedtest"
 	"github.com/trpd/trpd/signals"
 )
@@ -57,7 +58,7 @@ func TestOneSymbolInAFile(t *testing.T) {
 		"on_us_d.csv":            "Date,Open,Close\n2024-03-12,9,75.1\n2024-03-13,9,76.2\n2024-03-14,9,74.3\n",
 		"ON Historical Data.csv": "Date, Close/Last, Volume\n03/14/2024, $74.30, 9\n03/13/2024, $76.20, 9\n03/12/2024, $75.10, 9\n",
 	} {
-		samePrices(t, prices(t, write(t, t.TempDir(), name, data)), wantPrices.Select([]string{"ON"}))
+		samePrices(t, prices(t, must.Write(t, t.TempDir(), name, data)), wantPrices.Select([]string{"ON"}))
 	}
 }
 
@@ -70,10 +71,10 @@ func TestFolderOfPrices(t *testing.T) {
 				text += fmt.Sprintf("2024-03-%d,9,%v\n", 12+day, v)
 			}
 		}
-		write(t, dir, name, text)
+		must.Write(t, dir, name, text)
 	}
 	for _, name := range []string{"README.txt", "MSFT.csv.tmp", ".ON.csv", "chart.png"} {
-		write(t, dir, name, "no table")
+		must.Write(t, dir, name, "no table")
 	}
 	samePrices(t, prices(t, dir), wantPrices)
 	samePrices(t, prices(t, filepath.Join(dir, "*.csv")), wantPrices)

@@ -19,6 +19,7 @@ import (
 
 	"github.com/trpd/trpd/internal/fault"
 	"github.com/trpd/trpd/internal/market"
+	"github.com/trpd/trpd/internal/must"
 	"github.com/trpd/trpd/internal/pgtest"
 	"github.com/trpd/trpd/internal/sharedtest"
 	"github.com/trpd/trpd/internal/source"
@@ -44,7 +45,7 @@ func TestMissingInputsAreReportedTogether(t *testing.T) {
 func TestNewestMatch(t *testing.T) {
 	dir := t.TempDir()
 	saved := func(name, data string, at time.Time) {
-		if err := os.Chtimes(write(t, dir, name, data), at, at); err != nil {
+		if err := os.Chtimes(must.Write(t, dir, name, data), at, at); err != nil {
 			t.Fatal(err)
 		}
 	}
