@@ -17,7 +17,7 @@ import (
 // A read either returns the whole truth or fails: an implementation never turns a failed, empty
 // or unreadable reply into a zero value.
 type Broker interface {
-	// Account returns the balances and permissions.
+	// Account returns the balances and permissions. It also returns them with [ErrShortingUnknown].
 	Account(ctx context.Context) (Account, error)
 	// Positions returns every holding, whoever created it. A symbol can appear twice after a
 	// corporate action.

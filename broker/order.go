@@ -96,6 +96,9 @@ var (
 	ErrNotFound = errors.New("order not found")
 	// ErrDuplicate means that the broker already has an order with this client id.
 	ErrDuplicate = errors.New("client order id already used")
+	// ErrShortingUnknown means that an account was read whole but for CanShort, which cancelling
+	// and closing do not need.
+	ErrShortingUnknown = errors.New("cannot tell whether the account may short")
 )
 
 // Cause classifies a rejection by what the caller can do about it.

@@ -61,11 +61,13 @@ func (b *Broker) Account(ctx context.Context) (broker.Account, error) {
 	err := b.trade(ctx, call{read: one(&account, wireAccount.convert)}, func(c *sdk.Client) error {
 		return sent(c.GetAccount())
 	})
-	if err == nil && account.CanShort {
-		account.CanShort, err = b.userAllowsShorts(ctx)
-	}
 	if err != nil {
 		return broker.Account{}, step("read the account", err)
+	}
+	if account.CanShort {
+		if account.CanShort, err = b.userAllowsShorts(ctx); err != nil {
+			return account, fmt.Errorf("%w: %w", broker.ErrShortingUnknown, err)
+		}
 	}
 	return account, nil
 }

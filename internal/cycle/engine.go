@@ -80,7 +80,7 @@ func (e *Engine) locked(ctx context.Context, wait time.Duration, f func(context.
 }
 
 // urgently is locked for work that only cancels or closes, which must not wait for another book in
-// the same account, nor for the broker's clock.
+// the same account, nor for the broker's clock or its word on shorting.
 func (e *Engine) urgently(ctx context.Context, wait time.Duration, f func(context.Context, *session) error) (*Outcome, error) {
 	return e.hold(ctx, wait, true, f)
 }
@@ -108,7 +108,7 @@ func (e *Engine) hold(ctx context.Context, wait time.Duration, urgent bool, f fu
 
 func (s *session) start(ctx context.Context, wait time.Duration, urgent bool) error {
 	account, err := s.Broker.Account(ctx)
-	if err != nil {
+	if needless := urgent && errors.Is(err, broker.ErrShortingUnknown); err != nil && !needless {
 		return fmt.Errorf("read the account: %w", err)
 	}
 	if err := s.checkAccount(account); err != nil {

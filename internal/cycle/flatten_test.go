@@ -131,6 +131,18 @@ func TestFlattenEndsFlatDespite(t *testing.T) {
 			w.sim.SetFaults(alpacasim.Faults{Rate: 1, Kinds: []alpacasim.Fault{alpacasim.ErrorBefore}, Match: func(r alpacasim.Request) bool { return r.Path == "/v2/clock" }})
 			w.flatten(fault.None)
 		},
+		"unreadable account settings": func(w *world) {
+			w.wait(time.Minute)
+			w.sim.SetFaults(alpacasim.Faults{Rate: 1, Kinds: []alpacasim.Fault{alpacasim.ErrorBefore}, Match: func(r alpacasim.Request) bool {
+				return r.Path == "/v2/account/configurations"
+			}})
+			w.flipFeed()
+			w.expect(w.try(), fault.Failed, "may short")
+			w.expect(w.tryFlatten(), fault.Failed, "verify the book")
+			w.same("broker", w.held(), nil)
+			w.sim.Heal()
+			w.tend()
+		},
 		"another book's hold on the account": func(w *world) {
 			other := must(ledger.Open(w.pool, "other").Lock(w.t.Context(), 0))
 			defer other.Release()
