@@ -15,7 +15,7 @@ import (
 // Broker holds an account and works its orders.
 //
 // A read either returns the whole truth or fails: an implementation never turns a failed, empty
-// or unreadable reply into a zero value.
+// or unreadable reply into a zero value. Errors name the step that failed.
 type Broker interface {
 	// Account returns the balances and permissions. It also returns them with [ErrShortingUnknown].
 	Account(ctx context.Context) (Account, error)

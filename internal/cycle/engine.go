@@ -9,7 +9,6 @@ import (
 	"context"
 	"crypto/rand"
 	"errors"
-	"fmt"
 	"log/slog"
 	"strings"
 	"time"
@@ -109,7 +108,7 @@ func (e *Engine) hold(ctx context.Context, wait time.Duration, urgent bool, f fu
 func (s *session) start(ctx context.Context, wait time.Duration, urgent bool) error {
 	account, err := s.Broker.Account(ctx)
 	if needless := urgent && errors.Is(err, broker.ErrShortingUnknown); err != nil && !needless {
-		return fmt.Errorf("read the account: %w", err)
+		return err
 	}
 	if err := s.checkAccount(account); err != nil {
 		return err
@@ -126,7 +125,7 @@ func (s *session) start(ctx context.Context, wait time.Duration, urgent bool) er
 		s.Log.Warn("cannot read the market's hours; going by the built-in calendar", "error", err)
 		s.market = calendar.At(s.Clock.Now())
 	} else if err != nil {
-		return fmt.Errorf("read the market's hours: %w", err)
+		return err
 	}
 	s.today = tradingDay(s.market.Now)
 	s.desk = &execute.Desk{

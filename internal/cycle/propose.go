@@ -54,10 +54,10 @@ func (e *Engine) propose(ctx context.Context, book *ledger.Book, in *Inputs, sta
 
 	var err error
 	if p.Account.Assets, err = e.Broker.Assets(ctx, symbols); err != nil {
-		return nil, fmt.Errorf("read assets: %w", err)
+		return nil, err
 	}
 	if p.quotes, err = e.Broker.Quotes(ctx, symbols); err != nil {
-		return nil, fmt.Errorf("read current prices: %w", err)
+		return nil, err
 	}
 	p.quotedAt = e.Clock.Now()
 	if err := e.collar(p, in.Weights); err != nil {
@@ -146,7 +146,7 @@ func (e *Engine) Preview(ctx context.Context, in *Inputs) (*Preview, error) {
 	}
 	market, err := e.Broker.Clock(ctx)
 	if err != nil {
-		return nil, fmt.Errorf("read the market's hours: %w", err)
+		return nil, err
 	}
 	open, err := e.Book.OpenOrders(ctx)
 	if err != nil {

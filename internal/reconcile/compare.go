@@ -145,7 +145,7 @@ func (x *comparison) readPositions(ctx context.Context) error {
 		x.at = x.Clock.Now()
 		rows, err := x.Broker.Positions(ctx)
 		if err != nil {
-			return fmt.Errorf("read positions: %w", err)
+			return err
 		}
 		x.held = sum(rows)
 		var wait time.Duration
@@ -201,11 +201,11 @@ func (x *comparison) readAccount(ctx context.Context) error {
 	x.markedAt = last.At
 	if history, ok := x.Broker.(broker.History); ok {
 		if x.transfers, err = history.Transfers(ctx, last.At.Add(-lateTransfers)); err != nil {
-			return fmt.Errorf("read transfers: %w", err)
+			return err
 		}
 	}
 	if x.Account, err = x.Broker.Account(ctx); err != nil {
-		return fmt.Errorf("read the account: %w", err)
+		return err
 	}
 	invested := x.Account.Equity.Sub(x.Account.Cash).Abs().GreaterThanOrEqual(decimal.NewFromInt(1))
 	if len(x.held) == 0 && invested && len(x.gaps())+len(x.known) > 0 {
