@@ -53,6 +53,14 @@ func Make(w *Weights, account Account, s *config.Settings) (*Plan, error) {
 	if account.Equity.Sign() <= 0 {
 		return nil, fault.Stopped.Errorf("the account's equity is %s; a book needs more than 0", account.Equity)
 	}
+	if free := account; account.ReduceOnly {
+		// A plan that opens nothing needs no second fit, which would trade away its rounding.
+		free.ReduceOnly = false
+		if p, err := Make(w, free, s); err == nil && !slices.ContainsFunc(p.Trades, func(t Trade) bool { return t.Intent.Opens() }) {
+			p.Notes = append(p.Notes, reduceOnlyNote)
+			return p, nil
+		}
+	}
 	labels, err := newLabeller(w, s)
 	if err != nil {
 		return nil, err

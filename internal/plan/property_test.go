@@ -1,6 +1,7 @@
 package plan_test
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"math"
@@ -14,6 +15,7 @@ import (
 	"github.com/trpd/trpd/broker"
 	"github.com/trpd/trpd/config"
 	"github.com/trpd/trpd/internal/fault"
+	"github.com/trpd/trpd/internal/must"
 	"github.com/trpd/trpd/internal/plan"
 )
 
@@ -153,6 +155,29 @@ func TestMake_ANeutralBookOf500NamesIsNeutralAndThenAtRest(t *testing.T) {
 	}
 	if p, err = plan.Make(w, a, s); err != nil || len(p.Trades) > 0 {
 		t.Errorf("a second plan has %+v, %v", p, err)
+	}
+}
+
+func TestMake_ReduceOnlyLeavesABookOnTargetAlone(t *testing.T) {
+	in := generated(t, 500, 5)
+	for _, neutral := range []string{"none", "market", "anchor"} {
+		s, w := settings(t, "risk.neutral="+neutral), weigh(t, in, "risk.neutral="+neutral)
+		a := freeAccount(w)
+		opened := must.Get(plan.Make(w, a, s))
+		a.Positions, a.ReduceOnly = must.Get(applyTrades(opened.Trades, a)), true
+		if p := must.Get(plan.Make(w, a, s)); len(p.Trades) > 0 {
+			t.Errorf("%s: %d trades take gross from %v to %v", neutral, len(p.Trades), opened.Gross, p.Gross)
+		}
+		if neutral == "anchor" {
+			continue
+		}
+		// The largest holding is gone and cannot be bought back, so at most its hedge is sold.
+		lost := slices.MaxFunc(opened.Targets, func(x, y plan.Target) int { return cmp.Compare(x.Weight, y.Weight) })
+		delete(a.Positions, lost.Symbol)
+		p := must.Get(plan.Make(w, a, s))
+		if p.Turnover > lost.Weight+0.005 || neutral == "market" && math.Abs(p.Net) > 0.01 {
+			t.Errorf("%s: without a holding of %v, turnover is %v and net %v", neutral, lost.Weight, p.Turnover, p.Net)
+		}
 	}
 }
 

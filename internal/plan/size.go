@@ -11,8 +11,10 @@ import (
 	"github.com/trpd/trpd/risk"
 )
 
-// size turns weights into quantities.
-func (m *maker) size() error {
+const roundsToNothing = "its weight rounds to no shares"
+
+// shares rounds the targets' weights.
+func (m *maker) shares() ([]decimal.Decimal, error) {
 	lots := make([]risk.Lot, len(m.Targets))
 	for i := range lots {
 		lots[i] = risk.Lot{Entry: m.entries[i], Price: m.lines[i].price}
@@ -21,7 +23,16 @@ func (m *maker) size() error {
 	}
 	shares, err := risk.Shares(lots, m.capital, m.opts)
 	if err != nil {
-		return fmt.Errorf("size the book: %w", err)
+		return nil, fmt.Errorf("size the book: %w", err)
+	}
+	return shares, nil
+}
+
+// size turns weights into quantities.
+func (m *maker) size() error {
+	shares, err := m.shares()
+	if err != nil {
+		return err
 	}
 	var wanted, unsized int
 	for i, qty := range shares {
@@ -39,7 +50,7 @@ func (m *maker) size() error {
 		}
 		wanted++
 		if l.qty == 0 {
-			t.Reason = "its weight rounds to no shares"
+			t.Reason = roundsToNothing
 			unsized++
 		}
 		m.keepOrderWhole(i)
