@@ -163,6 +163,7 @@ func TestDaemon_TakesAnApprovalAndAHalt(t *testing.T) {
 	s.await("a working order", func() bool { return len(s.sim.Orders()) > 0 })
 	s.start("halt", "--by", "operator", "--reason", "a test").exits(0)
 	s.awaitRun(ledger.Stopped)
+	leader.says("state has changed")
 	if slices.ContainsFunc(s.sim.Orders(), func(o alpacasim.Order) bool { return o.Working }) || len(s.sim.Positions()) > 0 {
 		t.Errorf("after the halt the orders are %v", s.sim.Orders())
 	}

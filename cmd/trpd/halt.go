@@ -2,11 +2,13 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 
 	"github.com/spf13/cobra"
 
+	"github.com/trpd/trpd/config"
 	"github.com/trpd/trpd/internal/cycle"
 	"github.com/trpd/trpd/internal/fault"
 	"github.com/trpd/trpd/internal/ledger"
@@ -38,16 +40,27 @@ With --reduce-only, runs go on but only move positions toward zero.`,
 			}
 			p := a.printer()
 			p.Textf("Book %s is %s. 'trpd resume' lifts that.", r.Name(), said)
-			if err := cycle.CheckTraded(cmd.Context(), r.Book); err != nil {
-				a.logger(r.settings).Warn(err.Error())
-			}
 			if err := a.cancelOrders(cmd.Context(), r, reduceOnly); err != nil {
 				return err
 			}
-			return p.Err()
+			return errors.Join(p.Err(), a.doubtBook(cmd.Context(), r))
 		})
 	}
 	return cmd
+}
+
+// doubtBook warns of a halt of a book that has never traded. If that is the default book and the
+// database has others, the one that was meant is likely still trading, which is an error.
+func (a *app) doubtBook(ctx context.Context, r *records) error {
+	doubt := cycle.CheckTraded(ctx, r.Book)
+	if doubt == nil {
+		return nil
+	}
+	if others, _ := r.OtherBooks(ctx); len(others) > 0 && r.Name() == config.Default().Book.Name {
+		return doubt
+	}
+	a.logger(r.settings).Warn(doubt.Error())
+	return nil
 }
 
 // cancelOrders needs the broker only if there is something to cancel, so a halt works without keys.

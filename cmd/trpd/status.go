@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/trpd/trpd/internal/ledger"
+	"github.com/trpd/trpd/internal/plan"
 	"github.com/trpd/trpd/internal/render"
 )
 
@@ -50,6 +51,10 @@ func (a *app) printStatus(ctx context.Context, r *records) error {
 	if err != nil && !errors.Is(err, ledger.ErrNotFound) {
 		return err
 	}
+	others, err := r.OtherBooks(ctx)
+	if err != nil {
+		return err
+	}
 	p := a.printer()
 	p.Titlef("Book %s", r.Name())
 	stats := []render.Stat{stateStat(s)}
@@ -76,6 +81,9 @@ func (a *app) printStatus(ctx context.Context, r *records) error {
 		p.List(fmt.Sprintf("Run %d", last.ID), strings.Split(last.Message, "\n"))
 	}
 	printBreaks(p, breaks)
+	if len(others) > 0 {
+		p.Textf("Other books in this database: %s. --set book.name=NAME picks one.", plan.Some(others))
+	}
 	return p.Err()
 }
 

@@ -83,14 +83,25 @@ func (a *app) wire(s *config.Settings, asOf time.Time, log *slog.Logger) (*wirin
 		return w, w.connectAlpaca(a.alpacaOptions(s))
 	}
 	if !asOf.IsZero() {
-		session, open := calendar.SessionOn(asOf)
-		if !open {
-			session.Close = asOf.Add(16 * time.Hour)
+		closed := lastClose(asOf, s.Paper.AlwaysOpen)
+		w.asOf, w.clock = clock.Day(closed), clock.NewVirtual(closed)
+		if !w.asOf.Equal(asOf) {
+			log.Info("the market was closed on the as-of date; taking the session before it", "date", w.asOf.Format(time.DateOnly))
 		}
-		w.clock = clock.NewVirtual(session.Close)
 	}
-	w.file = &paperfeed.File{Reader: reader, AsOf: asOf, Log: log}
+	w.file = &paperfeed.File{Reader: reader, AsOf: w.asOf, Log: log}
 	return w, nil
+}
+
+// lastClose returns the end of the last session up to day.
+func lastClose(day time.Time, alwaysOpen bool) time.Time {
+	for ; ; day = day.AddDate(0, 0, -1) {
+		if session, open := calendar.SessionOn(day); open {
+			return session.Close
+		} else if alwaysOpen {
+			return day.Add(16 * time.Hour)
+		}
+	}
 }
 
 func (w *wiring) connectAlpaca(opts alpaca.Options) (err error) {

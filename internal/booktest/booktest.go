@@ -166,8 +166,8 @@ func (d *Desk) Engine() *cycle.Engine {
 	return e
 }
 
-// Try rebalances on the feed and on history up to yesterday, and returns the run with its error.
-func (d *Desk) Try() (ledger.Run, error) {
+// Request asks for a rebalance on the feed and on history up to yesterday.
+func (d *Desk) Request() cycle.Request {
 	d.tb.Helper()
 	var feed []signals.Signal
 	for symbol, value := range d.Signals {
@@ -176,7 +176,13 @@ func (d *Desk) Try() (ledger.Run, error) {
 	data := source.Dataset{Prices: d.Prices, Groups: d.Groups, History: &signals.History{Dates: []time.Time{{}}, Signals: [][]signals.Signal{feed}}}
 	in, err := data.Inputs(d.Settings, d.Prices.Times[d.Row-1])
 	d.Must(err)
-	out, err := d.Engine().Rebalance(context.Background(), cycle.Request{Inputs: cycle.Weigh(&source.Reading{Inputs: in}, d.Settings)})
+	return cycle.Request{Inputs: cycle.Weigh(&source.Reading{Inputs: in}, d.Settings)}
+}
+
+// Try rebalances, and returns the run with its error.
+func (d *Desk) Try() (ledger.Run, error) {
+	d.tb.Helper()
+	out, err := d.Engine().Rebalance(context.Background(), d.Request())
 	if out.Run == nil {
 		d.tb.Fatalf("no run was recorded: %v", err)
 	}

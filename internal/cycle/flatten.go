@@ -60,10 +60,18 @@ func (e *Engine) Flatten(ctx context.Context, symbols []string, by Operator) (*O
 // likely means the wrong settings.
 func CheckTraded(ctx context.Context, book *ledger.Book) error {
 	status, err := book.Status(ctx)
-	if errors.Is(err, ledger.ErrNotFound) || err == nil && status.PlanRunID == 0 && status.Positions == 0 {
-		return fault.Input.Errorf("book %s has never traded in this database; if you mean another, check --config, book.name and database.url", book.Name())
+	if untraded := errors.Is(err, ledger.ErrNotFound) || err == nil && status.PlanRunID == 0 && status.Positions == 0; !untraded {
+		return err
 	}
-	return err
+	others, err := book.OtherBooks(ctx)
+	if err != nil {
+		return err
+	}
+	hint := "if you mean another, check --config, book.name and database.url"
+	if len(others) > 0 {
+		hint = "for another of its books (" + plan.Some(others) + "), add --set book.name=NAME"
+	}
+	return fault.Input.Errorf("book %s has never traded in this database; %s", book.Name(), hint)
 }
 
 // flatten closes what it can at once. A symbol whose earlier order has not ended gets a second

@@ -1,6 +1,7 @@
 package cycle_test
 
 import (
+	"strings"
 	"testing"
 	"time"
 
@@ -56,6 +57,14 @@ func TestFlattenOneSymbol(t *testing.T) {
 		t.Errorf("the book is %s", state)
 	}
 	w.refused(cycle.Request{}, fault.Stopped, "--force")
+	slot := w.clock.Now().Truncate(time.Second)
+	w.refused(cycle.Request{Slot: &slot}, fault.Stopped, "--force")
+	if r := must(w.book.SlotRun(t.Context(), slot)); r.Status != ledger.Stopped || !strings.Contains(r.Message, "run 2 has changed the book") {
+		t.Errorf("the slot's run is %s: %s", r.Status, r.Message)
+	}
+	if preview := must(w.engine().Preview(t.Context(), w.inputs())); !strings.Contains(strings.Join(preview.Remarks, ""), "--force") {
+		t.Errorf("a preview remarks %q", preview.Remarks)
+	}
 }
 
 func TestFlattenClosesOnlySharesThatAreTheBooks(t *testing.T) {

@@ -36,15 +36,6 @@ func (e *Engine) checkAccount(account broker.Account) error {
 	return nil
 }
 
-// checkOrder refuses to go back in time, which would mix later positions with earlier prices.
-func (e *Engine) checkOrder(current ledger.Run, today string) error {
-	if e.AsOf && current.TradingDay > today {
-		return fault.Input.Errorf("book %s has already traded on %s, after the as-of date; to start afresh, add --set book.name=NAME",
-			e.Book.Name(), current.TradingDay)
-	}
-	return nil
-}
-
 // checkInputs refuses a feed that is stale, from the future or cut short, and stale prices.
 func (e *Engine) checkInputs(ctx context.Context, book *ledger.Book, in *Inputs, now time.Time) error {
 	if in.Err != nil {

@@ -178,7 +178,13 @@ func (e *Engine) Preview(ctx context.Context, in *Inputs) (*Preview, error) {
 		preview.Remarks = append(preview.Remarks, "the turnover is above limits.approve_above_turnover, so the run would wait for approval")
 	}
 	fingerprint, err := in.fingerprint(e.Settings, control.State)
-	if current.Fingerprint == fingerprint && current.TradingDay == tradingDay(market.Now) && len(p.Trades) > 0 {
+	if err != nil {
+		return nil, err
+	}
+	prior, err := sameInputs(ctx, e.Book, tradingDay(market.Now), fingerprint)
+	if overtaken := checkOvertaken(prior, current); overtaken != nil {
+		preview.Remarks = append(preview.Remarks, overtaken.Error())
+	} else if prior != nil && prior.Began && len(p.Trades) > 0 {
 		preview.Remarks = append(preview.Remarks, fmt.Sprintf(
 			"run %d has traded these inputs today, so a rebalance would only finish that; this is the plan of --force", current.ID))
 	}

@@ -26,7 +26,12 @@ type Request struct {
 // Rebalance moves the book to the inputs' target. The same inputs and settings trade once a day:
 // a second call only finishes what the first left undone. The error's class is the exit code.
 func (e *Engine) Rebalance(ctx context.Context, req Request) (*Outcome, error) {
-	out, err := e.locked(ctx, lockWait, func(ctx context.Context, s *session) error { return s.rebalance(ctx, req) })
+	out, err := &Outcome{}, e.checkPresent(ctx, req.Inputs)
+	if err == nil {
+		out, err = e.locked(ctx, lockWait, func(ctx context.Context, s *session) error { return s.rebalance(ctx, req) })
+	} else if req.Slot == nil {
+		return out, err
+	}
 	if req.Slot != nil && out.Run != nil && (out.Run.Slot == nil || !out.Run.Slot.Equal(*req.Slot)) {
 		return out, errors.Join(err, e.answerSlot(ctx, req.Slot, out.Run))
 	}
@@ -87,14 +92,12 @@ func (s *session) rebalance(ctx context.Context, req Request) error {
 	}
 	var prior *ledger.Run
 	if !req.Force {
-		if prior, err = s.sameInputs(ctx, fingerprint); err != nil {
+		if prior, err = sameInputs(ctx, s.ledger.Book, s.today, fingerprint); err != nil {
 			return err
 		}
 	}
-	overtaken := prior != nil && prior.Began && prior.ID != current.ID
-	if overtaken {
-		s.out.Run, s.out.Unchanged = prior, true
-		return fault.Stopped.Errorf("run %d traded these inputs today, and run %d has changed the book since; --force trades them again", prior.ID, current.ID)
+	if err := checkOvertaken(prior, current); err != nil {
+		return err
 	}
 	// The wait is long enough for an order that never arrived to be given up.
 	kept, err := s.recover(ctx, func(r *ledger.Run) bool { return prior != nil && r.ID == prior.ID }, s.desk.Grace+5*time.Second)
@@ -112,15 +115,24 @@ func (s *session) rebalance(ctx context.Context, req Request) error {
 	return s.plan(ctx, req, fingerprint)
 }
 
-// sameInputs returns today's latest run with this fingerprint that has traded or still may.
-func (s *session) sameInputs(ctx context.Context, fingerprint string) (*ledger.Run, error) {
-	runs, err := s.ledger.RunsBetween(ctx, s.today, s.today)
+// sameInputs returns the day's latest run with this fingerprint that has traded or still may.
+func sameInputs(ctx context.Context, book *ledger.Book, day, fingerprint string) (*ledger.Run, error) {
+	runs, err := book.RunsBetween(ctx, day, day)
 	for _, r := range slices.Backward(runs) {
 		if r.Fingerprint == fingerprint && (r.Began || unfinished(&r)) {
 			return &r, nil
 		}
 	}
 	return nil, err
+}
+
+// checkOvertaken keeps inputs that have had their turn today from undoing a later run or a flatten.
+func checkOvertaken(prior *ledger.Run, current ledger.Run) error {
+	if prior == nil || !prior.Began || prior.ID == current.ID {
+		return nil
+	}
+	return fault.Stopped.Errorf("run %d traded these inputs today, and run %d has changed the book since; trpd rebalance --force trades them again",
+		prior.ID, current.ID)
 }
 
 // repeat deals with a run that had the same inputs, and reports false if a new plan is called for.

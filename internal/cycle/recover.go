@@ -83,9 +83,13 @@ func (s *session) settle(ctx context.Context, following int64, patience time.Dur
 }
 
 // Tend looks after the book between rebalances. It settles orders, reconciles, marks the equity,
-// and carries on with a run that was killed, approved or interrupted.
+// and carries on with a run that was killed, approved or interrupted. It leaves alone a paper book
+// that stands on a past day.
 // It fails at once with ledger.ErrLocked if another process is at work.
 func (e *Engine) Tend(ctx context.Context) (*Outcome, error) {
+	if _, inPast, err := e.yetToTradeNow(ctx); inPast || err != nil {
+		return &Outcome{}, err
+	}
 	return e.locked(ctx, 0, func(ctx context.Context, s *session) error { return s.tend(ctx) })
 }
 

@@ -222,7 +222,11 @@ func (s *session) finish(ctx context.Context, r *ledger.Run, stopped error) erro
 		return s.ledger.Finish(ctx, r, ledger.Done, "", nil, s.Clock.Now())
 	case stopped == nil:
 		status = ledger.Short
-		stopped = fault.Short.Errorf("short of the target by $%s, in %s; %s: %s", dollars.StringFixed(2), plan.Some(symbols), symbols[0], why[symbols[0]])
+		var amount string
+		if !dollars.IsZero() { // The gap of a locked symbol is not known.
+			amount = " by $" + dollars.StringFixed(2) + ","
+		}
+		stopped = fault.Short.Errorf("short of the target%s in %s; %s: %s", amount, plan.Some(symbols), symbols[0], why[symbols[0]])
 	case fault.Of(stopped) == fault.Stopped:
 		status = ledger.Stopped
 	case ctx.Err() != nil && r.Slot == nil && !s.tending:

@@ -24,6 +24,9 @@ type term struct {
 	// worked says that the engine has been called, and so that there is memory to give back.
 	worked bool
 
+	// state is the book's, as last logged.
+	state ledger.State
+
 	// tendAt is the time of the next routine look at the account.
 	tendAt    time.Time
 	tendPause backoff
@@ -40,7 +43,7 @@ type term struct {
 
 func newTerm(d *daemon, lease *ledger.Leader) *term {
 	pause := backoff{least: time.Second, most: 30 * time.Second}
-	return &term{daemon: d, lease: lease, tendPause: pause, waitingPause: pause, schedulePause: pause}
+	return &term{daemon: d, lease: lease, state: ledger.Active, tendPause: pause, waitingPause: pause, schedulePause: pause}
 }
 
 // step does what is due, and returns when more will be. It may be called sooner, and has to be for
@@ -52,6 +55,7 @@ func (t *term) step(ctx context.Context) (wake time.Time, err error) {
 		t.calendar = calendarOf(s.Settings, t.engine.Broker, t.Clock)
 		t.tendAt, t.scheduleAt = time.Time{}, time.Time{}
 	}
+	t.logControl(ctx)
 	if t.runWaits(ctx) || !t.Clock.Now().Before(t.tendAt) {
 		if err := t.tend(ctx); err != nil {
 			return wake, err
@@ -76,6 +80,16 @@ func (t *term) step(ctx context.Context) (wake time.Time, err error) {
 }
 
 func earliest(times ...time.Time) time.Time { return slices.MinFunc(times, time.Time.Compare) }
+
+// logControl logs a halt or its end, whoever gave it.
+func (t *term) logControl(ctx context.Context) {
+	ctx, cancel := context.WithTimeout(ctx, readTimeout)
+	defer cancel()
+	if c, err := t.engine.Book.Control(ctx); err == nil && c.State != t.state {
+		t.state = c.State
+		t.log().Info("the book's state has changed", "state", string(c.State), "by", c.Actor, "reason", c.Reason)
+	}
+}
 
 // runWaits reports whether it is time to take up a run that was approved or left unfinished, or to
 // expire one.

@@ -4,6 +4,7 @@ import (
 	"context"
 	"time"
 
+	"github.com/jackc/pgx/v5"
 	"github.com/shopspring/decimal"
 )
 
@@ -34,6 +35,11 @@ func (b *Book) Status(ctx context.Context) (Status, error) {
 		       coalesce(equity, 0) AS equity, coalesce(gross, 0) AS gross, coalesce(net, 0) AS net,
 		       coalesce(drawdown, 0) AS drawdown, positions, open_orders, open_breaks
 		FROM trpd.status WHERE book = $1`))
+}
+
+// OtherBooks returns the names of the database's other books.
+func (b *Book) OtherBooks(ctx context.Context) ([]string, error) {
+	return collect(ctx, b, "list the books", pgx.RowTo[string], `SELECT name FROM trpd_data.books WHERE name <> $1 ORDER BY name`)
 }
 
 // Holding is a row of the view trpd.positions. The targets are zero if the plan has none.
