@@ -163,11 +163,52 @@ func (p *Prices) Finish(name string) (*signals.Prices, error) {
 	if p.options.Hourly && len(slices.CompactFunc(slices.Clone(out.Times), sameDay)) == len(out.Times) {
 		return nil, fault.Input.Errorf("%s: has one row a day, but prices.bar is 1h", name)
 	}
+	filled := p.dropFilledDays(out)
 	out.Notes = p.remarks(name, out)
+	if filled > 0 {
+		out.Notes = append(out.Notes, fmt.Sprintf("%s: rows that only fill a weekend or holiday are left out (%d in all)", name, filled))
+	}
 	if p.options.returns() {
 		return out, p.compound(name, out)
 	}
 	return out, nil
+}
+
+// dropFilledDays takes out, and counts, the daily rows on which the market was closed and nothing
+// moved. A table that was filled to calendar days has them, and they would dilute every statistic.
+func (p *Prices) dropFilledDays(out *signals.Prices) int {
+	if p.options.Hourly {
+		return 0
+	}
+	var kept []int
+	for row, t := range out.Times {
+		moved := func(column []float64) bool {
+			if v := column[row]; p.options.returns() || math.IsNaN(v) {
+				return math.Abs(v) > 0
+			}
+			return len(kept) == 0 || column[row] != column[kept[len(kept)-1]]
+		}
+		if _, open := calendar.SessionOn(t); open || slices.ContainsFunc(out.Close, moved) {
+			kept = append(kept, row)
+		}
+	}
+	dropped := len(out.Times) - len(kept)
+	if dropped == 0 || len(kept) == 0 {
+		return 0
+	}
+	out.Times = keepRows(out.Times, kept)
+	for i, column := range out.Close {
+		out.Close[i] = keepRows(column, kept)
+	}
+	return dropped
+}
+
+// keepRows moves the given rows, which are in order, to the front.
+func keepRows[T any](column []T, rows []int) []T {
+	for i, row := range rows {
+		column[i] = column[row]
+	}
+	return column[:len(rows)]
 }
 
 func sameDay(a, b time.Time) bool { return clock.Day(a).Equal(clock.Day(b)) }

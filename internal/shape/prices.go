@@ -92,6 +92,9 @@ func (p *Prices) addLong(l *layout, date, symbol int) error {
 	}
 	if value == none {
 		rest := l.others(date, symbol)
+		if len(rest) > 1 && strings.Join(l.Header, "") == "" {
+			return l.Errorf("has no header that names its columns: add one, or, if the dates run across the top, transpose it to a row a day")
+		}
 		if len(rest) != 1 {
 			return l.missing("prices", "value_column", "close")
 		}

@@ -91,6 +91,7 @@ func TestBadPrices(t *testing.T) {
 		{name: "short row", data: swap(cleanPrices, ",,", ","), says: "line 3: ends after 4 of the table's 5 columns"},
 		{name: "no dates", data: "ON,NA\n1,2\n", says: "prices.date_column"},
 		{name: "no closes", data: "date,open,high,volume\n2024-03-13,1,2,3\n", says: "prices.value_column"},
+		{name: "dates across", data: "symbol,2024-03-12,2024-03-13,2024-03-14\nON,1,2,3\n", says: "transpose"},
 		{name: "no rows", data: "date,ON\n", says: "has no prices"},
 		{name: "hourly as daily", data: hours, says: "set prices.bar to 1h"},
 		{name: "daily as hourly", data: cleanPrices, set: "prices.bar=1h", says: "one row a day"},
@@ -103,6 +104,23 @@ func TestHourlyBars(t *testing.T) {
 	got := prices(t, file(t, "time,ON\n2024-03-14T15:00:00Z,76\n2024-03-14 10:00,75\n"), "prices.bar=1h")
 	times := []time.Time{march(14).Add(10 * time.Hour), march(14).Add(11 * time.Hour)}
 	samePrices(t, got, &signals.Prices{Times: times, Symbols: []string{"ON"}, Close: [][]float64{{75, 76}}})
+}
+
+func TestRowsThatFillClosedDaysAreLeftOut(t *testing.T) {
+	// 29 March 2024 was Good Friday.
+	const before, after = "date,A,B\n2024-03-27,1,2\n2024-03-28,3,4\n", "2024-04-01,3,4\n"
+	want := prices(t, file(t, before+after))
+	got := prices(t, file(t, before+"2024-03-29,3,4\n2024-03-30,3,4\n2024-03-31,3,\n"+after))
+	samePrices(t, got, want)
+	noted(t, got.Notes, "weekend or holiday are left out (3 in all)")
+	if moved := prices(t, file(t, before+"2024-03-29,3,5\n"+after)); len(moved.Times) != 4 || len(want.Times) != 3 {
+		t.Errorf("%d rows with a move on the holiday, and %d without the day", len(moved.Times), len(want.Times))
+	}
+	returns := func(weekend string) *signals.Prices {
+		path := file(t, "date,A\n2024-03-27,0.01\n2024-03-28,0\n"+weekend+"2024-04-01,-0.02\n")
+		return must.Get(reader(t, "prices.path="+path, "prices.kind=returns").All(t.Context())).Prices
+	}
+	samePrices(t, returns("2024-03-30,0\n"), returns(""))
 }
 
 func TestWeeklyBarsAreNoted(t *testing.T) {
