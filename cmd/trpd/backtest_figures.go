@@ -21,6 +21,8 @@ type figure struct {
 	cell         func(float64) render.Cell
 }
 
+const figureUnits = "Return and volatility are a year's, and turnover is one rebalance's."
+
 // The figures, by the table that people see them in.
 var (
 	mainFigures = []figure{

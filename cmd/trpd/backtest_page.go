@@ -24,7 +24,7 @@ func (v backtestView) page() chart.Page {
 		{ID: "drawdown", Title: "Drawdown", Block: chart.Lines{
 			Series: v.series(v.curves(), drawdown), Unit: chart.Percent, Zero: true, Fill: len(v.Results) <= 2,
 		}},
-		{ID: "measures", Title: "Return and risk", Block: chart.Table{Table: figureTable(v.curves(), mainFigures)}},
+		{ID: "measures", Title: "Return and risk", Note: figureUnits, Block: chart.Table{Table: figureTable(v.curves(), mainFigures)}},
 		{ID: "tails", Title: "Tails and benchmark", Block: chart.Table{Table: figureTable(v.curves(), riskFigures)}},
 		{ID: "trading", Title: "Trading", Block: chart.Table{Table: figureTable(v.Results, tradingFigures)}},
 		{ID: "years", Title: "Return by year", Block: chart.Table{Table: v.yearTable()}},

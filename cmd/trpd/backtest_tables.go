@@ -94,6 +94,7 @@ func (v backtestView) notes() []string {
 func (v backtestView) print(p *render.Printer) {
 	p.Titlef("%s", v.title())
 	p.Textf("  %s", v.terms())
+	p.Textf("  %s", figureUnits)
 	p.WholeTable(figureTable(v.curves(), mainFigures))
 	p.WholeTable(figureTable(v.curves(), riskFigures))
 	if !v.options.Frictionless {

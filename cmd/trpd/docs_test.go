@@ -50,7 +50,7 @@ func TestTheReadmesCommandsWork(t *testing.T) {
 		t.Errorf("the first commands are not the demo and CI's tests:\n%s", blocks[0])
 	}
 	// Blocks that build something, or start a server, are checked by the test below.
-	blocks = slices.DeleteFunc(blocks, regexp.MustCompile(`(?m)^(go|trpd run|sudo) `).MatchString)
+	blocks = slices.DeleteFunc(blocks, regexp.MustCompile(`(?m)^(go|alpacasim|trpd run|sudo) `).MatchString)
 	out := newNewcomer(t).types(strings.Join(blocks, ""), 0, `none sent`, `Run 5 .*: done`, `rho=0`)
 	for line := range strings.Lines(codeBlocks(readme, "text")[0]) {
 		if line = strings.TrimSpace(line); line != "…" && !strings.Contains(out, line) {

@@ -20,7 +20,8 @@ func newDoctorCommand(a *app) *cobra.Command {
 		Use:   "doctor",
 		Short: "Check the settings, database, feeds, broker and clock",
 		Long: `Checks all that a rebalance depends on, goes on after a failure, and says how to cure each.
-It migrates nothing, stores nothing, sends no order and prints no secret.
+It sends no order and prints no secret. It changes no database, except to set up a new
+private one.
 
 Each check is ok, warn, fail, or skip if it needs something that is not there. The exit
 code is 0 if none failed, and otherwise that of the first failure: 2 for settings or

@@ -15,7 +15,10 @@ func newPositionsCommand(a *app) *cobra.Command {
 		Use:   "positions",
 		Short: "List the stored positions beside their targets",
 		Long: `Lists the book's positions, largest first, at the prices of the last reconciliation. Shorts
-are negative. It reads only Postgres; 'trpd reconcile' compares them with the broker's.`,
+are negative. It reads only Postgres; 'trpd reconcile' compares them with the broker's.
+
+SECTOR is the symbol's group in book.groups or, without one, the anchor that it hangs under
+in the tree, which need not be the fund of its industry.`,
 		Example: `  trpd positions
   trpd positions --format csv > positions.csv`,
 		RunE: func(cmd *cobra.Command, _ []string) error {

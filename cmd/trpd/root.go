@@ -1,9 +1,13 @@
 package main
 
 import (
+	"errors"
+	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 )
 
 // commands lists every command under its heading in the help, in the order shown there.
@@ -85,6 +89,7 @@ Exit codes:
 	root.SetVersionTemplate("{{.Version}}\n")
 	root.Flags().Bool("version", false, "print the version") // Cobra's own would also claim -v.
 	root.SetUsageTemplate(strings.ReplaceAll(root.UsageTemplate(), ".FlagUsages ", ".FlagUsagesWrapped 100 "))
+	root.SetFlagErrorFunc(hintAtFormat)
 	root.SetIn(a.stdin)
 	root.SetOut(a.stdout)
 	root.SetErr(a.stderr)
@@ -104,6 +109,15 @@ Exit codes:
 	root.SetHelpCommand(newHelpCommand())
 	addCompletionCommand(root)
 	return root
+}
+
+// hintAtFormat answers --json and --csv, which other tools have.
+func hintAtFormat(cmd *cobra.Command, err error) error {
+	var unknown *pflag.NotExistError
+	if errors.As(err, &unknown) && cmd.Flag("format") != nil && slices.Contains([]string{"json", "csv"}, unknown.GetSpecifiedName()) {
+		return fmt.Errorf("%w; use --format %s", err, unknown.GetSpecifiedName())
+	}
+	return err
 }
 
 // addCompletionCommand adds cobra's, with examples, and makes an unknown shell an error.

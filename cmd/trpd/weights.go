@@ -2,11 +2,13 @@ package main
 
 import (
 	"context"
+	"fmt"
 	"slices"
 	"time"
 
 	"github.com/spf13/cobra"
 
+	"github.com/trpd/trpd/internal/cycle"
 	"github.com/trpd/trpd/internal/fault"
 	"github.com/trpd/trpd/internal/plan"
 	"github.com/trpd/trpd/internal/render"
@@ -56,6 +58,10 @@ func (a *app) runWeights(ctx context.Context, tree bool) error {
 	w, err := plan.Weigh(reading.Inputs, s)
 	if err != nil {
 		return err
+	}
+	if feed := reading.Feed; feed != nil && feed.Dated && cycle.TooOld(feed.Date, w.AsOf, s.Signals.MaxAge) {
+		w.Notes = append(w.Notes, fmt.Sprintf("the signals, of %s, are older than signals.max_age (%s) allows a rebalance to trade",
+			render.Date(feed.Date), s.Signals.MaxAge))
 	}
 	switch a.format {
 	case render.FormatJSON:

@@ -78,7 +78,7 @@ func (e *exam) checkDatabase(ctx context.Context) {
 		e.reject(name, fault.Input, place+" is read-only", "point database.url at a server that takes writes")
 	case s.schema == 0 && !s.mayCreate:
 		e.reject(name, fault.Input, "this user may not create trpd's schemas in "+place, "grant the user CREATE on the database")
-	case s.schema < schemaVersion:
+	case s.schema < schemaVersion && (s.schema > 0 || e.Settings.Database.URL != ""): // An empty private server is trpd's to set up.
 		e.warn(name, fmt.Sprintf("%s: Postgres %d, schema version %d of %d", place, s.major, s.schema, schemaVersion),
 			"run trpd migrate, and then trpd doctor again; a rebalance would also migrate it")
 	default:
@@ -87,7 +87,7 @@ func (e *exam) checkDatabase(ctx context.Context) {
 			return
 		}
 		e.book = ledger.Open(e.db.Pool(), e.Settings.Book.Name)
-		e.ok(name, "%s: Postgres %d, schema version %d", place, s.major, s.schema)
+		e.ok(name, "%s: Postgres %d, schema version %d", place, s.major, max(s.schema, schemaVersion))
 	}
 }
 

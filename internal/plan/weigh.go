@@ -9,6 +9,7 @@ import (
 
 	"github.com/trpd/trpd/config"
 	"github.com/trpd/trpd/internal/fault"
+	"github.com/trpd/trpd/internal/setting"
 	"github.com/trpd/trpd/risk"
 	"github.com/trpd/trpd/signals"
 	"github.com/trpd/trpd/topology"
@@ -84,6 +85,7 @@ func Weigh(in Inputs, s *config.Settings) (*Weights, error) {
 	}
 	w.Allocate = time.Since(start)
 	w.adopt(book)
+	w.noteSurprises(s)
 	if err := w.fit(s); err != nil {
 		return nil, err
 	}
@@ -149,6 +151,37 @@ func (w *Weights) adopt(book *topology.Book) {
 	w.Excluded = slices.CompactFunc(w.Excluded, func(a, b Exclusion) bool { return a.Symbol == b.Symbol })
 }
 
+// noteSurprises remarks on a book that is valid, but more often the sign of a wrong file.
+func (w *Weights) noteSurprises(s *config.Settings) {
+	if topology.NeedsSignals(s.Book.Method) {
+		if side := w.onlySide(); side != "" {
+			w.Notes = append(w.Notes, "every signal has the same sign, so the book is all "+side+"; ranks and scores must be centred on zero")
+		}
+		return
+	}
+	anchors := append(setting.Canonical(s.TRP.Anchors), "SPY")
+	var funds []string
+	for _, row := range w.Rows {
+		if row.Raw != 0 && slices.Contains(anchors, row.Symbol) {
+			funds = append(funds, row.Symbol)
+		}
+	}
+	if s.Book.Universe == "" && len(funds) > 0 && 2*len(funds) < len(w.Rows) {
+		w.Notes = append(w.Notes, "funds are held beside the stocks ("+Some(funds)+"); book.universe can leave them out")
+	}
+}
+
+// onlySide is "long" or "short" if no raw weight is on the other side.
+func (w *Weights) onlySide() string {
+	switch {
+	case !slices.ContainsFunc(w.Rows, func(r Row) bool { return r.Raw < 0 }):
+		return "long"
+	case !slices.ContainsFunc(w.Rows, func(r Row) bool { return r.Raw > 0 }):
+		return "short"
+	}
+	return ""
+}
+
 func bySymbol(a, b Exclusion) int { return strings.Compare(a.Symbol, b.Symbol) }
 
 // fit applies the risk step to the rows' raw weights.
@@ -172,6 +205,10 @@ func (w *Weights) fit(s *config.Settings) error {
 		w.Gross += math.Abs(weight)
 		w.Net += weight
 		squares += float64(weight * weight)
+	}
+	if side := w.onlySide(); w.Gross == 0 && side != "" && riskOptions(s).Neutral {
+		return fault.Input.Errorf("the risk settings leave an empty book: every weight is %s, so it cannot be neutral; "+
+			"centre the signals on zero, or set risk.neutral=none", side)
 	}
 	if w.Gross == 0 {
 		return fault.Input.Errorf("the risk settings leave an empty book (%s); check risk.neutral and risk.min_weight",

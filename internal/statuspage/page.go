@@ -190,7 +190,7 @@ func (f *facts) bookStats() chart.Stats {
 	return chart.Stats{
 		{Label: "Equity", Value: render.Money(s.Equity), Detail: s.MarkedAt.In(clock.NewYork).Format("at 15:04 on 2 Jan")},
 		{Label: "Day's return", Value: render.Percent(f.vitals.DailyReturn, 2).Signed()},
-		{Label: "Drawdown", Value: render.Percent(s.Drawdown, 1)},
+		{Label: "Drawdown", Value: render.Percent(s.Drawdown, 2)},
 		{Label: "Gross", Value: render.Percent(s.Gross, 1)},
 		{Label: "Net", Value: render.Percent(s.Net, 1).Signed()},
 		{Label: "Positions", Value: render.Int(len(f.holdings)), Detail: fmt.Sprintf("%d long, %d short", len(f.holdings)-shorts, shorts)},
