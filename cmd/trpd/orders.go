@@ -96,7 +96,7 @@ func ordersTable(orders []*ledger.Order) *render.Table {
 	for _, o := range orders {
 		t.Add(render.ID(o.RunID), render.Text(o.ClientID), render.Text(o.Symbol), side(o.Intent), intent(o.Intent), render.Int(o.Leg),
 			render.Int(o.Attempt), render.Shares(o.Qty), render.Shares(o.FilledQty), price(o.Limit), price(o.AvgPrice), price(o.PlanPrice),
-			render.Text(string(o.Status)), render.Text(o.Detail), moment(o.SentAt))
+			render.Text(string(o.Status)), render.Text(o.Detail), render.Moment(o.SentAt))
 	}
 	return t
 }

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"strings"
-	"time"
 
 	"github.com/spf13/cobra"
 
@@ -91,16 +90,16 @@ func stateStat(s ledger.Status) render.Stat {
 	if s.State == ledger.Active {
 		return render.Stat{Label: "State", Value: render.Text("active").In(render.Good)}
 	}
-	detail := strings.TrimSuffix(fmt.Sprintf("by %s at %s: %s", s.StateBy, moment(s.StateAt), s.StateReason), ": ")
+	detail := strings.TrimSuffix(fmt.Sprintf("by %s at %s: %s", s.StateBy, render.Moment(s.StateAt), s.StateReason), ": ")
 	return render.Stat{Label: "State", Value: render.Text(strings.ReplaceAll(string(s.State), "_", "-")).In(render.Bad), Detail: detail}
 }
 
 func (a *app) daemonStat(s ledger.Status) render.Stat {
 	switch {
 	case s.Led(a.clock.Now()):
-		return render.Stat{Label: "Daemon", Value: render.Text("running"), Detail: fmt.Sprintf("%s; next run %s", s.Leader, moment(s.NextRunAt))}
+		return render.Stat{Label: "Daemon", Value: render.Text("running"), Detail: fmt.Sprintf("%s; next run %s", s.Leader, render.Moment(s.NextRunAt))}
 	case s.HeartbeatAt != nil:
-		return render.Stat{Label: "Daemon", Value: render.Text("not running").In(render.Warn), Detail: "last seen " + moment(s.HeartbeatAt).String()}
+		return render.Stat{Label: "Daemon", Value: render.Text("not running").In(render.Warn), Detail: "last seen " + render.Moment(s.HeartbeatAt).String()}
 	}
 	return render.Stat{Label: "Daemon", Value: render.Text("not running")}
 }
@@ -111,14 +110,6 @@ func bookStats(s ledger.Status) []render.Stat {
 		{Label: "Gross", Value: render.Percent(s.Gross, 1), Detail: render.Count(s.Positions, "position")},
 		{Label: "Net", Value: render.Percent(s.Net, 1).Signed()},
 	}
-}
-
-// moment is a missing cell for a time that is nil.
-func moment(t *time.Time) render.Cell {
-	if t == nil {
-		return render.Cell{}
-	}
-	return render.Time(*t)
 }
 
 // statusTable has the columns of the view trpd.status, in one row.
@@ -135,18 +126,18 @@ func statusTable(book string, s ledger.Status) *render.Table {
 	add("state", true, render.Text(string(s.State)))
 	add("state_reason", true, render.Text(s.StateReason))
 	add("state_by", true, render.Text(s.StateBy))
-	add("state_at", true, moment(s.StateAt))
+	add("state_at", true, render.Moment(s.StateAt))
 	add("broker", true, render.Text(s.Broker))
 	add("account", true, render.Text(s.Account))
 	add("leader", s.Leader != "", render.Text(s.Leader))
-	add("heartbeat_at", true, moment(s.HeartbeatAt))
-	add("next_run_at", true, moment(s.NextRunAt))
+	add("heartbeat_at", true, render.Moment(s.HeartbeatAt))
+	add("next_run_at", true, render.Moment(s.NextRunAt))
 	add("last_run_id", ran, render.ID(s.LastRunID))
 	add("last_run_status", ran, render.Text(string(s.LastRunStatus)))
-	add("last_run_at", true, moment(s.LastRunAt))
-	add("last_done_at", true, moment(s.LastDoneAt))
+	add("last_run_at", true, render.Moment(s.LastRunAt))
+	add("last_done_at", true, render.Moment(s.LastDoneAt))
 	add("plan_run_id", s.PlanRunID != 0, render.ID(s.PlanRunID))
-	add("marked_at", true, moment(s.MarkedAt))
+	add("marked_at", true, render.Moment(s.MarkedAt))
 	add("equity", marked, render.Money(s.Equity))
 	add("gross", marked, render.Percent(s.Gross, 1))
 	add("net", marked, render.Percent(s.Net, 1))

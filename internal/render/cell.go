@@ -102,6 +102,14 @@ func Date(t time.Time) Cell {
 	return Text(clock.Date(t))
 }
 
+// Moment is [Time] for a time that may be nil, and is then missing.
+func Moment(t *time.Time) Cell {
+	if t == nil {
+		return Cell{}
+	}
+	return Time(*t)
+}
+
 // Time returns a cell with t in New York; CSV and JSON get RFC 3339. The zero time is missing.
 func Time(t time.Time) Cell {
 	if t.IsZero() {

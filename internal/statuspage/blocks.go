@@ -95,7 +95,7 @@ func ordersTable(orders []*ledger.Order) chart.Table {
 		if o.FilledQty.IsPositive() {
 			price = render.Money(o.AvgPrice)
 		}
-		t.Add(render.ID(o.RunID), moment(o.SentAt), render.Text(o.Symbol), words(string(o.Intent)),
+		t.Add(render.ID(o.RunID), render.Moment(o.SentAt), render.Text(o.Symbol), words(string(o.Intent)),
 			render.Shares(o.Qty), render.Shares(o.FilledQty), price, status, render.Text(detail))
 	}
 	return chart.Table{Table: t}

@@ -126,7 +126,7 @@ func (f *facts) concerns() []string {
 	var concerns []string
 	if s := f.status; s.State == ledger.Halted || s.State == ledger.ReduceOnly {
 		concerns = append(concerns, fmt.Sprintf("the book is %s, by %s at %s: %s",
-			strings.ReplaceAll(string(s.State), "_", "-"), s.StateBy, moment(s.StateAt), cmp.Or(s.StateReason, "no reason given")))
+			strings.ReplaceAll(string(s.State), "_", "-"), s.StateBy, render.Moment(s.StateAt), cmp.Or(s.StateReason, "no reason given")))
 	}
 	if i := slices.IndexFunc(f.runs, func(r ledger.Run) bool { return r.Status != ledger.Unchanged }); i >= 0 && f.runs[i].Message != "" {
 		concerns = append(concerns, fmt.Sprintf("run %d, %s: %s", f.runs[i].ID, runStatus(f.runs[i].Status), f.runs[i].Message))
@@ -152,7 +152,7 @@ func (f *facts) stateStats(d Daemon) chart.Stats {
 	}
 	last := render.Stat{Label: "Last run", Value: render.Text("none yet")}
 	if s.LastRunID != 0 {
-		last.Value, last.Detail = runStatus(s.LastRunStatus), fmt.Sprintf("run %d, %s", s.LastRunID, moment(s.LastRunAt))
+		last.Value, last.Detail = runStatus(s.LastRunStatus), fmt.Sprintf("run %d, %s", s.LastRunID, render.Moment(s.LastRunAt))
 	}
 	reconciled := render.Stat{Label: "Reconciled", Value: render.Text("not yet")}
 	if at := f.vitals.ReconciledAt; at != nil {
@@ -195,11 +195,4 @@ func (f *facts) bookStats() chart.Stats {
 		{Label: "Net", Value: render.Percent(s.Net, 1).Signed()},
 		{Label: "Positions", Value: render.Int(len(f.holdings)), Detail: fmt.Sprintf("%d long, %d short", len(f.holdings)-shorts, shorts)},
 	}
-}
-
-func moment(t *time.Time) render.Cell {
-	if t == nil {
-		return render.Cell{}
-	}
-	return render.Time(*t)
 }
