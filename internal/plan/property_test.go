@@ -181,6 +181,29 @@ func TestMake_ReduceOnlyLeavesABookOnTargetAlone(t *testing.T) {
 	}
 }
 
+func TestMake_ReduceOnlyComesToRest(t *testing.T) {
+	in := generated(t, 300, 7)
+	for seed := range 12 {
+		rng := rand.New(rand.NewPCG(uint64(seed), 2))
+		overrides := set{
+			"book.groups=g.csv", "risk.neutral=" + []string{"market", "anchor", "sector"}[seed%3],
+			"risk.min_weight=" + []string{"0", "0.002"}[seed%2], "execution.band=0", "execution.min_notional=0",
+		}
+		s, w := settings(t, overrides...), weigh(t, in, overrides...)
+		a := freeAccount(w)
+		a.Positions, a.ReduceOnly = must.Get(applyTrades(must.Get(plan.Make(w, a, s)).Trades, a)), true
+		for _, row := range w.Rows {
+			a.Prices[row.Symbol] = decimal.NewFromFloat(w.Last[row.Symbol] * (1 + 0.05*rng.NormFloat64())).Round(2)
+		}
+		first := must.Get(plan.Make(w, a, s))
+		a.Positions = must.Get(applyTrades(first.Trades, a))
+		second := must.Get(plan.Make(w, a, s))
+		if len(first.Trades) == 0 || first.Gross < 0.9 || math.Abs(first.Net) > 0.01 || len(second.Trades) > 0 {
+			t.Errorf("%v: %d trades leave gross %v and net %v, and %d more follow", overrides, len(first.Trades), first.Gross, first.Net, len(second.Trades))
+		}
+	}
+}
+
 func TestMake_HedgesAFrozenHoldingThatHasNoAnchor(t *testing.T) {
 	in := generated(t, 120, 6)
 	in.Signals["GONE"] = 1

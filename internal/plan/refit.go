@@ -7,11 +7,8 @@ import (
 	"strings"
 
 	"github.com/trpd/trpd/internal/fault"
-	"github.com/trpd/trpd/internal/money"
 	"github.com/trpd/trpd/risk"
 )
-
-const reduceOnlyNote = "reduce-only: no position is opened or increased"
 
 // refit repeats the risk step on the screened entries, and sets each target's weight.
 func (m *maker) refit() error {
@@ -27,11 +24,7 @@ func (m *maker) refit() error {
 			strings.Join(slices.Concat(m.Notes, fitted.Notes), "; "))
 	}
 	if m.account.ReduceOnly {
-		m.Notes = append(m.Notes, reduceOnlyNote)
-		if err := m.capAtHoldings(); err != nil {
-			return err
-		}
-		if fitted, err = m.fit("reduce-only"); err != nil {
+		if err := m.reduce(); err != nil {
 			return err
 		}
 	}
@@ -71,34 +64,6 @@ func (m *maker) fit(rule string) (*risk.Fitted, error) {
 		}
 	}
 	return fitted, nil
-}
-
-// capAtHoldings lets each entry have no more than both its target and its holding. Fitting within
-// those caps, where clipping would do, keeps a neutral book neutral. The target is taken in shares,
-// or every name that rounding had raised would be cut, and none that it had lowered made good.
-func (m *maker) capAtHoldings() error {
-	shares, err := m.shares()
-	if err != nil {
-		return err
-	}
-	m.opts.MinWeight = 0 // It has been applied, and rounding may leave a name under it.
-	for i := range m.Targets {
-		t, e := &m.Targets[i], &m.entries[i]
-		if t.Frozen {
-			continue
-		}
-		target, held := m.weight(i, money.Float(shares[i])), m.weight(i, m.lines[i].held)
-		switch e.Weight = 0; {
-		case target*held > 0:
-			e.Cap = min(math.Abs(target), math.Abs(held))
-			e.Weight = math.Copysign(e.Cap, held)
-		case target != 0:
-			t.Reason = "reduce-only"
-		case t.Weight != 0:
-			t.Reason = roundsToNothing
-		}
-	}
-	return nil
 }
 
 // placeFrozen returns the entries for the risk step. A frozen holding that is not in the tree has no

@@ -21,9 +21,32 @@ func (m *maker) shares() ([]decimal.Decimal, error) {
 		lots[i].Weight = m.Targets[i].Weight
 		lots[i].Fractional = m.settings.Execution.Fractional && m.takesFractions(i)
 	}
-	shares, err := risk.Shares(lots, m.capital, m.opts)
+	round := risk.Shares
+	if m.roundByGroup {
+		round = sharesByGroup
+	}
+	shares, err := round(lots, m.capital, m.opts)
 	if err != nil {
 		return nil, fmt.Errorf("size the book: %w", err)
+	}
+	return shares, nil
+}
+
+// sharesByGroup is [risk.Shares] on each neutral group by itself.
+func sharesByGroup(lots []risk.Lot, capital float64, opts risk.Options) ([]decimal.Decimal, error) {
+	members, groups := map[string][]int{}, map[string][]risk.Lot{}
+	for i, lot := range lots {
+		members[lot.NeutralGroup], groups[lot.NeutralGroup] = append(members[lot.NeutralGroup], i), append(groups[lot.NeutralGroup], lot)
+	}
+	shares := make([]decimal.Decimal, len(lots))
+	for name, group := range groups {
+		rounded, err := risk.Shares(group, capital, opts)
+		if err != nil {
+			return nil, err
+		}
+		for k, i := range members[name] {
+			shares[i] = rounded[k]
+		}
 	}
 	return shares, nil
 }
