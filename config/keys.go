@@ -48,8 +48,8 @@ func section(name string) []string {
 // field returns the setting with the key, or reports the key as unknown.
 func (l *loader) field(key, origin string) (setting.Field, bool) {
 	f, ok := lookup(key)
-	if ok {
-		return f, true
+	if ok || l.ignores(key) {
+		return f, ok
 	}
 	if members := section(key); members != nil {
 		l.fail(origin, key, "this is a section; set one of %s", strings.Join(members, ", "))

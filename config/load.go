@@ -22,6 +22,8 @@ type Sources struct {
 	Env []string
 	// Set holds key=value overrides. Of two for one key, the later wins.
 	Set []string
+	// Ignore names sections that keep their defaults, whatever the sources say of them.
+	Ignore []string
 }
 
 //go:generate go test -run TestReference -update
@@ -42,6 +44,7 @@ func Default() *Settings {
 // Load reads and checks the settings. Its error lists every problem found.
 func Load(src Sources) (*Settings, error) {
 	l := newLoader(src.Env)
+	l.ignore = src.Ignore
 	if src.File != "" {
 		l.readFile(src.File)
 	}
@@ -74,6 +77,7 @@ type loader struct {
 	// type is known, since guessing would turn the symbols NA, ON and 1E3 into something else.
 	layers   *viper.Viper
 	env      map[string]string
+	ignore   []string
 	problems []string
 	// refused holds keys with a bad value, which checks across settings must not judge.
 	refused map[string]bool
@@ -88,7 +92,15 @@ func newLoader(environ []string) *loader {
 	return l
 }
 
+func (l *loader) ignores(key string) bool {
+	name, _, _ := strings.Cut(key, ".")
+	return slices.Contains(l.ignore, name)
+}
+
 func (l *loader) fail(origin, key, format string, args ...any) {
+	if l.ignores(key) {
+		return
+	}
 	parts := slices.DeleteFunc([]string{origin, key}, func(s string) bool { return s == "" })
 	l.problems = append(l.problems, strings.Join(append(parts, fmt.Sprintf(format, args...)), ": "))
 	l.refused[key] = true
@@ -96,6 +108,9 @@ func (l *loader) fail(origin, key, format string, args ...any) {
 
 // put records text for a setting, over what earlier sources gave. A path is relative to dir.
 func (l *loader) put(f setting.Field, text, origin, dir string) {
+	if l.ignores(f.Key) {
+		return
+	}
 	text = strings.TrimSpace(text)
 	if f.Path {
 		text = l.resolve(f.Key, text, dir)

@@ -66,7 +66,19 @@ func (a *app) configPath() string {
 
 // settings loads the settings afresh, so it also serves a reload.
 func (a *app) settings() (*config.Settings, error) {
-	return config.Load(config.Sources{File: a.configPath(), Env: a.env, Set: slices.Concat(a.set, a.shorthands())})
+	src := config.Sources{File: a.configPath(), Env: a.env, Set: slices.Concat(a.set, a.shorthands())}
+	s, err := config.Load(src)
+	if err == nil || a.command != "halt" && a.command != "flatten" {
+		return s, err
+	}
+	// A daemon trades on with its old settings after a bad edit, which must not keep it from being stopped.
+	src.Ignore = []string{"signals", "trp", "nrp", "erc", "hrp", "risk", "execution", "limits", "schedule", "http", "log", "backtest", "report"}
+	s, needed := config.Load(src)
+	if needed != nil {
+		return nil, needed
+	}
+	a.logger(s).Warn("going ahead despite a mistake in the settings", "error", err)
+	return s, nil
 }
 
 // shorthands spells out --prices, --signals and --method. Each also sets the source, so that it
