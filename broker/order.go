@@ -96,8 +96,8 @@ var (
 	ErrNotFound = errors.New("order not found")
 	// ErrDuplicate means that the broker already has an order with this client id.
 	ErrDuplicate = errors.New("client order id already used")
-	// ErrShortingUnknown means that an account was read whole but for CanShort, which cancelling
-	// and closing do not need.
+	// ErrShortingUnknown means that an account was read whole but for CanShort, which only
+	// planning needs.
 	ErrShortingUnknown = errors.New("cannot tell whether the account may short")
 )
 

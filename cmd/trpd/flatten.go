@@ -26,7 +26,7 @@ back, and one symbol's failure does not stop the others. While the market is clo
 orders wait for the next session. Positions that trpd did not open are left alone.
 
 Flattening the whole book also halts it. A single symbol is bought back by the next run
-on new inputs or a new day, unless it is in limits.restricted.`,
+on new inputs, new settings or a new day, unless it is in limits.restricted.`,
 		Example: `  trpd flatten
   trpd flatten TSLA BRK.B --yes --reason "earnings"`,
 		Args: cobra.ArbitraryArgs,

@@ -32,8 +32,8 @@ then measured from the latest equity.`,
 				return err
 			}
 			p.Textf("Book %s is active. It trades at its next run; 'trpd rebalance' starts one now.", r.Name())
-			if last, err := r.CurrentRun(cmd.Context()); err == nil && last.Kind == ledger.Flatten {
-				p.Textf("On the day of a flatten, inputs that have already been traded need 'trpd rebalance --force'.")
+			if last, err := r.CurrentRun(cmd.Context()); err == nil && (last.Kind == ledger.Flatten || was.State == ledger.ReduceOnly) {
+				p.Textf("To trade inputs again that have had their run today, use 'trpd rebalance --force'.")
 			}
 			return p.Err()
 		})

@@ -84,6 +84,9 @@ func (a *app) wire(s *config.Settings, asOf time.Time, log *slog.Logger) (*wirin
 	}
 	if !asOf.IsZero() {
 		closed := lastClose(asOf, s.Paper.AlwaysOpen)
+		if closed.After(a.clock.Now()) {
+			return nil, fault.Input.Errorf("--as-of trades at the close of %s, which has not come yet; leave it out to trade now", closed.Format(time.DateOnly))
+		}
 		w.asOf, w.clock = clock.Day(closed), clock.NewVirtual(closed)
 		if !w.asOf.Equal(asOf) {
 			log.Info("the market was closed on the as-of date; taking the session before it", "date", w.asOf.Format(time.DateOnly))

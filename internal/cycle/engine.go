@@ -52,6 +52,8 @@ type Outcome struct {
 	Resumed, Unchanged bool
 	Shortfalls         []execute.Shortfall
 	Breaks             []ledger.Break
+	// InPast says that the book was left alone, on the past day that it last traded.
+	InPast bool
 }
 
 // Operator says who acts, and why.
@@ -79,7 +81,7 @@ func (e *Engine) locked(ctx context.Context, wait time.Duration, f func(context.
 }
 
 // urgently is locked for work that only cancels or closes, which must not wait for another book in
-// the same account, nor for the broker's clock or its word on shorting.
+// the same account, nor for the broker's clock.
 func (e *Engine) urgently(ctx context.Context, wait time.Duration, f func(context.Context, *session) error) (*Outcome, error) {
 	return e.hold(ctx, wait, true, f)
 }
@@ -107,7 +109,7 @@ func (e *Engine) hold(ctx context.Context, wait time.Duration, urgent bool, f fu
 
 func (s *session) start(ctx context.Context, wait time.Duration, urgent bool) error {
 	account, err := s.Broker.Account(ctx)
-	if needless := urgent && errors.Is(err, broker.ErrShortingUnknown); err != nil && !needless {
+	if err != nil && !errors.Is(err, broker.ErrShortingUnknown) {
 		return err
 	}
 	if err := s.checkAccount(account); err != nil {

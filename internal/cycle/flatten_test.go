@@ -59,7 +59,7 @@ func TestFlattenOneSymbol(t *testing.T) {
 	w.refused(cycle.Request{}, fault.Stopped, "--force")
 	slot := w.clock.Now().Truncate(time.Second)
 	w.refused(cycle.Request{Slot: &slot}, fault.Stopped, "--force")
-	if r := must(w.book.SlotRun(t.Context(), slot)); r.Status != ledger.Stopped || !strings.Contains(r.Message, "run 2 has changed the book") {
+	if r := must(w.book.SlotRun(t.Context(), slot)); r.Status != ledger.Stopped || !strings.Contains(r.Message, "run 2 has come after it") {
 		t.Errorf("the slot's run is %s: %s", r.Status, r.Message)
 	}
 	if preview := must(w.engine().Preview(t.Context(), w.inputs())); !strings.Contains(strings.Join(preview.Remarks, ""), "--force") {
@@ -147,10 +147,8 @@ func TestFlattenEndsFlatDespite(t *testing.T) {
 			}})
 			w.flipFeed()
 			w.expect(w.try(), fault.Failed, "may short")
-			w.expect(w.tryFlatten(), fault.Failed, "verify the book")
-			w.same("broker", w.held(), nil)
-			w.sim.Heal()
 			w.tend()
+			w.flatten(fault.None)
 		},
 		"another book's hold on the account": func(w *world) {
 			other := must(ledger.Open(w.pool, "other").Lock(w.t.Context(), 0))

@@ -37,6 +37,9 @@ type Proposal struct {
 
 // propose fits the book to the account.
 func (e *Engine) propose(ctx context.Context, book *ledger.Book, in *Inputs, state *reconcile.State, open []*ledger.Order, control ledger.State) (*Proposal, error) {
+	if state.ShortingUnknown != nil {
+		return nil, state.ShortingUnknown
+	}
 	a := state.Account
 	p := &Proposal{Account: plan.Account{
 		Equity: a.Equity, BuyingPower: a.BuyingPower, Multiplier: a.Multiplier, CanShort: a.CanShort,
@@ -159,7 +162,7 @@ func (e *Engine) Preview(ctx context.Context, in *Inputs) (*Preview, error) {
 	_, bound := e.Book.CheckAccount(ctx, e.Settings.Broker.Kind, state.Account.ID)
 	current, err := currentRun(ctx, e.Book)
 	control, controlErr := e.Book.Control(ctx)
-	if err := errors.Join(e.checkAccount(state.Account), bound, err, controlErr, e.checkOrder(current, tradingDay(market.Now))); err != nil {
+	if err := errors.Join(e.checkAccount(state.Account), bound, err, controlErr, e.checkOrder(ctx, e.Book, current, tradingDay(market.Now))); err != nil {
 		return nil, err
 	}
 	p, err := e.propose(ctx, e.Book, in, state, open, control.State)

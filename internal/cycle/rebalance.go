@@ -66,7 +66,7 @@ func (s *session) rebalance(ctx context.Context, req Request) error {
 	if err != nil {
 		return err
 	}
-	if err := s.checkOrder(current, s.today); err != nil {
+	if err := s.checkOrder(ctx, s.ledger.Book, current, s.today); err != nil {
 		return err
 	}
 	control, err := s.ledger.Control(ctx)
@@ -131,7 +131,7 @@ func checkOvertaken(prior *ledger.Run, current ledger.Run) error {
 	if prior == nil || !prior.Began || prior.ID == current.ID {
 		return nil
 	}
-	return fault.Stopped.Errorf("run %d traded these inputs today, and run %d has changed the book since; trpd rebalance --force trades them again",
+	return fault.Stopped.Errorf("run %d traded these inputs today, and run %d has come after it; trpd rebalance --force trades them again",
 		prior.ID, current.ID)
 }
 

@@ -88,7 +88,7 @@ func (s *session) settle(ctx context.Context, following int64, patience time.Dur
 // It fails at once with ledger.ErrLocked if another process is at work.
 func (e *Engine) Tend(ctx context.Context) (*Outcome, error) {
 	if _, inPast, err := e.yetToTradeNow(ctx); inPast || err != nil {
-		return &Outcome{}, err
+		return &Outcome{InPast: inPast}, err
 	}
 	return e.locked(ctx, 0, func(ctx context.Context, s *session) error { return s.tend(ctx) })
 }

@@ -24,8 +24,9 @@ type term struct {
 	// worked says that the engine has been called, and so that there is memory to give back.
 	worked bool
 
-	// state is the book's, as last logged.
-	state ledger.State
+	// state and inPast are the book's, as last logged.
+	state  ledger.State
+	inPast bool
 
 	// tendAt is the time of the next routine look at the account.
 	tendAt    time.Time
@@ -125,6 +126,10 @@ func (t *term) tend(ctx context.Context) error {
 	}
 	t.tendAt, t.waitingAt = now.Add(every), now.Add(t.waitingPause.next())
 	t.logRun(out)
+	if out.InPast && !t.inPast {
+		t.log().Warn("the book was traded with --as-of, and is not marked until it has traded in the present")
+	}
+	t.inPast = out.InPast
 	switch class := fault.Of(err); {
 	case errors.Is(ctx.Err(), context.Canceled):
 	case class == fault.Input && !t.tended:

@@ -182,7 +182,7 @@ func (e *execution) refreshQuotes(ctx context.Context) error {
 
 func (e *execution) refreshPower(ctx context.Context) error {
 	account, err := e.Broker.Account(ctx)
-	if err != nil {
+	if err != nil && !errors.Is(err, broker.ErrShortingUnknown) {
 		return fromBroker("read buying power", err)
 	}
 	e.power, e.powerStale = account.BuyingPower, false

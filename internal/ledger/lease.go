@@ -82,7 +82,7 @@ func (l *Lease) lock(ctx context.Context, key string, wait time.Duration) error 
 			return err
 		}
 		if !time.Now().Before(deadline) {
-			return fault.Stopped.Wrap(ErrLocked)
+			return fault.Stopped.Errorf("%w; try again when that has finished", ErrLocked)
 		}
 		if err := (clock.Real{}).Sleep(ctx, lockPoll); err != nil {
 			return err

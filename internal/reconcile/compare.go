@@ -42,6 +42,8 @@ type Checker struct {
 type State struct {
 	// Account has its equity corrected for the symbols whose value at the broker is in doubt.
 	Account broker.Account
+	// ShortingUnknown says why Account.CanShort could not be read. Only a new plan needs it.
+	ShortingUnknown error
 	// Positions are trpd's own, after corporate actions, at their latest trustworthy prices.
 	Positions map[string]ledger.Position
 	// Breaks are sorted by symbol.
@@ -204,7 +206,10 @@ func (x *comparison) readAccount(ctx context.Context) error {
 			return err
 		}
 	}
-	if x.Account, err = x.Broker.Account(ctx); err != nil {
+	x.ShortingUnknown = nil
+	if x.Account, err = x.Broker.Account(ctx); errors.Is(err, broker.ErrShortingUnknown) {
+		x.ShortingUnknown = err
+	} else if err != nil {
 		return err
 	}
 	invested := x.Account.Equity.Sub(x.Account.Cash).Abs().GreaterThanOrEqual(decimal.NewFromInt(1))
