@@ -257,6 +257,28 @@ func TestASplitThatIsNeitherReportedNorAppliedYetIsHeld(t *testing.T) {
 	w.bookedOnce("split")
 }
 
+func TestAJumpIsHeldForItsDayAlsoAfterAnOlderBreak(t *testing.T) {
+	t.Parallel()
+	w := flipping(t, worldOptions{names: 6})
+	symbol := w.held().pick(1)
+	qty := w.held()[symbol]
+	w.sim.SetPosition(symbol, qty.Add(shares(1)))
+	w.tend()
+	w.breaksOnly(symbol, "traded outside")
+	w.nextDay()
+	w.sim.SetPosition(symbol, qty)
+	w.sim.SetPrice(symbol, w.sim.Price(symbol)/2)
+	for range 2 {
+		w.tend()
+		w.breaksOnly(symbol, "none has been reported")
+		w.wait(time.Hour)
+	}
+	w.nextDay()
+	if out := w.tend(); len(out.Breaks) > 0 {
+		t.Errorf("a day later the breaks are %v", out.Breaks)
+	}
+}
+
 func TestACrashOfTheSizeOfASplitCountsFromTheNextDay(t *testing.T) {
 	t.Parallel()
 	w := flipping(t, worldOptions{names: 6})

@@ -33,19 +33,19 @@ func (b *Book) Breaks(ctx context.Context) ([]Break, error) {
 }
 
 // SetBreaks makes found the open breaks: it opens the new ones, with an alert, updates those that
-// persist and lifts the rest.
+// persist and lifts the rest. A break is known by its symbol and the time of its opening.
 func (w *Writer) SetBreaks(ctx context.Context, found []Break, at time.Time) error {
 	open, err := w.Breaks(ctx)
 	if err != nil || len(open)+len(found) == 0 {
 		return err
 	}
-	has := func(breaks []Break, symbol string) bool {
-		return slices.ContainsFunc(breaks, func(k Break) bool { return k.Symbol == symbol })
+	has := func(breaks []Break, like Break) bool {
+		return slices.ContainsFunc(breaks, func(k Break) bool { return k.Symbol == like.Symbol && k.OpenedAt.Equal(like.OpenedAt) })
 	}
 	var batch pgx.Batch
 	var events []Event
 	for _, k := range open {
-		if !has(found, k.Symbol) {
+		if !has(found, k) {
 			batch.Queue(closeBreak, w.name, k.Symbol, at, "agreed")
 			events = append(events, Event{At: at, Kind: "break_lifted", Symbol: k.Symbol, Message: "trpd and the broker agree again"})
 		}
@@ -56,7 +56,7 @@ func (w *Writer) SetBreaks(ctx context.Context, found []Break, at time.Time) err
 			ON CONFLICT (book, symbol) WHERE closed_at IS NULL DO UPDATE SET stored_qty = $3, broker_qty = $4, cause = $5
 			WHERE (k.stored_qty, k.broker_qty, k.cause) <> ($3, $4, $5)`,
 			w.name, storable(k.Symbol), k.StoredQty, k.BrokerQty, storable(k.Cause), at)
-		if !has(open, k.Symbol) {
+		if !has(open, k) {
 			events = append(events, Event{At: at, Kind: "break", Symbol: k.Symbol, Message: k.String(), Alert: true})
 		}
 	}

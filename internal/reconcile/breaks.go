@@ -25,7 +25,8 @@ func (x *comparison) findBreaks() {
 	slices.Sort(symbols)
 	for _, symbol := range slices.Compact(symbols) {
 		k, known := x.known[symbol]
-		if !known {
+		// A jump is held for the day on which it is seen, so it is a break of its own.
+		if !known || x.causes[symbol] == unreported && k.Cause != unreported && !x.busy[symbol] {
 			k = ledger.Break{Symbol: symbol, OpenedAt: x.at}
 		}
 		if !known || !x.busy[symbol] {
