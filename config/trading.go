@@ -25,7 +25,7 @@ type Execution struct {
 	CollarBps    float64         `json:"collar_bps" default:"50" min:"0" max:"2000" doc:"How far beyond the current price a limit is set, in basis points."`
 	Reprices     int             `json:"reprices" default:"3" min:"0" max:"20" doc:"How often an unfilled order is sent again at a new price."`
 	RepriceAfter time.Duration   `json:"reprice_after" default:"30s" above:"0" doc:"How long a limit order rests before it is repriced."`
-	Slices       int             `json:"slices" default:"5" min:"1" max:"100" doc:"Number of twap slices, spread over the first three quarters of the deadline."`
+	Slices       int             `json:"slices" default:"5" min:"1" max:"100" doc:"Number of twap slices, evenly spaced within the first three quarters of the deadline."`
 	Fractional   bool            `json:"fractional" default:"false" doc:"Hold fractions of a share on the long side, where the asset allows."`
 	Band         float64         `json:"band" default:"0.05" min:"0" max:"1" doc:"Skip a trade smaller than this share of its target. A close is never skipped."`
 	MinNotional  decimal.Decimal `json:"min_notional" default:"20" min:"0" doc:"Skip a trade under these dollars. A close is never skipped."`

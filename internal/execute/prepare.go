@@ -126,10 +126,11 @@ func (e *execution) setTimes() {
 	}
 }
 
-// sliceEvery spreads the twap slices over three quarters of the time, leaving the rest for the
-// last to fill.
+// sliceEvery spaces the twap slices evenly, leaving the last as much time to fill as the others, and
+// at least a quarter of the whole.
 func (e *execution) sliceEvery() time.Duration {
-	return max(e.lastSend.Sub(e.began)*3/4/time.Duration(max(e.Execution.Slices-1, 1)), 1)
+	whole, n := e.lastSend.Sub(e.began), time.Duration(max(e.Execution.Slices, 2))
+	return max(min(whole/n, whole*3/4/(n-1)), 1)
 }
 
 // slicesDue is the number of twap slices that have started.
