@@ -98,13 +98,10 @@ func (a *app) wire(s *config.Settings, asOf time.Time, log *slog.Logger) (*wirin
 
 // lastClose returns the end of the last session up to day.
 func lastClose(day time.Time, alwaysOpen bool) time.Time {
-	for ; ; day = day.AddDate(0, 0, -1) {
-		if session, open := calendar.SessionOn(day); open {
-			return session.Close
-		} else if alwaysOpen {
-			return day.Add(16 * time.Hour)
-		}
+	if _, open := calendar.SessionOn(day); !open && alwaysOpen {
+		return day.Add(16 * time.Hour)
 	}
+	return calendar.LastSession(day).Close
 }
 
 func (w *wiring) connectAlpaca(opts alpaca.Options) (err error) {

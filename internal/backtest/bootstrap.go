@@ -11,7 +11,7 @@ import (
 	"github.com/trpd/trpd/internal/clock"
 	"github.com/trpd/trpd/internal/fault"
 	"github.com/trpd/trpd/internal/measure"
-	"github.com/trpd/trpd/internal/setting"
+	"github.com/trpd/trpd/internal/plan"
 	"github.com/trpd/trpd/signals"
 )
 
@@ -54,7 +54,7 @@ func has(sorted []string, symbol string) bool {
 
 // references lists the symbols that a case looks at whatever it holds.
 func (w *walk) references() []string {
-	return append([]string{"SPY", w.Settings.Backtest.Benchmark}, setting.Canonical(w.Settings.TRP.Anchors)...)
+	return append(plan.Funds(w.Settings), w.Settings.Backtest.Benchmark)
 }
 
 // candidates lists, sorted, the symbols of the first rebalance that have prices at both ends of its

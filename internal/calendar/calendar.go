@@ -35,6 +35,15 @@ func SessionOn(day time.Time) (broker.Session, bool) {
 	return broker.Session{}, false
 }
 
+// LastSession returns the session on day's date or, if there is none, the latest before it.
+func LastSession(day time.Time) broker.Session {
+	d := dateOf(day)
+	for !d.trading() {
+		d = date{d.Add(-24 * time.Hour)}
+	}
+	return d.session()
+}
+
 // At returns the state of the market at now. It is open from the opening bell up to, but not
 // including, the closing bell, and the next open and close both lie after now.
 func At(now time.Time) broker.Clock {

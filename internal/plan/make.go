@@ -28,8 +28,6 @@ type maker struct {
 	lines      []line
 	// entries go into the risk step: raw weights for what may be traded, fixed ones for the frozen.
 	entries []risk.Entry
-	// roundByGroup rounds each neutral group apart, which leaves it balanced to within one share.
-	roundByGroup bool
 }
 
 // line is a target's figures as floats, which are exact enough to decide by and far quicker.

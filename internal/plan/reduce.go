@@ -22,7 +22,7 @@ const (
 // that rounding gives it.
 func (m *maker) reduce() error {
 	m.Notes = append(m.Notes, reduceOnlyNote)
-	shares, err := m.shares()
+	shares, err := m.shares(risk.Shares)
 	if err != nil {
 		return err
 	}
@@ -58,7 +58,6 @@ func (m *maker) reduce() error {
 			m.Targets[i].Reason = cmp.Or(m.Targets[i].Reason, string(fitted.Dropped[i]))
 		}
 	}
-	m.roundByGroup = true
 	return nil
 }
 

@@ -15,7 +15,7 @@ func (m *maker) refit() error {
 	if err := m.traceLimits(); err != nil {
 		return err
 	}
-	fitted, err := m.fit("account")
+	fitted, err := m.fit()
 	if err != nil {
 		return err
 	}
@@ -46,8 +46,8 @@ func (m *maker) holdsAny(has func(i int) bool) bool {
 	return false
 }
 
-// fit runs the risk step, and records what it changes under the name of rule.
-func (m *maker) fit(rule string) (*risk.Fitted, error) {
+// fit runs the risk step, and records what the account changes.
+func (m *maker) fit() (*risk.Fitted, error) {
 	fitted, err := risk.Fit(m.placeFrozen(), m.opts)
 	if err != nil {
 		return nil, fmt.Errorf("fit the book to the account: %w", err)
@@ -58,7 +58,7 @@ func (m *maker) fit(rule string) (*risk.Fitted, error) {
 			m.step(i, "frozen", m.entries[i].Weight)
 			continue
 		}
-		m.step(i, rule, fitted.Weights[i])
+		m.step(i, "account", fitted.Weights[i])
 		if t.Reason == "" {
 			t.Reason = string(fitted.Dropped[i])
 		}

@@ -108,6 +108,9 @@ func (l labeller) entry(symbol, anchor string, weight float64) risk.Entry {
 	return e
 }
 
+// Funds returns the symbols that are known not to be stocks, whatever the method.
+func Funds(s *config.Settings) []string { return append(setting.Canonical(s.TRP.Anchors), "SPY") }
+
 // Anchors returns the symbols that the method needs prices of, besides those it may hold.
 func Anchors(s *config.Settings) []string {
 	if s.Book.Method != "trp-sector" {

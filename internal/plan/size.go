@@ -14,16 +14,12 @@ import (
 const roundsToNothing = "its weight rounds to no shares"
 
 // shares rounds the targets' weights.
-func (m *maker) shares() ([]decimal.Decimal, error) {
+func (m *maker) shares(round func([]risk.Lot, float64, risk.Options) ([]decimal.Decimal, error)) ([]decimal.Decimal, error) {
 	lots := make([]risk.Lot, len(m.Targets))
 	for i := range lots {
 		lots[i] = risk.Lot{Entry: m.entries[i], Price: m.lines[i].price}
 		lots[i].Weight = m.Targets[i].Weight
 		lots[i].Fractional = m.settings.Execution.Fractional && m.takesFractions(i)
-	}
-	round := risk.Shares
-	if m.roundByGroup {
-		round = sharesByGroup
 	}
 	shares, err := round(lots, m.capital, m.opts)
 	if err != nil {
@@ -32,7 +28,8 @@ func (m *maker) shares() ([]decimal.Decimal, error) {
 	return shares, nil
 }
 
-// sharesByGroup is [risk.Shares] on each neutral group by itself.
+// sharesByGroup is [risk.Shares] on each neutral group by itself, which leaves it balanced to within
+// one share.
 func sharesByGroup(lots []risk.Lot, capital float64, opts risk.Options) ([]decimal.Decimal, error) {
 	members, groups := map[string][]int{}, map[string][]risk.Lot{}
 	for i, lot := range lots {
@@ -53,7 +50,11 @@ func sharesByGroup(lots []risk.Lot, capital float64, opts risk.Options) ([]decim
 
 // size turns weights into quantities.
 func (m *maker) size() error {
-	shares, err := m.shares()
+	round := risk.Shares
+	if m.account.ReduceOnly {
+		round = sharesByGroup
+	}
+	shares, err := m.shares(round)
 	if err != nil {
 		return err
 	}

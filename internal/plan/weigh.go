@@ -9,7 +9,6 @@ import (
 
 	"github.com/trpd/trpd/config"
 	"github.com/trpd/trpd/internal/fault"
-	"github.com/trpd/trpd/internal/setting"
 	"github.com/trpd/trpd/risk"
 	"github.com/trpd/trpd/signals"
 	"github.com/trpd/trpd/topology"
@@ -159,15 +158,18 @@ func (w *Weights) noteSurprises(s *config.Settings) {
 		}
 		return
 	}
-	anchors := append(setting.Canonical(s.TRP.Anchors), "SPY")
-	var funds []string
+	if s.Book.Universe != "" {
+		return
+	}
+	funds := Funds(s)
+	var held []string
 	for _, row := range w.Rows {
-		if row.Raw != 0 && slices.Contains(anchors, row.Symbol) {
-			funds = append(funds, row.Symbol)
+		if row.Raw != 0 && slices.Contains(funds, row.Symbol) {
+			held = append(held, row.Symbol)
 		}
 	}
-	if s.Book.Universe == "" && len(funds) > 0 && 2*len(funds) < len(w.Rows) {
-		w.Notes = append(w.Notes, "funds are held beside the stocks ("+Some(funds)+"); book.universe can leave them out")
+	if len(held) > 0 && 2*len(held) < len(w.Rows) {
+		w.Notes = append(w.Notes, "funds are held beside the stocks ("+Some(held)+"); book.universe can leave them out")
 	}
 }
 
@@ -206,11 +208,11 @@ func (w *Weights) fit(s *config.Settings) error {
 		w.Net += weight
 		squares += float64(weight * weight)
 	}
-	if side := w.onlySide(); w.Gross == 0 && side != "" && riskOptions(s).Neutral {
-		return fault.Input.Errorf("the risk settings leave an empty book: every weight is %s, so it cannot be neutral; "+
-			"centre the signals on zero, or set risk.neutral=none", side)
-	}
 	if w.Gross == 0 {
+		if side := w.onlySide(); side != "" && riskOptions(s).Neutral {
+			return fault.Input.Errorf("the risk settings leave an empty book: every weight is %s, so it cannot be neutral; "+
+				"centre the signals on zero, or set risk.neutral=none", side)
+		}
 		return fault.Input.Errorf("the risk settings leave an empty book (%s); check risk.neutral and risk.min_weight",
 			strings.Join(fitted.Notes, "; "))
 	}

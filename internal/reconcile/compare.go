@@ -206,7 +206,6 @@ func (x *comparison) readAccount(ctx context.Context) error {
 			return err
 		}
 	}
-	x.ShortingUnknown = nil
 	if x.Account, err = x.Broker.Account(ctx); errors.Is(err, broker.ErrShortingUnknown) {
 		x.ShortingUnknown = err
 	} else if err != nil {

@@ -273,12 +273,7 @@ func sparseBars(name string, p *signals.Prices) []string {
 func (p *Prices) compound(name string, out *signals.Prices) error {
 	before := out.Times[0].Add(-time.Hour)
 	if !p.options.Hourly {
-		before = out.Times[0].AddDate(0, 0, -1)
-		for range 7 {
-			if _, open := calendar.SessionOn(before); !open {
-				before = before.AddDate(0, 0, -1)
-			}
-		}
+		before = clock.Day(calendar.LastSession(out.Times[0].AddDate(0, 0, -1)).Close)
 	}
 	out.Times = slices.Insert(out.Times, 0, before)
 	count, large := 0, 0

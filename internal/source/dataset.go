@@ -9,7 +9,6 @@ import (
 	"github.com/trpd/trpd/internal/clock"
 	"github.com/trpd/trpd/internal/fault"
 	"github.com/trpd/trpd/internal/plan"
-	"github.com/trpd/trpd/internal/setting"
 	"github.com/trpd/trpd/signals"
 	"github.com/trpd/trpd/topology"
 )
@@ -93,7 +92,7 @@ func (d *Dataset) momentum(s *config.Settings, prices *signals.Prices) (map[stri
 	if d.Universe != nil {
 		prices = prices.Select(d.Universe)
 	}
-	exclude := append(setting.Canonical(s.TRP.Anchors), "SPY")
+	exclude := plan.Funds(s)
 	scores, err := signals.Momentum(prices, exclude)
 	if err != nil {
 		return nil, nil, err
