@@ -60,15 +60,10 @@ linters:
           deny:
             - { pkg: github.com/alpacahq, desc: "the SDK defaults to the live host, so only broker/alpaca may use it" }
         test-only:
-          files: ["$all", "!**/internal/*test/*.go", "!**/internal/must/*.go", "!$test"]
+          files: ["$all", "!**/internal/testkit/**", "!$test"]
           deny:
             - { pkg: testing, desc: test support stays out of the binary }
-            - { pkg: github.com/trpd/trpd/internal/booktest, desc: test support stays out of the binary }
-            - { pkg: github.com/trpd/trpd/internal/brokertest, desc: test support stays out of the binary }
-            - { pkg: github.com/trpd/trpd/internal/browsertest, desc: test support stays out of the binary }
-            - { pkg: github.com/trpd/trpd/internal/must, desc: test support stays out of the binary }
-            - { pkg: github.com/trpd/trpd/internal/pgtest, desc: test support stays out of the binary }
-            - { pkg: github.com/trpd/trpd/internal/sharedtest, desc: test support stays out of the binary }
+            - { pkg: github.com/trpd/trpd/internal/testkit, desc: test support stays out of the binary }
     errcheck:
       exclude-functions:
         # After a commit this always fails, and before one the first error is the one to report.

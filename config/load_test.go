@@ -11,7 +11,7 @@ import (
 
 	"github.com/trpd/trpd/config"
 	"github.com/trpd/trpd/internal/fault"
-	"github.com/trpd/trpd/internal/must"
+	"github.com/trpd/trpd/internal/testkit/must"
 )
 
 func file(t *testing.T, text string) string {

@@ -9,8 +9,8 @@ import (
 	"testing"
 
 	"github.com/trpd/trpd/config"
-	"github.com/trpd/trpd/internal/must"
 	"github.com/trpd/trpd/internal/setting"
+	"github.com/trpd/trpd/internal/testkit/must"
 )
 
 const secret = "Hunter2Hunter2"

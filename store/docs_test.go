@@ -10,8 +10,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/trpd/trpd/internal/must"
-	"github.com/trpd/trpd/internal/pgtest"
+	"github.com/trpd/trpd/internal/testkit/must"
+	"github.com/trpd/trpd/internal/testkit/pgtest"
 )
 
 var update = flag.Bool("update", false, "rewrite the reference in docs/sql.md")
@@ -65,7 +65,7 @@ func documented(title string) []string {
 // code returns the source of the packages that write the ledger.
 func code() string {
 	var text strings.Builder
-	for _, dir := range []string{"broker", "internal/ledger", "internal/cycle", "internal/execute", "internal/reconcile", "internal/daemon"} {
+	for _, dir := range []string{"broker", "internal/record/ledger", "internal/trade/cycle", "internal/trade/execute", "internal/trade/reconcile", "internal/daemon"} {
 		for _, path := range must.Get(filepath.Glob("../" + dir + "/*.go")) {
 			if !strings.HasSuffix(path, "_test.go") {
 				text.Write(must.Get(os.ReadFile(path)))

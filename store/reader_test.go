@@ -7,8 +7,8 @@ import (
 
 	"github.com/jackc/pgx/v5/pgconn"
 
-	"github.com/trpd/trpd/internal/must"
-	"github.com/trpd/trpd/internal/pgtest"
+	"github.com/trpd/trpd/internal/testkit/must"
+	"github.com/trpd/trpd/internal/testkit/pgtest"
 	"github.com/trpd/trpd/store"
 )
 

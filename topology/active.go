@@ -7,7 +7,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/trpd/trpd/internal/covar"
+	"github.com/trpd/trpd/topology/internal/covar"
 )
 
 // activeSet is the symbols of a TRP tree, in order. Their positions are their node numbers.

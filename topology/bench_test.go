@@ -12,8 +12,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/trpd/trpd/internal/must"
-	"github.com/trpd/trpd/internal/sharedtest"
+	"github.com/trpd/trpd/internal/testkit/must"
+	"github.com/trpd/trpd/internal/testkit/sharedtest"
 	"github.com/trpd/trpd/topology"
 )
 

@@ -11,7 +11,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/trpd/trpd/internal/must"
+	"github.com/trpd/trpd/internal/testkit/must"
 )
 
 // A stored run must replay exactly, on any machine and by any later version. This is the digest of
@@ -60,7 +60,7 @@ func TestAllocate_SameBitsOnEveryKernelAndCoreCount(t *testing.T) {
 func TestAllocate_RoundsAlikeOnArm64(t *testing.T) {
 	t.Parallel()
 	command := exec.CommandContext(t.Context(), "go", "build", "-trimpath=false", "-gcflags=-S",
-		".", "../internal/covar", "../internal/gram", "../internal/tree")
+		".", "./internal/covar", "./internal/gram", "./internal/tree")
 	command.Env = append(os.Environ(), "GOOS=linux", "GOARCH=arm64", "CGO_ENABLED=0")
 	listing, err := command.CombinedOutput()
 	if err != nil {

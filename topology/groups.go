@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/trpd/trpd/internal/tree"
+	"github.com/trpd/trpd/topology/internal/tree"
 )
 
 const unclassified = "unclassified"

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/trpd/trpd/internal/must"
+	"github.com/trpd/trpd/internal/testkit/must"
 	"github.com/trpd/trpd/topology"
 )
 

@@ -5,9 +5,9 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/trpd/trpd/internal/covar"
-	"github.com/trpd/trpd/internal/gram"
-	"github.com/trpd/trpd/internal/tree"
+	"github.com/trpd/trpd/topology/internal/covar"
+	"github.com/trpd/trpd/topology/internal/gram"
+	"github.com/trpd/trpd/topology/internal/tree"
 )
 
 // hierarchicalRiskParity is hrp and hrp-peripheral.

@@ -4,9 +4,9 @@ import (
 	"errors"
 	"math"
 
-	"github.com/trpd/trpd/internal/covar"
-	"github.com/trpd/trpd/internal/gram"
-	"github.com/trpd/trpd/internal/tree"
+	"github.com/trpd/trpd/topology/internal/covar"
+	"github.com/trpd/trpd/topology/internal/gram"
+	"github.com/trpd/trpd/topology/internal/tree"
 )
 
 // universe is the symbols of a long-only book, and the book as a method fills it in.

@@ -5,9 +5,9 @@ import (
 	"math"
 	"slices"
 
-	"github.com/trpd/trpd/internal/covar"
-	"github.com/trpd/trpd/internal/gram"
-	"github.com/trpd/trpd/internal/tree"
+	"github.com/trpd/trpd/topology/internal/covar"
+	"github.com/trpd/trpd/topology/internal/gram"
+	"github.com/trpd/trpd/topology/internal/tree"
 )
 
 // networkRiskParity weighs by y = 1/ζ, where ζ is eigenvector centrality in the tree on 1 - C².

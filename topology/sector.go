@@ -5,8 +5,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/trpd/trpd/internal/covar"
-	"github.com/trpd/trpd/internal/tree"
+	"github.com/trpd/trpd/topology/internal/covar"
+	"github.com/trpd/trpd/topology/internal/tree"
 )
 
 // sectorHierarchy hangs the spanning tree from the market, with every anchor at depth one. The

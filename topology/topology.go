@@ -15,8 +15,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/trpd/trpd/internal/covar"
 	"github.com/trpd/trpd/internal/fault"
+	"github.com/trpd/trpd/topology/internal/covar"
 )
 
 // Input is the data that a book is built from. [Allocate] does not modify it.

@@ -12,7 +12,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/trpd/trpd/internal/fault"
-	"github.com/trpd/trpd/internal/must"
+	"github.com/trpd/trpd/internal/testkit/must"
 	"github.com/trpd/trpd/topology"
 )
 

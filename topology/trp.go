@@ -6,8 +6,8 @@ import (
 	"math"
 	"slices"
 
-	"github.com/trpd/trpd/internal/covar"
-	"github.com/trpd/trpd/internal/tree"
+	"github.com/trpd/trpd/topology/internal/covar"
+	"github.com/trpd/trpd/topology/internal/tree"
 )
 
 // marketNode is the root of trp-sector and trp-groups. It has no signal and no weight.

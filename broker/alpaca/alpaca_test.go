@@ -15,10 +15,10 @@ import (
 
 	"github.com/trpd/trpd/broker"
 	"github.com/trpd/trpd/broker/alpaca"
-	"github.com/trpd/trpd/internal/alpacasim"
-	"github.com/trpd/trpd/internal/brokertest"
 	"github.com/trpd/trpd/internal/clock"
-	"github.com/trpd/trpd/internal/must"
+	"github.com/trpd/trpd/internal/sim/alpacasim"
+	"github.com/trpd/trpd/internal/testkit/brokertest"
+	"github.com/trpd/trpd/internal/testkit/must"
 )
 
 func TestContract(t *testing.T) {

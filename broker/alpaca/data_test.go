@@ -11,10 +11,10 @@ import (
 	"time"
 
 	"github.com/trpd/trpd/broker/alpaca"
-	"github.com/trpd/trpd/internal/alpacasim"
 	"github.com/trpd/trpd/internal/clock"
-	"github.com/trpd/trpd/internal/market"
-	"github.com/trpd/trpd/internal/must"
+	"github.com/trpd/trpd/internal/sim/alpacasim"
+	"github.com/trpd/trpd/internal/sim/market"
+	"github.com/trpd/trpd/internal/testkit/must"
 	"github.com/trpd/trpd/signals"
 )
 

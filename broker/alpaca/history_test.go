@@ -9,8 +9,8 @@ import (
 
 	"github.com/shopspring/decimal"
 
-	"github.com/trpd/trpd/internal/alpacasim"
-	"github.com/trpd/trpd/internal/must"
+	"github.com/trpd/trpd/internal/sim/alpacasim"
+	"github.com/trpd/trpd/internal/testkit/must"
 )
 
 func TestTransfersPageAndLeaveOutEverythingElse(t *testing.T) {

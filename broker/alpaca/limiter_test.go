@@ -11,8 +11,8 @@ import (
 
 	"github.com/trpd/trpd/broker"
 	"github.com/trpd/trpd/broker/alpaca"
-	"github.com/trpd/trpd/internal/alpacasim"
-	"github.com/trpd/trpd/internal/must"
+	"github.com/trpd/trpd/internal/sim/alpacasim"
+	"github.com/trpd/trpd/internal/testkit/must"
 )
 
 // burst places 500 orders, and returns the virtual time that it took.

@@ -10,8 +10,8 @@ import (
 	"time"
 
 	"github.com/trpd/trpd/broker"
-	"github.com/trpd/trpd/internal/alpacasim"
-	"github.com/trpd/trpd/internal/must"
+	"github.com/trpd/trpd/internal/sim/alpacasim"
+	"github.com/trpd/trpd/internal/testkit/must"
 )
 
 func TestRejectionsAreToldApartByTextNotCode(t *testing.T) {

@@ -13,9 +13,9 @@ import (
 
 	"github.com/trpd/trpd/broker"
 	"github.com/trpd/trpd/broker/alpaca"
-	"github.com/trpd/trpd/internal/alpacasim"
 	"github.com/trpd/trpd/internal/fault"
-	"github.com/trpd/trpd/internal/must"
+	"github.com/trpd/trpd/internal/sim/alpacasim"
+	"github.com/trpd/trpd/internal/testkit/must"
 )
 
 // decoy returns the address of a server that no request may reach.

@@ -13,7 +13,7 @@ import (
 	"github.com/trpd/trpd/internal/calendar"
 	"github.com/trpd/trpd/internal/clock"
 	"github.com/trpd/trpd/internal/fill"
-	"github.com/trpd/trpd/internal/paperdb"
+	"github.com/trpd/trpd/internal/record/paperdb"
 	"github.com/trpd/trpd/signals"
 )
 

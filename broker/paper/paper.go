@@ -20,7 +20,7 @@ import (
 	"github.com/trpd/trpd/internal/calendar"
 	"github.com/trpd/trpd/internal/clock"
 	"github.com/trpd/trpd/internal/fill"
-	"github.com/trpd/trpd/internal/paperdb"
+	"github.com/trpd/trpd/internal/record/paperdb"
 )
 
 // Options describes an account and its market.

@@ -19,9 +19,9 @@ import (
 
 	"github.com/shopspring/decimal"
 
-	"github.com/trpd/trpd/internal/alpacasim"
 	"github.com/trpd/trpd/internal/clock"
 	"github.com/trpd/trpd/internal/fault"
+	"github.com/trpd/trpd/internal/sim/alpacasim"
 )
 
 const usage = `Usage: alpacasim [flags]

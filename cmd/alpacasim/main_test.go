@@ -18,7 +18,7 @@ import (
 	"github.com/trpd/trpd/config"
 	"github.com/trpd/trpd/internal/clock"
 	"github.com/trpd/trpd/internal/fault"
-	"github.com/trpd/trpd/internal/must"
+	"github.com/trpd/trpd/internal/testkit/must"
 )
 
 var friday = time.Date(2025, time.June, 6, 0, 0, 0, 0, clock.NewYork)

@@ -9,11 +9,11 @@ import (
 	"time"
 
 	"github.com/trpd/trpd/config"
-	"github.com/trpd/trpd/internal/alpacasim"
 	"github.com/trpd/trpd/internal/calendar"
 	"github.com/trpd/trpd/internal/clock"
-	"github.com/trpd/trpd/internal/market"
-	"github.com/trpd/trpd/internal/source"
+	"github.com/trpd/trpd/internal/input/source"
+	"github.com/trpd/trpd/internal/sim/alpacasim"
+	"github.com/trpd/trpd/internal/sim/market"
 	"github.com/trpd/trpd/signals"
 )
 

@@ -10,8 +10,8 @@ import (
 
 	"github.com/trpd/trpd/config"
 	"github.com/trpd/trpd/internal/clock"
-	"github.com/trpd/trpd/internal/localpg"
-	"github.com/trpd/trpd/internal/render"
+	"github.com/trpd/trpd/internal/record/localpg"
+	"github.com/trpd/trpd/internal/view/render"
 )
 
 // defaultConfig is the settings file that is read if it is there and no other is named.

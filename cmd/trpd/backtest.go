@@ -11,10 +11,10 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/trpd/trpd/config"
-	"github.com/trpd/trpd/internal/backtest"
 	"github.com/trpd/trpd/internal/fault"
-	"github.com/trpd/trpd/internal/render"
-	"github.com/trpd/trpd/internal/source"
+	"github.com/trpd/trpd/internal/input/source"
+	"github.com/trpd/trpd/internal/review/backtest"
+	"github.com/trpd/trpd/internal/view/render"
 )
 
 // backtestFlags are the values of the flags that only backtest has.

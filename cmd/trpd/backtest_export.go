@@ -7,8 +7,8 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/trpd/trpd/internal/backtest"
-	"github.com/trpd/trpd/internal/render"
+	"github.com/trpd/trpd/internal/review/backtest"
+	"github.com/trpd/trpd/internal/view/render"
 )
 
 // jsonObject is an object whose members, which keep their order, come from a list such as allFigures.

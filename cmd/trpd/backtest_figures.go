@@ -7,10 +7,10 @@ import (
 
 	"github.com/shopspring/decimal"
 
-	"github.com/trpd/trpd/internal/backtest"
-	"github.com/trpd/trpd/internal/measure"
 	"github.com/trpd/trpd/internal/money"
-	"github.com/trpd/trpd/internal/render"
+	"github.com/trpd/trpd/internal/review/backtest"
+	"github.com/trpd/trpd/internal/review/measure"
+	"github.com/trpd/trpd/internal/view/render"
 )
 
 // figure is one number about a backtest's result.

@@ -3,10 +3,10 @@ package main
 import (
 	"slices"
 
-	"github.com/trpd/trpd/internal/backtest"
-	"github.com/trpd/trpd/internal/chart"
-	"github.com/trpd/trpd/internal/measure"
-	"github.com/trpd/trpd/internal/render"
+	"github.com/trpd/trpd/internal/review/backtest"
+	"github.com/trpd/trpd/internal/review/measure"
+	"github.com/trpd/trpd/internal/view/chart"
+	"github.com/trpd/trpd/internal/view/render"
 )
 
 func (v backtestView) page() chart.Page {

@@ -7,9 +7,9 @@ import (
 	"strings"
 
 	"github.com/trpd/trpd/config"
-	"github.com/trpd/trpd/internal/backtest"
-	"github.com/trpd/trpd/internal/measure"
-	"github.com/trpd/trpd/internal/render"
+	"github.com/trpd/trpd/internal/review/backtest"
+	"github.com/trpd/trpd/internal/review/measure"
+	"github.com/trpd/trpd/internal/view/render"
 )
 
 // backtestView lays out a backtest's report.

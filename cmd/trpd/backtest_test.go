@@ -7,9 +7,9 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/trpd/trpd/internal/browsertest"
 	"github.com/trpd/trpd/internal/clock"
-	"github.com/trpd/trpd/internal/market"
+	"github.com/trpd/trpd/internal/sim/market"
+	"github.com/trpd/trpd/internal/testkit/browsertest"
 )
 
 func TestBacktest_PageInABrowser(t *testing.T) {

@@ -11,10 +11,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/trpd/trpd/internal/alert"
-	"github.com/trpd/trpd/internal/cycle"
 	"github.com/trpd/trpd/internal/daemon"
-	"github.com/trpd/trpd/internal/ledger"
+	"github.com/trpd/trpd/internal/daemon/alert"
+	"github.com/trpd/trpd/internal/record/ledger"
+	"github.com/trpd/trpd/internal/trade/cycle"
 	"github.com/trpd/trpd/store"
 )
 

@@ -15,7 +15,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/trpd/trpd/internal/pgtest"
+	"github.com/trpd/trpd/internal/testkit/pgtest"
 )
 
 // buildDaemon builds trpd itself, as the test binary is larger.

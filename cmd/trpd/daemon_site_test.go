@@ -21,10 +21,10 @@ import (
 
 	"github.com/shopspring/decimal"
 
-	"github.com/trpd/trpd/internal/alpacasim"
 	"github.com/trpd/trpd/internal/clock"
-	"github.com/trpd/trpd/internal/ledger"
-	"github.com/trpd/trpd/internal/market"
+	"github.com/trpd/trpd/internal/record/ledger"
+	"github.com/trpd/trpd/internal/sim/alpacasim"
+	"github.com/trpd/trpd/internal/sim/market"
 	"github.com/trpd/trpd/store"
 )
 

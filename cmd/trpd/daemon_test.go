@@ -12,10 +12,10 @@ import (
 	"testing"
 	"time"
 
-	"github.com/trpd/trpd/internal/alpacasim"
-	"github.com/trpd/trpd/internal/ledger"
-	"github.com/trpd/trpd/internal/localpg"
-	"github.com/trpd/trpd/internal/pgtest"
+	"github.com/trpd/trpd/internal/record/ledger"
+	"github.com/trpd/trpd/internal/record/localpg"
+	"github.com/trpd/trpd/internal/sim/alpacasim"
+	"github.com/trpd/trpd/internal/testkit/pgtest"
 )
 
 func newTestSite(t *testing.T) *site {

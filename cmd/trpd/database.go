@@ -5,8 +5,8 @@ import (
 	"fmt"
 
 	"github.com/trpd/trpd/config"
-	"github.com/trpd/trpd/internal/ledger"
-	"github.com/trpd/trpd/internal/localpg"
+	"github.com/trpd/trpd/internal/record/ledger"
+	"github.com/trpd/trpd/internal/record/localpg"
 	"github.com/trpd/trpd/store"
 )
 

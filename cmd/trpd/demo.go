@@ -16,11 +16,11 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/trpd/trpd/config"
-	"github.com/trpd/trpd/internal/cycle"
-	"github.com/trpd/trpd/internal/ledger"
-	"github.com/trpd/trpd/internal/localpg"
-	"github.com/trpd/trpd/internal/plan"
-	"github.com/trpd/trpd/internal/render"
+	"github.com/trpd/trpd/internal/record/ledger"
+	"github.com/trpd/trpd/internal/record/localpg"
+	"github.com/trpd/trpd/internal/trade/cycle"
+	"github.com/trpd/trpd/internal/trade/plan"
+	"github.com/trpd/trpd/internal/view/render"
 )
 
 const (

@@ -17,9 +17,9 @@ import (
 
 	"github.com/trpd/trpd/config"
 	"github.com/trpd/trpd/internal/fault"
-	"github.com/trpd/trpd/internal/localpg"
-	"github.com/trpd/trpd/internal/market"
+	"github.com/trpd/trpd/internal/record/localpg"
 	"github.com/trpd/trpd/internal/setting"
+	"github.com/trpd/trpd/internal/sim/market"
 	"github.com/trpd/trpd/signals"
 	"github.com/trpd/trpd/topology"
 )

@@ -17,7 +17,7 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
-	"github.com/trpd/trpd/internal/pgtest"
+	"github.com/trpd/trpd/internal/testkit/pgtest"
 )
 
 // newcomer is a user with trpd on the path, and a working and a temporary folder of their own.

@@ -10,7 +10,7 @@ import (
 
 	"github.com/trpd/trpd/config"
 	"github.com/trpd/trpd/internal/setting"
-	"github.com/trpd/trpd/internal/sharedtest"
+	"github.com/trpd/trpd/internal/testkit/sharedtest"
 )
 
 func projectFile(t *testing.T, name string) string {

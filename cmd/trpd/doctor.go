@@ -8,10 +8,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/trpd/trpd/internal/cycle"
-	"github.com/trpd/trpd/internal/doctor"
-	"github.com/trpd/trpd/internal/ledger"
-	"github.com/trpd/trpd/internal/render"
+	"github.com/trpd/trpd/internal/record/ledger"
+	"github.com/trpd/trpd/internal/review/doctor"
+	"github.com/trpd/trpd/internal/trade/cycle"
+	"github.com/trpd/trpd/internal/view/render"
 	"github.com/trpd/trpd/store"
 )
 

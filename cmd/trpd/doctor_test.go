@@ -17,10 +17,10 @@ import (
 	"github.com/jackc/pgx/v5"
 	"github.com/shopspring/decimal"
 
-	"github.com/trpd/trpd/internal/alpacasim"
 	"github.com/trpd/trpd/internal/clock"
-	"github.com/trpd/trpd/internal/market"
-	"github.com/trpd/trpd/internal/pgtest"
+	"github.com/trpd/trpd/internal/sim/alpacasim"
+	"github.com/trpd/trpd/internal/sim/market"
+	"github.com/trpd/trpd/internal/testkit/pgtest"
 )
 
 // patient is a healthy book at a simulated Alpaca on loopback, at 9:45 on a Tuesday.

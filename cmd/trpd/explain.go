@@ -8,11 +8,11 @@ import (
 	"github.com/shopspring/decimal"
 	"github.com/spf13/cobra"
 
-	"github.com/trpd/trpd/internal/explain"
 	"github.com/trpd/trpd/internal/fault"
-	"github.com/trpd/trpd/internal/ledger"
-	"github.com/trpd/trpd/internal/render"
-	"github.com/trpd/trpd/internal/report"
+	"github.com/trpd/trpd/internal/record/ledger"
+	"github.com/trpd/trpd/internal/review/explain"
+	"github.com/trpd/trpd/internal/review/report"
+	"github.com/trpd/trpd/internal/view/render"
 	"github.com/trpd/trpd/signals"
 	"github.com/trpd/trpd/topology"
 )

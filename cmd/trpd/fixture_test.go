@@ -8,7 +8,7 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
-	"github.com/trpd/trpd/internal/pgtest"
+	"github.com/trpd/trpd/internal/testkit/pgtest"
 )
 
 // Each folder in testdata/fixtures was written by an earlier version, with tools/fixture/write. It

@@ -10,8 +10,8 @@ import (
 
 	"github.com/trpd/trpd/config"
 	"github.com/trpd/trpd/internal/clock"
-	"github.com/trpd/trpd/internal/render"
 	"github.com/trpd/trpd/internal/setting"
+	"github.com/trpd/trpd/internal/view/render"
 )
 
 // globalFlags gives every command --config and --set.

@@ -9,10 +9,10 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/trpd/trpd/config"
-	"github.com/trpd/trpd/internal/cycle"
 	"github.com/trpd/trpd/internal/fault"
-	"github.com/trpd/trpd/internal/ledger"
-	"github.com/trpd/trpd/internal/render"
+	"github.com/trpd/trpd/internal/record/ledger"
+	"github.com/trpd/trpd/internal/trade/cycle"
+	"github.com/trpd/trpd/internal/view/render"
 )
 
 func newHaltCommand(a *app) *cobra.Command {

@@ -15,9 +15,9 @@ import (
 
 	"github.com/shopspring/decimal"
 
-	"github.com/trpd/trpd/internal/alpacasim"
-	"github.com/trpd/trpd/internal/ledger"
-	"github.com/trpd/trpd/internal/pgtest"
+	"github.com/trpd/trpd/internal/record/ledger"
+	"github.com/trpd/trpd/internal/sim/alpacasim"
+	"github.com/trpd/trpd/internal/testkit/pgtest"
 )
 
 // aboutToFlip returns a site that holds 500 names, with new signals that turn half of them round.

@@ -10,7 +10,7 @@ import (
 
 	"github.com/trpd/trpd/internal/clock"
 	"github.com/trpd/trpd/internal/fault"
-	"github.com/trpd/trpd/internal/render"
+	"github.com/trpd/trpd/internal/view/render"
 )
 
 func main() {

@@ -3,7 +3,7 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/trpd/trpd/internal/render"
+	"github.com/trpd/trpd/internal/view/render"
 	"github.com/trpd/trpd/store"
 )
 

@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/trpd/trpd/internal/cycle"
+	"github.com/trpd/trpd/internal/trade/cycle"
 )
 
 // operatorFlags adds --reason and --by, and returns a function that gives their values.

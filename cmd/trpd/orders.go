@@ -10,9 +10,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/trpd/trpd/broker"
-	"github.com/trpd/trpd/internal/cycle"
-	"github.com/trpd/trpd/internal/ledger"
-	"github.com/trpd/trpd/internal/render"
+	"github.com/trpd/trpd/internal/record/ledger"
+	"github.com/trpd/trpd/internal/trade/cycle"
+	"github.com/trpd/trpd/internal/view/render"
 )
 
 func newOrdersCommand(a *app) *cobra.Command {

@@ -6,8 +6,8 @@ import (
 	"github.com/shopspring/decimal"
 	"github.com/spf13/cobra"
 
-	"github.com/trpd/trpd/internal/ledger"
-	"github.com/trpd/trpd/internal/render"
+	"github.com/trpd/trpd/internal/record/ledger"
+	"github.com/trpd/trpd/internal/view/render"
 )
 
 func newPositionsCommand(a *app) *cobra.Command {

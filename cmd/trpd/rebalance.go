@@ -8,11 +8,11 @@ import (
 	"github.com/shopspring/decimal"
 	"github.com/spf13/cobra"
 
-	"github.com/trpd/trpd/internal/cycle"
-	"github.com/trpd/trpd/internal/execute"
 	"github.com/trpd/trpd/internal/fault"
-	"github.com/trpd/trpd/internal/ledger"
-	"github.com/trpd/trpd/internal/render"
+	"github.com/trpd/trpd/internal/record/ledger"
+	"github.com/trpd/trpd/internal/trade/cycle"
+	"github.com/trpd/trpd/internal/trade/execute"
+	"github.com/trpd/trpd/internal/view/render"
 )
 
 func newRebalanceCommand(a *app) *cobra.Command {

@@ -14,10 +14,10 @@ import (
 
 	"github.com/shopspring/decimal"
 
-	"github.com/trpd/trpd/internal/localpg"
-	"github.com/trpd/trpd/internal/paperdb"
-	"github.com/trpd/trpd/internal/pgtest"
-	"github.com/trpd/trpd/internal/sharedtest"
+	"github.com/trpd/trpd/internal/record/localpg"
+	"github.com/trpd/trpd/internal/record/paperdb"
+	"github.com/trpd/trpd/internal/testkit/pgtest"
+	"github.com/trpd/trpd/internal/testkit/sharedtest"
 	"github.com/trpd/trpd/store"
 )
 

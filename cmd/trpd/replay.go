@@ -11,8 +11,8 @@ import (
 
 	"github.com/trpd/trpd/config"
 	"github.com/trpd/trpd/internal/fault"
-	"github.com/trpd/trpd/internal/render"
-	"github.com/trpd/trpd/internal/replay"
+	"github.com/trpd/trpd/internal/review/replay"
+	"github.com/trpd/trpd/internal/view/render"
 )
 
 func newReplayCommand(a *app) *cobra.Command {

@@ -8,8 +8,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/trpd/trpd/internal/fault"
-	"github.com/trpd/trpd/internal/render"
-	"github.com/trpd/trpd/internal/report"
+	"github.com/trpd/trpd/internal/review/report"
+	"github.com/trpd/trpd/internal/view/render"
 )
 
 func newReportCommand(a *app) *cobra.Command {

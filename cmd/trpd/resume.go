@@ -3,7 +3,7 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/trpd/trpd/internal/ledger"
+	"github.com/trpd/trpd/internal/record/ledger"
 )
 
 func newResumeCommand(a *app) *cobra.Command {

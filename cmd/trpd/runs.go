@@ -8,8 +8,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/trpd/trpd/internal/fault"
-	"github.com/trpd/trpd/internal/ledger"
-	"github.com/trpd/trpd/internal/render"
+	"github.com/trpd/trpd/internal/record/ledger"
+	"github.com/trpd/trpd/internal/view/render"
 )
 
 func newRunsCommand(a *app) *cobra.Command {

@@ -14,8 +14,8 @@ import (
 
 	"github.com/rogpeppe/go-internal/testscript"
 
-	"github.com/trpd/trpd/internal/market"
-	"github.com/trpd/trpd/internal/pgtest"
+	"github.com/trpd/trpd/internal/sim/market"
+	"github.com/trpd/trpd/internal/testkit/pgtest"
 )
 
 // TestMain makes this test binary trpd itself when it is run under that name.

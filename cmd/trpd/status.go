@@ -8,9 +8,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/trpd/trpd/internal/ledger"
-	"github.com/trpd/trpd/internal/plan"
-	"github.com/trpd/trpd/internal/render"
+	"github.com/trpd/trpd/internal/record/ledger"
+	"github.com/trpd/trpd/internal/trade/plan"
+	"github.com/trpd/trpd/internal/view/render"
 )
 
 func newStatusCommand(a *app) *cobra.Command {

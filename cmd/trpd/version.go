@@ -9,7 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/trpd/trpd/internal/render"
+	"github.com/trpd/trpd/internal/view/render"
 )
 
 // A release build sets these with -ldflags "-X main.version=... -X main.commit=...".

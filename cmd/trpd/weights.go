@@ -8,10 +8,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/trpd/trpd/internal/cycle"
 	"github.com/trpd/trpd/internal/fault"
-	"github.com/trpd/trpd/internal/plan"
-	"github.com/trpd/trpd/internal/render"
+	"github.com/trpd/trpd/internal/trade/cycle"
+	"github.com/trpd/trpd/internal/trade/plan"
+	"github.com/trpd/trpd/internal/view/render"
 )
 
 func newWeightsCommand(a *app) *cobra.Command {

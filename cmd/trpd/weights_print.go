@@ -7,8 +7,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/trpd/trpd/internal/plan"
-	"github.com/trpd/trpd/internal/render"
+	"github.com/trpd/trpd/internal/trade/plan"
+	"github.com/trpd/trpd/internal/view/render"
 	"github.com/trpd/trpd/topology"
 )
 

@@ -15,12 +15,12 @@ import (
 	"github.com/trpd/trpd/config"
 	"github.com/trpd/trpd/internal/calendar"
 	"github.com/trpd/trpd/internal/clock"
-	"github.com/trpd/trpd/internal/cycle"
 	"github.com/trpd/trpd/internal/fault"
-	"github.com/trpd/trpd/internal/ledger"
-	"github.com/trpd/trpd/internal/paperdb"
-	"github.com/trpd/trpd/internal/paperfeed"
-	"github.com/trpd/trpd/internal/source"
+	"github.com/trpd/trpd/internal/input/paperfeed"
+	"github.com/trpd/trpd/internal/input/source"
+	"github.com/trpd/trpd/internal/record/ledger"
+	"github.com/trpd/trpd/internal/record/paperdb"
+	"github.com/trpd/trpd/internal/trade/cycle"
 )
 
 const (

@@ -5,9 +5,9 @@ import (
 	"testing"
 
 	"github.com/trpd/trpd/config"
-	"github.com/trpd/trpd/internal/alpacasim"
 	"github.com/trpd/trpd/internal/fault"
-	"github.com/trpd/trpd/internal/pgtest"
+	"github.com/trpd/trpd/internal/sim/alpacasim"
+	"github.com/trpd/trpd/internal/testkit/pgtest"
 )
 
 func TestTheBuiltInBrokerTradesAtAlpacasPrices(t *testing.T) {

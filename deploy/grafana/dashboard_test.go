@@ -15,8 +15,8 @@ import (
 	"github.com/jackc/pgx/v5/pgtype"
 
 	"github.com/trpd/trpd/config"
-	"github.com/trpd/trpd/internal/must"
-	"github.com/trpd/trpd/internal/pgtest"
+	"github.com/trpd/trpd/internal/testkit/must"
+	"github.com/trpd/trpd/internal/testkit/pgtest"
 )
 
 func TestMain(m *testing.M) { pgtest.Main(m) }

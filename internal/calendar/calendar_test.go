@@ -9,7 +9,7 @@ import (
 
 	"github.com/trpd/trpd/internal/calendar"
 	"github.com/trpd/trpd/internal/clock"
-	"github.com/trpd/trpd/internal/sharedtest"
+	"github.com/trpd/trpd/internal/testkit/sharedtest"
 )
 
 // at reads a New York date, with or without a time of day.

@@ -21,7 +21,7 @@ import (
 
 	"github.com/trpd/trpd/internal/clock"
 	"github.com/trpd/trpd/internal/fault"
-	"github.com/trpd/trpd/internal/ledger"
+	"github.com/trpd/trpd/internal/record/ledger"
 	"github.com/trpd/trpd/store"
 )
 

@@ -15,11 +15,11 @@ import (
 	"testing"
 	"time"
 
-	"github.com/trpd/trpd/internal/alpacasim"
 	"github.com/trpd/trpd/internal/clock"
-	"github.com/trpd/trpd/internal/cycle"
 	"github.com/trpd/trpd/internal/fault"
-	"github.com/trpd/trpd/internal/ledger"
+	"github.com/trpd/trpd/internal/record/ledger"
+	"github.com/trpd/trpd/internal/sim/alpacasim"
+	"github.com/trpd/trpd/internal/trade/cycle"
 	"github.com/trpd/trpd/store"
 )
 

@@ -13,10 +13,10 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/trpd/trpd/internal/chart"
+	"github.com/trpd/trpd/internal/daemon/metrics"
+	"github.com/trpd/trpd/internal/daemon/statuspage"
 	"github.com/trpd/trpd/internal/fault"
-	"github.com/trpd/trpd/internal/metrics"
-	"github.com/trpd/trpd/internal/statuspage"
+	"github.com/trpd/trpd/internal/view/chart"
 )
 
 // serve starts the read-only server, unless it is off, and returns the function that stops it.

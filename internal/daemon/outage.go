@@ -8,7 +8,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/trpd/trpd/internal/alert"
+	"github.com/trpd/trpd/internal/daemon/alert"
 )
 
 // outageAlertAfter lets a restart of Postgres, or a few failed requests, pass without an alert.

@@ -8,9 +8,9 @@ import (
 
 	"github.com/shopspring/decimal"
 
-	"github.com/trpd/trpd/internal/browsertest"
-	"github.com/trpd/trpd/internal/cycle"
-	"github.com/trpd/trpd/internal/ledger"
+	"github.com/trpd/trpd/internal/record/ledger"
+	"github.com/trpd/trpd/internal/testkit/browsertest"
+	"github.com/trpd/trpd/internal/trade/cycle"
 )
 
 // addHistory stores marks, a step apart, that end before the book's first.

@@ -8,12 +8,12 @@ import (
 	"strings"
 
 	"github.com/trpd/trpd/config"
-	"github.com/trpd/trpd/internal/alert"
-	"github.com/trpd/trpd/internal/cycle"
+	"github.com/trpd/trpd/internal/daemon/alert"
+	"github.com/trpd/trpd/internal/daemon/schedule"
 	"github.com/trpd/trpd/internal/fault"
-	"github.com/trpd/trpd/internal/ledger"
-	"github.com/trpd/trpd/internal/schedule"
+	"github.com/trpd/trpd/internal/record/ledger"
 	"github.com/trpd/trpd/internal/setting"
+	"github.com/trpd/trpd/internal/trade/cycle"
 	"github.com/trpd/trpd/store"
 )
 

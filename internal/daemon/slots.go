@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"github.com/trpd/trpd/internal/clock"
-	"github.com/trpd/trpd/internal/cycle"
-	"github.com/trpd/trpd/internal/ledger"
+	"github.com/trpd/trpd/internal/record/ledger"
+	"github.com/trpd/trpd/internal/trade/cycle"
 )
 
 const (

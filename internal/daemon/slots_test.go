@@ -8,10 +8,10 @@ import (
 	"testing"
 	"time"
 
-	"github.com/trpd/trpd/internal/alpacasim"
-	"github.com/trpd/trpd/internal/cycle"
 	"github.com/trpd/trpd/internal/fault"
-	"github.com/trpd/trpd/internal/ledger"
+	"github.com/trpd/trpd/internal/record/ledger"
+	"github.com/trpd/trpd/internal/sim/alpacasim"
+	"github.com/trpd/trpd/internal/trade/cycle"
 )
 
 var errLate = fault.Stopped.Wrap(errors.New("the feed is late"))

@@ -8,9 +8,9 @@ import (
 	"time"
 
 	"github.com/trpd/trpd/broker"
-	"github.com/trpd/trpd/internal/cycle"
 	"github.com/trpd/trpd/internal/fault"
-	"github.com/trpd/trpd/internal/ledger"
+	"github.com/trpd/trpd/internal/record/ledger"
+	"github.com/trpd/trpd/internal/trade/cycle"
 )
 
 // term is the work of one spell as leader.

@@ -8,10 +8,10 @@ import (
 
 	"github.com/shopspring/decimal"
 
-	"github.com/trpd/trpd/internal/alpacasim"
 	"github.com/trpd/trpd/internal/calendar"
 	"github.com/trpd/trpd/internal/clock"
-	"github.com/trpd/trpd/internal/ledger"
+	"github.com/trpd/trpd/internal/record/ledger"
+	"github.com/trpd/trpd/internal/sim/alpacasim"
 )
 
 type spell struct{ from, to time.Time }

@@ -1,0 +1,135 @@
+package source
+
+import (
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/trpd/trpd/config"
+	"github.com/trpd/trpd/internal/clock"
+	"github.com/trpd/trpd/internal/fault"
+	"github.com/trpd/trpd/internal/trade/plan"
+	"github.com/trpd/trpd/signals"
+	"github.com/trpd/trpd/topology"
+)
+
+const momentum = "momentum"
+
+// Dataset is every date of the inputs. Its methods may be called from several goroutines.
+type Dataset struct {
+	Prices   *signals.Prices
+	History  *signals.History // nil with momentum or no feed.
+	Groups   *signals.Groups  // nil if book.groups is unset.
+	Universe []string         // nil if book.universe is unset.
+	Notes    []string         // From reading the groups and the universe.
+}
+
+// Inputs returns what was known at t. Midnight in New York, the time of a daily row, stands for the
+// end of that day.
+func (d *Dataset) Inputs(s *config.Settings, t time.Time) (plan.Inputs, error) {
+	if clock.Day(t).Equal(t) {
+		t = endOfDay(t)
+	}
+	var feed *signals.Feed
+	if d.History != nil && s.Signals.Source != momentum && (topology.NeedsSignals(s.Book.Method) || d.Universe == nil) {
+		var err error
+		if feed, err = d.History.At(t); err != nil {
+			return plan.Inputs{}, err
+		}
+	}
+	return d.inputs(s, d.Prices.Until(t), feed)
+}
+
+func (d *Dataset) inputs(s *config.Settings, prices *signals.Prices, feed *signals.Feed) (plan.Inputs, error) {
+	in := plan.Inputs{Groups: d.Groups, Notes: slices.Concat(prices.Notes, d.Notes)}
+	if feed != nil {
+		in.Notes = append(in.Notes, feed.Notes...)
+	}
+	var wanted []string
+	switch {
+	case !topology.NeedsSignals(s.Book.Method):
+		in.Universe = d.universe(prices, feed)
+		wanted = in.Universe
+	case s.Signals.Source == momentum:
+		var err error
+		if in.Signals, in.Unusable, err = d.momentum(s, prices); err != nil {
+			return plan.Inputs{}, err
+		}
+	case feed == nil:
+		return plan.Inputs{}, fault.Input.Errorf("%s", noSignals(s))
+	case len(feed.Values) == 0:
+		return plan.Inputs{}, fault.Input.Errorf("the feed's latest signals are all missing or not numbers: an empty feed is never traded")
+	default:
+		in.Signals, in.Unusable = feed.Values, feed.Unusable
+		if d.Universe != nil {
+			in.Notes = append(in.Notes, "book.universe is not used, since the feed names the symbols of "+s.Book.Method)
+		}
+	}
+	if wanted == nil {
+		wanted = slices.AppendSeq(plan.Anchors(s), maps.Keys(in.Signals))
+		for _, e := range in.Unusable {
+			wanted = append(wanted, e.Symbol)
+		}
+	}
+	in.Prices = prices.Select(wanted).Tail(s.Book.Lookback + 1)
+	return in, nil
+}
+
+// universe applies the rule for long-only books.
+func (d *Dataset) universe(prices *signals.Prices, feed *signals.Feed) []string {
+	switch {
+	case d.Universe != nil:
+		return d.Universe
+	case feed != nil:
+		return named(feed)
+	}
+	return prices.Symbols
+}
+
+// momentum ranks the universe, or all symbols. One that traded in the last year but has a gap where
+// momentum looks is unusable, so that a holding in it is frozen, as for any other missing data.
+func (d *Dataset) momentum(s *config.Settings, prices *signals.Prices) (map[string]float64, []signals.Exclusion, error) {
+	if d.Universe != nil {
+		prices = prices.Select(d.Universe)
+	}
+	exclude := plan.Funds(s)
+	scores, err := signals.Momentum(prices, exclude)
+	if err != nil {
+		return nil, nil, err
+	}
+	var unusable []signals.Exclusion
+	for _, symbol := range d.universe(prices, nil) {
+		if _, ok := scores[symbol]; ok || slices.Contains(exclude, symbol) {
+			continue
+		}
+		if i, ok := slices.BinarySearch(prices.Symbols, symbol); !ok {
+			unusable = append(unusable, signals.Exclusion{Symbol: symbol, Reason: "no prices"})
+		} else if anyPrice(prices.Close[i][len(prices.Times)-signals.MomentumRows:]) {
+			unusable = append(unusable, signals.Exclusion{Symbol: symbol, Reason: "no good price a year or a month ago, which momentum needs"})
+		}
+	}
+	return scores, unusable, nil
+}
+
+// named returns, sorted, the symbols that a feed names, with or without a number.
+func named(feed *signals.Feed) []string {
+	symbols := slices.Collect(maps.Keys(feed.Values))
+	for _, e := range feed.Unusable {
+		symbols = append(symbols, e.Symbol)
+	}
+	slices.Sort(symbols)
+	return symbols
+}
+
+func everNamed(h *signals.History) []string {
+	if h == nil {
+		return nil
+	}
+	seen := map[string]bool{}
+	for _, entries := range h.Signals {
+		for _, e := range entries {
+			seen[e.Symbol] = true
+		}
+	}
+	return slices.Collect(maps.Keys(seen))
+}

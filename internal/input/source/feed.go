@@ -1,0 +1,188 @@
+package source
+
+import (
+	"context"
+	"fmt"
+	"net/netip"
+	"net/url"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/trpd/trpd/config"
+	"github.com/trpd/trpd/internal/clock"
+	"github.com/trpd/trpd/internal/fault"
+	"github.com/trpd/trpd/internal/input/fetch"
+	"github.com/trpd/trpd/internal/input/shape"
+	"github.com/trpd/trpd/internal/input/table"
+	"github.com/trpd/trpd/signals"
+)
+
+func hasFeed(s *config.Settings) bool {
+	return s.Signals.Source != momentum && (s.Signals.Source != "file" || s.Signals.Path != "")
+}
+
+// feed returns the latest signals up to end, or with orFirst the earliest if all are later.
+func (r Reader) feed(ctx context.Context, end time.Time, orFirst bool) (*signals.Feed, error) {
+	h, err := r.history(ctx, func(matches []fetch.Match) (*signals.History, error) { return r.newestFile(ctx, matches, end) })
+	if err != nil {
+		return nil, err
+	}
+	if orFirst && h.Dates[0].After(end) {
+		end = h.Dates[0]
+	}
+	if err := checkWhole(h, end, r.Settings.Signals.MaxShrink); err != nil {
+		return nil, err
+	}
+	return h.At(end)
+}
+
+func (r Reader) wholeHistory(ctx context.Context) (*signals.History, error) {
+	return r.history(ctx, func(matches []fetch.Match) (*signals.History, error) { return r.allFiles(ctx, matches) })
+}
+
+// history reads the feed from its source. Files are left to fromFiles.
+func (r Reader) history(ctx context.Context, fromFiles func([]fetch.Match) (*signals.History, error)) (h *signals.History, err error) {
+	switch r.Settings.Signals.Source {
+	case "http":
+		h, err = r.webFeed(ctx)
+	case "postgres":
+		h, err = r.queryFeed(ctx)
+	default:
+		var matches []fetch.Match
+		if matches, err = fetch.Glob(r.Settings.Signals.Path); err == nil {
+			h, err = fromFiles(matches)
+		}
+	}
+	if err != nil {
+		return nil, fmt.Errorf("read signals: %w", err)
+	}
+	return h, nil
+}
+
+func (r Reader) newestFile(ctx context.Context, matches []fetch.Match, end time.Time) (*signals.History, error) {
+	pattern := r.Settings.Signals.Path
+	for _, m := range slices.Backward(matches) {
+		if m.Date.After(end) {
+			continue
+		}
+		h, err := r.fileFeed(ctx, m.Path)
+		if err == nil && m.Path != pattern {
+			h.Notes = append(h.Notes, "signals are from "+m.Path+", the newest match")
+		}
+		return h, err
+	}
+	return nil, fault.Input.Errorf("%s: the names of all matches have dates after %s", pattern, clock.Date(end))
+}
+
+// allFiles joins files whose names have dates into one history, in which a later file replaces
+// what earlier ones say about its dates. Without such names it reads the newest.
+func (r Reader) allFiles(ctx context.Context, matches []fetch.Match) (*signals.History, error) {
+	if matches[0].Date.IsZero() {
+		return r.newestFile(ctx, matches, r.clock().Now())
+	}
+	all := &signals.History{Dated: true}
+	for _, m := range matches {
+		h, err := r.fileFeed(ctx, m.Path)
+		if err != nil {
+			return nil, err
+		}
+		if !h.Dated {
+			h.Dates[0] = m.Date
+		}
+		keep, _ := slices.BinarySearchFunc(all.Dates, h.Dates[0], time.Time.Compare)
+		all.Dates, all.Signals, all.Notes = append(all.Dates[:keep], h.Dates...), append(all.Signals[:keep], h.Signals...), h.Notes
+	}
+	return all, nil
+}
+
+func (r Reader) signalColumns() shape.Columns {
+	s := r.Settings.Signals
+	return shape.Columns{Symbol: s.SymbolColumn, Value: s.ValueColumn, Date: s.DateColumn}
+}
+
+func (r Reader) signalOptions() table.Options { return r.options("signals", r.signalColumns()) }
+
+// readFeed gives a feed without dates the time at which it was saved.
+func (r Reader) readFeed(t *table.Table, saved time.Time) (*signals.History, error) {
+	h, err := shape.Signals(t, r.signalColumns())
+	if err == nil && !h.Dated {
+		h.Dates[0] = saved
+	}
+	return h, err
+}
+
+func (r Reader) fileFeed(ctx context.Context, path string) (*signals.History, error) {
+	t, saved, err := r.open(ctx, path, r.signalOptions())
+	if err != nil {
+		return nil, err
+	}
+	return r.readFeed(t, saved)
+}
+
+func (r Reader) webFeed(ctx context.Context) (h *signals.History, err error) {
+	s := r.Settings.Signals
+	defer func() { err = hide(err, s.Token) }()
+	doc, err := fetch.Web{URL: s.URL, Token: s.Token, Timeout: s.Timeout, Retries: s.Retries, Clock: r.clock()}.Get(ctx)
+	if err != nil {
+		return nil, err
+	}
+	// Messages quote a reply, and cut it where they like, so an echo of the token must go first.
+	if token := strings.TrimSpace(s.Token); len(token) >= shortestSecret {
+		doc.Data = strings.ReplaceAll(doc.Data, token, hidden)
+	}
+	t, err := parse(doc, r.signalOptions())
+	if err != nil {
+		return nil, err
+	}
+	if s.Token != "" && exposed(s.URL) {
+		t.Notef("signals.token travels unencrypted; use https")
+	}
+	return r.readFeed(t, doc.Time)
+}
+
+const (
+	hidden = "(token)"
+	// shortestSecret is the length under which a token could be part of an honest feed.
+	shortestSecret = 16
+)
+
+// hide keeps a secret out of an error's text.
+func hide(err error, secret string) error {
+	if secret = strings.TrimSpace(secret); err == nil || secret == "" || !strings.Contains(err.Error(), secret) {
+		return err
+	}
+	return fault.Of(err).Errorf("%s", strings.ReplaceAll(err.Error(), secret, hidden))
+}
+
+// exposed reports whether requests to an address leave the machine in plain text.
+func exposed(address string) bool {
+	u, err := url.Parse(address)
+	if err != nil || u.Scheme != "http" || u.Hostname() == "localhost" {
+		return false
+	}
+	ip, err := netip.ParseAddr(u.Hostname())
+	return err != nil || !ip.IsLoopback()
+}
+
+func (r Reader) queryFeed(ctx context.Context) (*signals.History, error) {
+	s := r.Settings.Signals
+	address := s.DatabaseURL
+	var err error
+	switch {
+	case address != "":
+	case r.OwnDatabase != nil:
+		if address, err = r.OwnDatabase(ctx); err != nil {
+			return nil, err
+		}
+	case r.Settings.Database.URL != "":
+		address = r.Settings.Database.URL
+	default:
+		return nil, fault.Input.Errorf("signals.query needs a database: set signals.database_url")
+	}
+	t, err := fetch.Query(ctx, address, s.Query, s.Timeout, r.signalOptions())
+	if err != nil {
+		return nil, err
+	}
+	return r.readFeed(t, time.Time{})
+}

@@ -1,0 +1,127 @@
+package source
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/trpd/trpd/config"
+	"github.com/trpd/trpd/internal/clock"
+	"github.com/trpd/trpd/internal/fault"
+	"github.com/trpd/trpd/internal/input/fetch"
+	"github.com/trpd/trpd/internal/input/shape"
+	"github.com/trpd/trpd/internal/setting"
+	"github.com/trpd/trpd/internal/trade/plan"
+	"github.com/trpd/trpd/signals"
+)
+
+const hourly = "1h"
+
+func fromFile(s *config.Settings) bool {
+	return s.Prices.Source == "file" || s.Prices.Source == "" && s.Prices.Path != ""
+}
+
+// Prices returns the prices in prices.path up to asOf, as [Reader.Read] would, to trade at. So it
+// refuses a table of returns.
+func (r Reader) Prices(ctx context.Context, asOf time.Time) (*signals.Prices, error) {
+	if r.Settings.Prices.Path == "" {
+		return nil, fault.Input.Errorf("no prices: give a file with --prices FILE or prices.path")
+	}
+	if err := Tradable(r.Settings); err != nil {
+		return nil, err
+	}
+	return r.filePrices(ctx, asOf)
+}
+
+// Tradable fails if the settings name a table of returns, from which no order can be sized.
+func Tradable(s *config.Settings) error {
+	if fromFile(s) && s.Prices.Kind != "prices" {
+		return fault.Input.Errorf("prices.kind is %s, which serves only weights and backtest: orders need real prices", s.Prices.Kind)
+	}
+	return nil
+}
+
+func (r Reader) filePrices(ctx context.Context, asOf time.Time) (*signals.Prices, error) {
+	all, err := r.readPrices(ctx)
+	if err != nil {
+		return nil, err
+	}
+	end := r.end(asOf)
+	prices := all.Until(end)
+	if len(prices.Times) == 0 {
+		return nil, fault.Input.Errorf("%s: has no prices up to %s: they start on %s",
+			r.Settings.Prices.Path, clock.Date(end), all.Times[0].Format(time.DateOnly))
+	}
+	if later := len(all.Times) - len(prices.Times); later > 0 && asOf.IsZero() {
+		prices.Notes = append(prices.Notes, fmt.Sprintf("%s: rows dated in the future are ignored (%d in all)", r.Settings.Prices.Path, later))
+	}
+	return listed(prices), nil
+}
+
+// listed drops the symbols whose prices all lie beyond p's last row, since even their names are
+// later data.
+func listed(p *signals.Prices) *signals.Prices {
+	var symbols []string
+	for i, column := range p.Close {
+		if anyPrice(column) {
+			symbols = append(symbols, p.Symbols[i])
+		}
+	}
+	return p.Select(symbols)
+}
+
+func anyPrice(column []float64) bool {
+	return slices.ContainsFunc(column, func(v float64) bool { return !math.IsNaN(v) })
+}
+
+func (r Reader) readPrices(ctx context.Context) (*signals.Prices, error) {
+	s := r.Settings.Prices
+	columns := shape.Columns{Symbol: s.SymbolColumn, Value: s.ValueColumn, Date: s.DateColumn}
+	matrix := shape.NewPrices(shape.PriceOptions{Columns: columns, Hourly: s.Bar == hourly, Kind: s.Kind})
+	paths, err := fetch.Tables(s.Path)
+	if err != nil {
+		return nil, fmt.Errorf("read prices: %w", err)
+	}
+	for _, path := range paths {
+		t, _, err := r.open(ctx, path, r.options("prices", columns))
+		if err == nil {
+			err = matrix.Add(t)
+		}
+		if err != nil {
+			return nil, fmt.Errorf("read prices: %w", err)
+		}
+	}
+	prices, err := matrix.Finish(displayName(s.Path))
+	if err != nil {
+		return nil, fmt.Errorf("read prices: %w", err)
+	}
+	return prices, nil
+}
+
+// rowsNeeded returns how much history one run takes.
+func rowsNeeded(s *config.Settings) int {
+	if s.Signals.Source == momentum {
+		return max(s.Book.Lookback+1, signals.MomentumRows)
+	}
+	return s.Book.Lookback + 1
+}
+
+// bars fetches the symbols, the anchors that the method needs, and any extra ones.
+func (r Reader) bars(ctx context.Context, symbols []string, rows int, end time.Time, extra ...string) (*signals.Prices, error) {
+	if len(symbols) == 0 {
+		return nil, fault.Input.Errorf("prices from Alpaca need a list of symbols: set book.universe, as in --set book.universe=AAPL,MSFT,JPM, or give a feed with --signals FILE")
+	}
+	symbols = slices.DeleteFunc(slices.Concat(symbols, plan.Anchors(r.Settings), setting.Canonical(extra)), func(s string) bool { return s == "" })
+	slices.Sort(symbols)
+	bar := 24 * time.Hour
+	if r.Settings.Prices.Bar == hourly {
+		bar = time.Hour
+	}
+	prices, err := r.Bars.Bars(ctx, slices.Compact(symbols), bar, rows, end)
+	if err != nil {
+		return nil, fmt.Errorf("read prices: %w", err)
+	}
+	return listed(prices.Until(end)), nil
+}

@@ -1,0 +1,116 @@
+package ledger
+
+import (
+	"context"
+	"time"
+
+	"github.com/shopspring/decimal"
+
+	"github.com/trpd/trpd/internal/trade/plan"
+)
+
+// Footing is where a rebalance's plan started from.
+type Footing struct {
+	RunID, InputID int64
+	Equity         decimal.Decimal
+	// BorrowBps is what the built-in broker charged for shorts. It is 0 with any other.
+	BorrowBps float64
+}
+
+// Footings returns, by run, the footing of each rebalance that came to a plan on the trading days
+// from from to to, inclusive.
+func (b *Book) Footings(ctx context.Context, from, to string) (map[int64]Footing, error) {
+	rows, err := list[Footing](ctx, b, "read plans", `
+		SELECT id AS run_id, input_id, (account->>'equity')::numeric AS equity,
+		       coalesce(CASE WHEN settings->'broker'->>'kind' = 'paper' THEN (settings->'paper'->>'borrow_bps')::float8 END, 0) AS borrow_bps
+		FROM trpd_data.runs
+		WHERE book = $1 AND input_id IS NOT NULL AND trading_day BETWEEN $2::text::date AND $3::text::date`, from, to)
+	footings := make(map[int64]Footing, len(rows))
+	for _, f := range rows {
+		footings[f.RunID] = f
+	}
+	return footings, err
+}
+
+// Line is a target and its fills as floats, for statistics over millions of them.
+type Line struct {
+	Symbol                 string
+	Raw, Weight            float64
+	Steps                  []plan.Step
+	Price, Held, Qty, Goal float64
+	// Filled is the net number of shares bought, and Paid their price before commission.
+	Filled, Paid, Commission float64
+}
+
+// Lines returns a run's lines, sorted by symbol.
+func (b *Book) Lines(ctx context.Context, runID int64) ([]Line, error) {
+	return list[Line](ctx, b, "read targets and fills", `
+		SELECT symbol, raw_weight AS raw, weight, steps, price::float8, held_qty::float8 AS held,
+		       target_qty::float8 AS qty, goal_qty::float8 AS goal, coalesce(filled, 0)::float8 AS filled,
+		       coalesce(paid, 0)::float8 AS paid, coalesce(commission, 0)::float8 AS commission
+		FROM trpd_data.targets LEFT JOIN (
+		    SELECT symbol, sum(qty) AS filled, sum(qty * price) AS paid, sum(commission) AS commission
+		    FROM trpd_data.fills WHERE run_id = $2 GROUP BY symbol) f USING (symbol)
+		WHERE run_id = $2 AND EXISTS (SELECT FROM trpd_data.runs WHERE book = $1 AND id = $2)
+		ORDER BY symbol COLLATE "C"`, runID)
+}
+
+// MarkBefore returns the last mark before a time.
+func (b *Book) MarkBefore(ctx context.Context, at time.Time) (Mark, error) {
+	return first(list[Mark](ctx, b, "read marks", selectMarks+`AND at < $2 ORDER BY at DESC, id DESC LIMIT 1`, at))
+}
+
+// PastBreak is a break that may have ended.
+type PastBreak struct {
+	Break
+	// ClosedAt is nil, and Resolution empty, while it is open.
+	ClosedAt   *time.Time
+	Resolution string
+}
+
+// BreaksBetween returns the breaks that were open at any time from from to before to, oldest first.
+func (b *Book) BreaksBetween(ctx context.Context, from, to time.Time) ([]PastBreak, error) {
+	return list[PastBreak](ctx, b, "read breaks", `
+		SELECT symbol, stored_qty, broker_qty, cause, opened_at, closed_at, coalesce(resolution, '') AS resolution
+		FROM trpd_data.breaks WHERE book = $1 AND opened_at < $3 AND coalesce(closed_at >= $2, true) ORDER BY id`, from, to)
+}
+
+// SectorValue is what a book held in a sector. Short is negative.
+type SectorValue struct {
+	Sector      string
+	Long, Short float64
+}
+
+// SectorValues returns the dollars that a run left in each sector, largest first.
+func (b *Book) SectorValues(ctx context.Context, runID int64) ([]SectorValue, error) {
+	return list[SectorValue](ctx, b, "read exposures", `
+		SELECT sector, long_value::float8 AS long, short_value::float8 AS short
+		FROM trpd_data.exposures WHERE run_id = (SELECT id FROM trpd_data.runs WHERE book = $1 AND id = $2)
+		ORDER BY long_value - short_value DESC, sector`, runID)
+}
+
+// SymbolFills returns a run's fills in one symbol, oldest first.
+func (b *Book) SymbolFills(ctx context.Context, runID int64, symbol string) ([]Fill, error) {
+	return list[Fill](ctx, b, "read fills", `
+		SELECT run_id, symbol, qty, price, plan_price, commission, at
+		FROM trpd_data.fills WHERE book = $1 AND run_id = $2 AND symbol = $3 ORDER BY id`, runID, storable(symbol))
+}
+
+// DecidingRun returns the run that last decided a symbol's position: the latest rebalance that was
+// cleared to trade, or a later flatten of the symbol. Failing those, it is the latest with a plan.
+func (b *Book) DecidingRun(ctx context.Context, symbol string) (Run, error) {
+	return first(b.runs(ctx, `
+		AND account IS NOT NULL AND (kind = 'rebalance' OR EXISTS (
+		    SELECT FROM trpd_data.targets WHERE run_id = runs.id AND symbol = $2 AND reason <> ''))
+		ORDER BY began DESC, id DESC LIMIT 1`, storable(symbol)))
+}
+
+// Span is the time between two runs. An end is nil where there is no such run.
+type Span struct{ Previous, Next *time.Time }
+
+// Around returns when the rebalances that traded before and after a run started.
+func (b *Book) Around(ctx context.Context, runID int64) (Span, error) {
+	return first(list[Span](ctx, b, "read runs", `
+		SELECT max(started_at) FILTER (WHERE id < $2) AS previous, min(started_at) FILTER (WHERE id > $2) AS next
+		FROM trpd_data.runs WHERE book = $1 AND began AND kind = 'rebalance'`, runID))
+}

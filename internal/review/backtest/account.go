@@ -1,0 +1,172 @@
+package backtest
+
+import (
+	"time"
+
+	"github.com/shopspring/decimal"
+
+	"github.com/trpd/trpd/broker"
+	"github.com/trpd/trpd/config"
+	"github.com/trpd/trpd/internal/badtick"
+	"github.com/trpd/trpd/internal/fill"
+	"github.com/trpd/trpd/internal/money"
+	"github.com/trpd/trpd/internal/trade/plan"
+	"github.com/trpd/trpd/signals"
+)
+
+// minShortEquity is the least equity with which a broker lets an account short.
+var minShortEquity = decimal.NewFromInt(2000)
+
+// account keeps, to the last decimal, the balances of a paper account that is marked at every
+// close and sends market orders. It has no orders to track or store, which makes it far quicker.
+type account struct {
+	prices      *signals.Prices
+	columns     map[string]int
+	assets      map[string]broker.Asset
+	costs       fill.Model
+	multiplier  decimal.Decimal
+	delistAfter int
+
+	today day
+	// long and short are the holdings' values at their marks, both positive.
+	cash, long, short            decimal.Decimal
+	slippage, commission, borrow decimal.Decimal
+	// holdings has an entry for each column of prices, and positions for each that is not zero.
+	holdings  []holding
+	positions map[string]decimal.Decimal
+	// quotes is kept between rebalances only to spare its memory.
+	quotes map[string]decimal.Decimal
+}
+
+type holding struct {
+	qty, mark decimal.Decimal
+	// unquoted counts the days since the mark.
+	unquoted int
+}
+
+func newAccount(prices *signals.Prices, s *config.Settings) *account {
+	n := len(prices.Symbols)
+	a := &account{
+		prices: prices, columns: make(map[string]int, n), assets: make(map[string]broker.Asset, n),
+		costs: fill.Model{
+			SlippageBps: s.Paper.SlippageBps, Commission: s.Paper.Commission,
+			CommissionBps: s.Paper.CommissionBps, BorrowBps: s.Paper.BorrowBps,
+		},
+		multiplier: decimal.NewFromInt(int64(s.Paper.Multiplier)), delistAfter: s.Backtest.DelistAfter,
+		cash: s.Paper.Cash, holdings: make([]holding, n),
+		positions: map[string]decimal.Decimal{}, quotes: map[string]decimal.Decimal{},
+	}
+	for column, symbol := range prices.Symbols {
+		a.columns[symbol], a.assets[symbol] = column, broker.Asset{Tradable: true, Shortable: true, Fractionable: true}
+	}
+	for _, symbol := range s.Paper.HardToBorrow {
+		if asset, ok := a.assets[signals.Symbol(symbol)]; ok {
+			asset.Shortable = false
+			a.assets[signals.Symbol(symbol)] = asset
+		}
+	}
+	return a
+}
+
+func (a *account) equity() decimal.Decimal { return a.cash.Add(a.long).Sub(a.short) }
+
+// advance pays for the shorts at the marks that they had, and marks all holdings at d's close. It
+// returns the symbols that it settled in cash for having had no price for too long.
+func (a *account) advance(d day) (settled []string) {
+	if !a.today.date.IsZero() {
+		const calendarDay = 24 * time.Hour
+		fee := a.costs.Borrow(a.short, int(d.date.Sub(a.today.date).Round(calendarDay)/calendarDay))
+		a.cash, a.borrow = a.cash.Sub(fee), a.borrow.Add(fee)
+	}
+	a.today = d
+	var long, short money.Sum
+	for column := range a.holdings {
+		h := &a.holdings[column]
+		if h.qty.Sign() == 0 {
+			continue
+		}
+		if price, ok := quote(a.prices.Close[column], d.row); ok {
+			h.mark, h.unquoted = money.Decimal(price), 0
+		} else if h.unquoted++; h.unquoted == a.delistAfter {
+			a.cash = a.cash.Add(h.qty.Mul(h.mark))
+			settled = append(settled, a.prices.Symbols[column])
+			a.hold(column, holding{})
+			continue
+		}
+		if h.qty.Sign() > 0 {
+			long.AddProduct(h.qty, h.mark)
+		} else {
+			short.AddProduct(h.qty, h.mark)
+		}
+	}
+	a.long, a.short = long.Total(), short.Total().Neg()
+	return settled
+}
+
+func (a *account) hold(column int, h holding) {
+	a.holdings[column] = h
+	if symbol := a.prices.Symbols[column]; h.qty.Sign() == 0 {
+		delete(a.positions, symbol)
+	} else {
+		a.positions[symbol] = h.qty
+	}
+}
+
+// view returns what a live run would learn from the broker before it plans the book. Its maps
+// change with the account.
+func (a *account) view(book *plan.Weights) plan.Account {
+	equity := a.equity()
+	v := plan.Account{
+		Equity: equity, Multiplier: a.multiplier,
+		BuyingPower: decimal.Max(equity.Mul(a.multiplier).Sub(a.long).Sub(a.short), decimal.Zero),
+		CanShort:    a.multiplier.IntPart() > 1 && !equity.LessThan(minShortEquity),
+		Positions:   a.positions, Prices: a.quotes, Marks: map[string]decimal.Decimal{}, Assets: a.assets,
+	}
+	clear(v.Prices)
+	for column, h := range a.holdings {
+		if symbol := a.prices.Symbols[column]; h.qty.Sign() != 0 && h.unquoted > 0 {
+			v.Marks[symbol] = h.mark
+		} else if h.qty.Sign() != 0 {
+			v.Prices[symbol] = h.mark
+		}
+	}
+	for i := range book.Rows {
+		symbol := book.Rows[i].Symbol
+		if column := a.columns[symbol]; a.holdings[column].qty.Sign() == 0 && book.Rows[i].Raw != 0 {
+			if price, ok := quote(a.prices.Close[column], a.today.row); ok {
+				v.Prices[symbol] = money.Decimal(price)
+			}
+		}
+	}
+	return v
+}
+
+// fill trades at the price that the trade was planned at, which is today's close.
+func (a *account) fill(t plan.Trade) (price, fee decimal.Decimal) {
+	buys, change := t.Intent.Buys(), t.Qty
+	if !buys {
+		change = change.Neg()
+	}
+	price = a.costs.Price(buys, t.Price)
+	paid, value := change.Mul(price), change.Mul(t.Price)
+	a.cash, a.slippage = a.cash.Sub(paid), a.slippage.Add(paid.Sub(value))
+	if fee = a.costs.Fee(t.Qty, price); fee.Sign() != 0 {
+		a.cash, a.commission = a.cash.Sub(fee), a.commission.Add(fee)
+	}
+	if buys == t.Intent.Opens() {
+		a.long = a.long.Add(value)
+	} else {
+		a.short = a.short.Sub(value)
+	}
+	column := a.columns[t.Symbol]
+	a.hold(column, holding{qty: a.holdings[column].qty.Add(change), mark: t.Price})
+	return price, fee
+}
+
+// quote returns the close in a row, and whether the paper broker would trade at it.
+func quote(closes []float64, row int) (price float64, ok bool) {
+	if !badtick.Usable(closes[row]) {
+		return 0, false
+	}
+	return closes[row], badtick.Tradable(closes, row)
+}

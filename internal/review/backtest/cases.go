@@ -1,0 +1,136 @@
+package backtest
+
+import (
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/trpd/trpd/config"
+	"github.com/trpd/trpd/internal/fault"
+	"github.com/trpd/trpd/internal/input/source"
+	"github.com/trpd/trpd/internal/setting"
+	"github.com/trpd/trpd/topology"
+)
+
+// Cases returns a case for each method with each combination of the sweeps' values. A sweep is
+// key=a,b,c. Data is read once for each way in which the settings describe it.
+//
+// Beside a TRP method, a long-only one goes without risk.neutral, which it could never meet.
+func Cases(base *config.Settings, methods, sweeps []string, read func(*config.Settings) (*source.Dataset, error)) ([]Case, error) {
+	variants, err := combine(sweeps)
+	if err != nil {
+		return nil, err
+	}
+	var cases []Case
+	for _, method := range methods {
+		for _, variant := range variants {
+			s, err := base.With(append([]string{"book.method=" + method}, variant...)...)
+			if err != nil {
+				return nil, err
+			}
+			c := Case{Settings: s, Variant: strings.Join(variant, " ")}
+			if !slices.ContainsFunc(cases, func(o Case) bool { return o.Settings.Book.Method == s.Book.Method && o.Variant == c.Variant }) {
+				cases = append(cases, c)
+			}
+		}
+	}
+	addControls(cases)
+	mixed := slices.ContainsFunc(cases, Case.isTRP)
+	datasets := map[origin]*source.Dataset{}
+	for i := range cases {
+		c := &cases[i]
+		if mixed && !c.isTRP() && c.Settings.Risk.Neutral != "none" {
+			c.Settings.Risk.Neutral, c.Notes = "none", []string{"risk.neutral is left out, since this method holds no shorts"}
+		}
+		key := originOf(c.Settings)
+		if datasets[key] == nil {
+			if datasets[key], err = read(c.Settings); err != nil {
+				return nil, err
+			}
+		}
+		c.Data = datasets[key]
+	}
+	return cases, nil
+}
+
+func (c Case) isTRP() bool { return topology.NeedsSignals(c.Settings.Book.Method) }
+
+// origin is the settings that decide what is read.
+type origin struct {
+	signals          config.Signals
+	prices           config.Prices
+	input            config.Input
+	groups, universe string
+	// anchors is set only for a vendor, which is asked for just the symbols that are needed.
+	anchors string
+}
+
+func originOf(s *config.Settings) origin {
+	o := origin{signals: s.Signals, prices: s.Prices, input: s.Input, groups: s.Book.Groups, universe: s.Book.Universe}
+	if (s.Prices.Source == "alpaca" || s.Prices.Path == "") && s.Book.Method == "trp-sector" {
+		o.anchors = strings.Join(s.TRP.Anchors, ",")
+	}
+	return o
+}
+
+// combine returns each combination of the sweeps' values, as key=value overrides.
+func combine(sweeps []string) ([][]string, error) {
+	variants := [][]string{nil}
+	seen := map[string]bool{}
+	for _, sweep := range sweeps {
+		key, list, _ := strings.Cut(sweep, "=")
+		key = strings.ToLower(strings.TrimSpace(key))
+		values := strings.Split(list, ",")
+		switch {
+		case key == "" || slices.ContainsFunc(values, func(v string) bool { return strings.TrimSpace(v) == "" }):
+			return nil, fault.Input.Errorf("--sweep wants a setting and its values, such as trp.rho=0.25,0.5,1")
+		case key == "book.method":
+			return nil, fault.Input.Errorf("--sweep book.method: compare methods with --method %s", list)
+		case seen[key]:
+			return nil, fault.Input.Errorf("--sweep names %s twice; list all its values in one", key)
+		case isSecret(key):
+			return nil, fault.Input.Errorf("--sweep %s: it can hold a secret, which the results would print", key)
+		}
+		seen[key] = true
+		var longer [][]string
+		for _, variant := range variants {
+			for _, value := range values {
+				longer = append(longer, append(slices.Clip(variant), key+"="+strings.TrimSpace(value)))
+			}
+		}
+		variants = longer
+	}
+	return variants, nil
+}
+
+func isSecret(key string) bool {
+	return slices.ContainsFunc(setting.Fields[config.Settings](), func(f setting.Field) bool { return f.Key == key && (f.Secret || f.URL) })
+}
+
+// addControls gives each TRP case a control. Cases that differ only in trp.rho share one, which is
+// the case among them that has trp.rho = 0 if there is one.
+func addControls(cases []Case) {
+	family := func(c Case) string { return c.Settings.Book.Method + " " + withoutRho(c.Variant) }
+	covered := map[string]bool{}
+	for _, c := range cases {
+		if c.Settings.TRP.Rho == 0 {
+			covered[family(c)] = true
+		}
+	}
+	for i, c := range slices.Backward(cases) {
+		cases[i].Control = c.isTRP() && !covered[family(c)]
+		covered[family(c)] = true
+	}
+}
+
+var rhoOverride = regexp.MustCompile(`trp\.rho=\S*\s*`)
+
+// withoutRho returns the variant of a case's control.
+func withoutRho(variant string) string {
+	return strings.TrimSpace(rhoOverride.ReplaceAllString(variant, ""))
+}
+
+// Controls reports whether r is the control of another result.
+func (r *Result) Controls(other *Result) bool {
+	return r.Control && r.Method == other.Method && r.Variant == withoutRho(other.Variant)
+}

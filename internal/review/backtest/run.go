@@ -1,0 +1,178 @@
+package backtest
+
+import (
+	"context"
+	"fmt"
+	"maps"
+	"math"
+	"slices"
+
+	"github.com/shopspring/decimal"
+
+	"github.com/trpd/trpd/internal/clock"
+	"github.com/trpd/trpd/internal/fault"
+	"github.com/trpd/trpd/internal/money"
+	"github.com/trpd/trpd/internal/review/measure"
+	"github.com/trpd/trpd/internal/trade/plan"
+	"github.com/trpd/trpd/risk"
+)
+
+// run takes one account through a walk, and writes its result.
+type run struct {
+	Result
+	walk    *walk
+	account *account
+	// traded sums the turnover of the rebalances after the first.
+	traded  float64
+	remarks remarks
+}
+
+func newRun(w *walk, control bool) *run {
+	r := &run{walk: w, account: newAccount(w.Data.Prices, w.Settings)}
+	r.Method, r.Variant, r.Control = w.Settings.Book.Method, w.Variant, control
+	if control {
+		r.Variant = withoutRho(w.Variant)
+	}
+	return r
+}
+
+// follow trades each of the books on its day.
+func (r *run) follow(ctx context.Context, books <-chan book) (*Result, error) {
+	ruined, due := false, r.walk.rebalances
+	for i, d := range r.walk.days {
+		var next book
+		if len(due) > 0 && due[0] == i {
+			select {
+			case next = <-books:
+				due = due[1:]
+			case <-ctx.Done():
+			}
+		}
+		if err := ctx.Err(); err != nil {
+			return nil, err
+		}
+		if ruined {
+			continue
+		}
+		for _, symbol := range r.account.advance(d) {
+			r.remarks.settled = append(r.remarks.settled, symbol+" on "+clock.Date(d.date))
+		}
+		if ruined = r.account.equity().Sign() <= 0; ruined {
+			r.Notes = append(r.Notes, "the account lost all its equity on "+clock.Date(d.date)+", where its figures end")
+		} else if next != nil {
+			if err := r.rebalance(d, next); err != nil && i == 0 {
+				return nil, fault.Input.Errorf("the first rebalance, on %s: %w", clock.Date(d.date), err)
+			} else if err != nil {
+				r.Skipped++
+				r.remarks.skipped.add(d, err.Error())
+			}
+		}
+		r.record(d)
+	}
+	return r.finish(), nil
+}
+
+// rebalance plans and trades. As in a live run, an error leaves the positions as they are.
+func (r *run) rebalance(d day, next book) error {
+	s := r.walk.Settings
+	weights, err := next()
+	if err == nil && r.Control {
+		weights, err = weights.Control(s)
+	}
+	if err != nil {
+		return err
+	}
+	before := r.account.view(weights)
+	if before.Locked, err = collar(before.Prices, weights, s.Limits.PriceCollar); err != nil {
+		return err
+	}
+	p, err := plan.Make(weights, before, s)
+	if err != nil {
+		return err
+	}
+	for _, trade := range p.Trades {
+		price, fee := r.account.fill(trade)
+		if r.walk.keepFills {
+			r.Fills = append(r.Fills, Fill{d.date, trade.Symbol, trade.Intent, r.shown(trade.Qty), price, r.shown(fee)})
+		}
+	}
+	if r.Rebalances > 0 {
+		r.traded += p.Turnover * money.Float(p.Capital) / money.Float(before.Equity)
+	}
+	r.Rebalances++
+	r.Orders += len(p.Trades)
+	r.Book = weights
+	if !r.Control {
+		r.remark(d, slices.Concat(weights.Notes, p.Notes), before.Locked)
+	}
+	return nil
+}
+
+// collar locks, as a live run does, the symbols whose price is too far from their last close.
+func collar(quotes map[string]decimal.Decimal, w *plan.Weights, limit float64) (map[string]string, error) {
+	if limit == 0 {
+		return nil, nil
+	}
+	locked := map[string]string{}
+	for symbol, price := range quotes {
+		// Floats spare nearly every symbol the exact test.
+		if last := w.Last[symbol]; last > 0 && math.Abs(money.Float(price)-last) > 0.99*limit*last {
+			if err := (risk.Limits{PriceCollar: limit}).CheckPrice(price, money.Decimal(last)); err != nil {
+				locked[symbol] = err.Error()
+			}
+		}
+	}
+	if 2*len(locked) > len(quotes) {
+		return nil, fmt.Errorf("%d of %d prices moved further in a day than limits.price_collar allows", len(locked), len(quotes))
+	}
+	return locked, nil
+}
+
+// shown takes the zoom out of dollars or shares.
+func (r *run) shown(d decimal.Decimal) decimal.Decimal { return d.Shift(-r.walk.zoom) }
+
+func (r *run) record(d day) {
+	a := r.account
+	equity, long, short := money.Float(a.equity()), money.Float(a.long), money.Float(a.short)
+	value := equity
+	if len(r.Curve.Days) == 0 {
+		value = money.Float(r.walk.Settings.Paper.Cash)
+	}
+	if equity <= 0 {
+		value, equity = 0, math.NaN()
+	}
+	r.Curve.Days, r.Curve.Values = append(r.Curve.Days, d.date), append(r.Curve.Values, value/math.Pow10(int(r.walk.zoom)))
+	r.Gross, r.Net = append(r.Gross, (long+short)/equity), append(r.Net, (long-short)/equity)
+}
+
+func (r *run) finish() *Result {
+	a := r.account
+	r.Summary = measure.Of(r.Curve, r.walk.Settings.Backtest.RiskFree, r.walk.benchmark)
+	r.Turnover = r.traded / float64(r.Rebalances-1)
+	r.Slippage, r.Commission, r.Borrow = r.shown(a.slippage), r.shown(a.commission), r.shown(a.borrow)
+	r.Equity, r.Positions = r.shown(a.equity()), make(map[string]decimal.Decimal, len(a.positions))
+	for symbol, qty := range a.positions {
+		r.Positions[symbol] = r.shown(qty)
+	}
+	r.Notes = append(r.Notes, r.remarks.skipped.lines("not rebalanced: ")...)
+	if !r.Control {
+		r.Notes = slices.Concat(r.Notes, r.walk.Notes, r.remarks.lines(), halts(r.Curve, r.walk.Settings.Limits))
+	}
+	result := r.Result
+	return &result
+}
+
+// remark keeps what the planner and the guards had to say of a rebalance.
+func (r *run) remark(d day, notes []string, locked map[string]string) {
+	if len(locked) > 0 {
+		r.remarks.planner.add(d, "locked for moving further in a day than limits.price_collar allows: "+plan.Some(slices.Sorted(maps.Keys(locked))))
+	}
+	for _, note := range notes {
+		if !slices.Contains(r.walk.read, note) {
+			r.remarks.planner.add(d, note)
+		}
+	}
+	if last, stale := r.walk.staleFeed(d); stale {
+		r.remarks.planner.add(d, fmt.Sprintf("the signals are older than signals.max_age, which would stop a live run: they are from %s", clock.Date(last)))
+	}
+}

@@ -1,0 +1,174 @@
+package backtest
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/shopspring/decimal"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/trpd/trpd/config"
+	"github.com/trpd/trpd/internal/clock"
+	"github.com/trpd/trpd/internal/fault"
+	"github.com/trpd/trpd/internal/money"
+	"github.com/trpd/trpd/internal/review/measure"
+	"github.com/trpd/trpd/internal/trade/plan"
+)
+
+// walk is a case with its calendar. It does not change once made.
+type walk struct {
+	Case
+	days []day
+	// rebalances are indices of days.
+	rebalances []int
+	// benchmark has a price for each day, or is nil.
+	benchmark []float64
+	// read are the remarks from reading the data, which every book repeats.
+	read         []string
+	frictionless bool
+	// zoom is the power of ten by which the account is larger than it is shown.
+	zoom      int32
+	keepFills bool
+}
+
+// newWalks gives all cases the same first day.
+func newWalks(cases []Case, o Options) ([]*walk, error) {
+	walks := make([]*walk, len(cases))
+	var from time.Time
+	for i, c := range cases {
+		walks[i] = &walk{Case: c, days: daysOf(c.Data.Prices), frictionless: o.Frictionless, keepFills: o.KeepFills}
+		earliest, err := c.earliest(walks[i].days)
+		if err != nil {
+			return nil, err
+		}
+		if earliest.After(from) {
+			from = earliest
+		}
+	}
+	for _, w := range walks {
+		start := from
+		if !o.From.IsZero() {
+			start = clock.Day(o.From)
+		}
+		var err error
+		if w.days, err = between(w.days, start, o.To); err != nil {
+			return nil, err
+		}
+		if lack := w.lack(w.days[0].date); lack != "" {
+			return nil, fault.Input.Errorf("--from is %s, but %s; the earliest start is %s, which is the default", clock.Date(start), lack, clock.Date(from))
+		}
+		w.rebalances, w.benchmark = o.Every.rebalances(w.days), w.prices(w.Settings.Backtest.Benchmark)
+		w.read = slices.Concat(w.Data.Prices.Notes, w.Data.Notes)
+		if w.usesFeed() {
+			w.read = append(w.read, w.Data.History.Notes...)
+		}
+		w.Settings, w.zoom = simulated(*w.Settings, o.Frictionless)
+	}
+	return walks, nil
+}
+
+// simulated returns the settings of an account at the paper broker. Without friction the account is
+// zoomed to over $10¹¹, where a share is too small to matter, so that one planner serves both.
+func simulated(s config.Settings, frictionless bool) (_ *config.Settings, zoom int32) {
+	s.Broker.Kind = "paper"
+	if !frictionless {
+		return &s, 0
+	}
+	zoom = 11 - int32(math.Floor(math.Log10(money.Float(s.Paper.Cash))))
+	s.Paper = config.Paper{Cash: s.Paper.Cash.Shift(zoom), Multiplier: math.MaxInt32}
+	s.Book.Capital = s.Book.Capital.Shift(zoom)
+	s.Execution.Band, s.Execution.MinNotional, s.Execution.Fractional = 0, decimal.Zero, false
+	s.Limits.PriceCollar = 0
+	return &s, zoom
+}
+
+// prices returns a symbol's close on each day, carried over gaps, or nil if the first is missing.
+func (w *walk) prices(symbol string) []float64 {
+	column, ok := slices.BinarySearch(w.Data.Prices.Symbols, symbol)
+	if !ok {
+		return nil
+	}
+	closes := make([]float64, len(w.days))
+	for i, d := range w.days {
+		if closes[i], ok = quote(w.Data.Prices.Close[column], d.row); !ok && i == 0 {
+			return nil
+		} else if !ok {
+			closes[i] = closes[i-1]
+		}
+	}
+	return closes
+}
+
+func (w *walk) holdBenchmark() *Result {
+	if w.benchmark == nil {
+		return nil
+	}
+	r := &Result{Method: w.Settings.Backtest.Benchmark, Turnover: math.NaN()}
+	cash := money.Float(w.Settings.Paper.Cash.Shift(-w.zoom))
+	for i, d := range w.days {
+		r.Curve.Days, r.Curve.Values = append(r.Curve.Days, d.date), append(r.Curve.Values, cash*w.benchmark[i]/w.benchmark[0])
+	}
+	r.Summary = measure.Of(r.Curve, w.Settings.Backtest.RiskFree, w.benchmark)
+	return r
+}
+
+// pace is how a walk shares the machine, and tells of its progress.
+type pace struct {
+	// ahead is the number of books that may be built before an account asks for them.
+	ahead int
+	step  func()
+}
+
+// book returns the weights for one rebalance, waiting for them if need be.
+type book func() (*plan.Weights, error)
+
+// run returns the case's result, and then its control's. An account must take its days in order,
+// but the books, which are most of the work, depend on no account and are built ahead of it.
+func (w *walk) run(ctx context.Context, p pace) ([]*Result, error) {
+	runs := []*run{newRun(w, false)}
+	if w.Control {
+		runs = append(runs, newRun(w, true))
+	}
+	group, ctx := errgroup.WithContext(ctx)
+	results, queues := make([]*Result, len(runs)), make([]chan book, len(runs))
+	for i, r := range runs {
+		queues[i] = make(chan book, p.ahead)
+		group.Go(func() (err error) {
+			results[i], err = r.follow(ctx, queues[i])
+			return err
+		})
+	}
+	for _, at := range w.rebalances {
+		next := book(sync.OnceValues(func() (*plan.Weights, error) { return w.weigh(w.days[at]) }))
+		if ctx.Err() == nil {
+			group.Go(func() error {
+				_, _ = next() // The accounts get the outcome when they call it in turn.
+				return nil
+			})
+		}
+		for _, queue := range queues {
+			select {
+			case queue <- next:
+			case <-ctx.Done():
+			}
+		}
+		p.step()
+	}
+	if err := group.Wait(); err != nil {
+		return nil, fmt.Errorf("backtest %s: %w", runs[0].Label(), err)
+	}
+	return results, nil
+}
+
+// weigh builds the book from what was known before the day began.
+func (w *walk) weigh(d day) (*plan.Weights, error) {
+	in, err := w.Data.Inputs(w.Settings, d.date.Add(-time.Nanosecond))
+	if err != nil {
+		return nil, err
+	}
+	return plan.Weigh(in, w.Settings)
+}

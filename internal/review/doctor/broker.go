@@ -1,0 +1,153 @@
+package doctor
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/trpd/trpd/broker"
+	"github.com/trpd/trpd/internal/calendar"
+	"github.com/trpd/trpd/internal/daemon/schedule"
+	"github.com/trpd/trpd/internal/fault"
+	"github.com/trpd/trpd/internal/view/render"
+	"github.com/trpd/trpd/topology"
+)
+
+const (
+	// Skew beyond noticeableSkew shows that nothing sets the clock. Beyond harmfulSkew, slots near
+	// the open or the close can fall outside the session.
+	noticeableSkew = 2 * time.Second
+	harmfulSkew    = time.Minute
+
+	cureKeys = "check the keys, broker.kind and the network; paper and live accounts have different keys"
+)
+
+func (e *exam) builtIn() bool { return e.Settings.Broker.Kind == "paper" }
+
+func (e *exam) checkBroker(ctx context.Context) {
+	const name = "broker"
+	var account broker.Account
+	err := e.BrokerErr
+	switch {
+	case err != nil:
+	case e.Alpaca != nil:
+		account, err = e.Alpaca.Account(ctx)
+	case e.db == nil:
+		e.skip(name, "the database, where the built-in broker keeps its account")
+		return
+	case e.inputs == nil:
+		e.skip(name, "the signals and prices, by which the built-in broker values its account")
+		return
+	default:
+		account, err = e.Engine(e.db).Broker.Account(ctx)
+	}
+	if err != nil {
+		e.fail(name, err, cureKeys)
+		return
+	}
+	e.account = &account
+	b := e.Settings.Broker
+	which := fmt.Sprintf("%s account %s", b.Kind, account.ID)
+	if e.builtIn() {
+		which = "the built-in paper account"
+	}
+	switch {
+	case !e.builtIn() && b.Account != "" && b.Account != account.ID:
+		e.reject(name, fault.Input, fmt.Sprintf("broker.account is %q, but the keys belong to account %s", b.Account, account.ID), "correct one or the other")
+	case account.Blocked != "":
+		e.reject(name, fault.Stopped, which+" takes no orders: "+account.Blocked, "lift that in Alpaca's dashboard, or ask its support")
+	case !account.Equity.IsPositive():
+		e.reject(name, fault.Stopped, fmt.Sprintf("%s has an equity of %s", which, render.Money(account.Equity)), "fund the account")
+	default:
+		e.ok(name, "%s: equity %s, buying power %s", which, render.Money(account.Equity), render.Money(account.BuyingPower))
+	}
+}
+
+func (e *exam) checkShorting(context.Context) {
+	const name = "shorting"
+	method := e.Settings.Book.Method
+	cure := "turn on margin and shorting at Alpaca, which needs $2,000 of equity, or choose a long-only book.method"
+	if e.builtIn() {
+		cure = "set paper.multiplier to 2 and paper.cash to at least 2000, or choose a long-only book.method"
+	}
+	switch {
+	case !topology.NeedsSignals(method):
+		e.ok(name, "not needed: %s is long-only", method)
+	case e.account == nil:
+		e.skip(name, "the broker")
+	case e.account.CanShort:
+		e.ok(name, "allowed")
+	default:
+		e.reject(name, fault.Stopped, "the account cannot sell short, which "+method+" needs for negative signals", cure)
+	}
+}
+
+func (e *exam) checkData(ctx context.Context) {
+	const name = "data"
+	data := e.Data
+	if e.Alpaca != nil {
+		data = e.Alpaca.MarketData
+	}
+	if data == nil {
+		return
+	}
+	plan, err := data.CheckData(ctx)
+	switch {
+	case err != nil && plan != "":
+		e.reject(name, fault.Input, "prices.feed is sip, which Alpaca's "+plan+" plan lacks", "set prices.feed to iex, or subscribe")
+	case err != nil:
+		e.fail(name, err, "check the keys, broker.data_url and the network")
+	default:
+		e.ok(name, "Alpaca's %s plan, with quotes from %s", plan, e.Settings.Prices.Feed)
+	}
+}
+
+func (e *exam) checkClock(ctx context.Context) {
+	const name, cure = "clock", "keep this machine's clock set, as with timedatectl set-ntp true"
+	if e.builtIn() {
+		return
+	}
+	if e.account == nil {
+		e.skip(name, "the broker")
+		return
+	}
+	asked := e.Clock.Now()
+	market, err := e.Alpaca.Clock(ctx)
+	if err != nil {
+		e.fail(name, err, cureKeys)
+		return
+	}
+	// Alpaca read its clock somewhere between the request and the reply, so only the excess is skew.
+	skew, way := market.Now.Sub(e.Clock.Now()), "behind"
+	if ahead := asked.Sub(market.Now); ahead > skew {
+		skew, way = ahead, "ahead of"
+	}
+	detail := fmt.Sprintf("this machine is %s %s Alpaca", skew.Round(time.Second), way)
+	switch {
+	case skew > harmfulSkew:
+		e.reject(name, fault.Failed, detail, cure)
+	case skew > noticeableSkew:
+		e.warn(name, detail, cure)
+	default:
+		e.ok(name, "within %s of Alpaca's", noticeableSkew)
+	}
+}
+
+func (e *exam) checkSchedule(ctx context.Context) {
+	const name, cure = "schedule", "choose a time at which the market is open"
+	var sessions broker.Calendar = calendar.NYSE{}
+	if e.Alpaca != nil && e.account != nil {
+		sessions = e.Alpaca
+	}
+	s := e.Settings.Schedule
+	rule, err := schedule.Parse(s.At, s.Days, s.Cron)
+	var next time.Time
+	if err == nil {
+		next, err = rule.Next(ctx, sessions, e.Clock.Now())
+	}
+	if err != nil {
+		e.fail(name, err, cure)
+		return
+	}
+	e.ok(name, "%s; the next slot is %s", rule, render.Time(next))
+}

@@ -1,0 +1,102 @@
+package replay
+
+import (
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/trpd/trpd/config"
+	"github.com/trpd/trpd/internal/fault"
+	"github.com/trpd/trpd/internal/setting"
+	"github.com/trpd/trpd/internal/trade/plan"
+	"github.com/trpd/trpd/topology"
+)
+
+// Change is a setting that a replay overrides.
+type Change struct {
+	Key      string `json:"key"`
+	Stored   string `json:"stored"`
+	Replayed string `json:"replayed"`
+}
+
+// Keys, or the sections that they start with, by what they mean to a replay.
+var (
+	locating = []string{"database.", "state_dir", "book.name", "log."}
+	reading  = []string{"signals.", "prices.", "input.", "book.groups", "book.universe"}
+	planning = []string{
+		"book.", "trp.", "nrp.", "erc.", "hrp.", "risk.", "execution.fractional", "execution.band", "execution.min_notional",
+		"execution.collar_bps", "execution.style", "limits.restricted", "limits.max_gross", "limits.max_net",
+		"broker.kind", "paper.slippage_bps", "paper.commission_bps",
+	}
+)
+
+func among(prefixes []string, key string) bool {
+	return slices.ContainsFunc(prefixes, func(prefix string) bool { return strings.HasPrefix(key, prefix) })
+}
+
+// Split parts key=value overrides into those that find a run and those that change it.
+func Split(set []string) (finding, changing []string) {
+	for _, pair := range set {
+		if among(locating, strings.ToLower(strings.ReplaceAll(strings.TrimSpace(pair), "-", "_"))) {
+			finding = append(finding, pair)
+		} else {
+			changing = append(changing, pair)
+		}
+	}
+	return finding, changing
+}
+
+// override applies set to the stored settings, and refuses what the stored inputs cannot serve.
+func (r *Result) override(s *Stored, set []string) error {
+	was := s.Settings
+	now, err := was.With(set...)
+	if err != nil {
+		return err
+	}
+	for _, f := range setting.Fields[config.Settings]() {
+		switch {
+		case f.Get(was) == f.Get(now):
+		case among(reading, f.Key):
+			return fault.Input.Errorf("%s cannot be replayed: run %d stored its inputs as it had read them; trpd weights and trpd backtest read other inputs",
+				f.Key, r.Run.ID)
+		case among(planning, f.Key):
+			r.Changes = append(r.Changes, Change{Key: f.Key, Stored: f.Get(was), Replayed: f.Get(now)})
+		default:
+			r.Notes = append(r.Notes, f.Key+" changes nothing here: a replay makes the plan, and neither guards nor trades it")
+		}
+	}
+	if rows := len(s.Inputs.Prices.Times); now.Book.Lookback > was.Book.Lookback && rows > was.Book.Lookback {
+		return fault.Input.Errorf("book.lookback=%d cannot be replayed: run %d stored %d returns; give at most that, or use trpd backtest",
+			now.Book.Lookback, r.Run.ID, rows-1)
+	}
+	s.Settings = now
+	return r.switchMethod(&s.Inputs, was, now)
+}
+
+// switchMethod makes one method's inputs serve another, where they can.
+func (r *Result) switchMethod(in *plan.Inputs, was, now *config.Settings) error {
+	had, needs := topology.NeedsSignals(was.Book.Method), topology.NeedsSignals(now.Book.Method)
+	switch {
+	case needs && !had:
+		return fault.Input.Errorf("%s cannot be replayed: it needs signals, and run %d, being %s, stored none", now.Book.Method, r.Run.ID, was.Book.Method)
+	case had && !needs:
+		in.Universe = slices.Collect(maps.Keys(in.Signals))
+		for _, e := range in.Unusable {
+			in.Universe = append(in.Universe, e.Symbol)
+		}
+		slices.Sort(in.Universe)
+		in.Signals, in.Unusable = nil, nil
+		r.Notes = append(r.Notes, "the universe is the symbols of the run's feed")
+	}
+	var missing []string
+	for _, anchor := range plan.Anchors(now) {
+		if !slices.Contains(in.Prices.Symbols, anchor) && !slices.Contains(plan.Anchors(was), anchor) {
+			missing = append(missing, anchor)
+		}
+	}
+	if len(missing) > 0 {
+		return fault.Input.Errorf("these anchors cannot be replayed, since run %d stored no prices for them: %s; leave them out of trp.anchors, or use trpd backtest",
+			r.Run.ID, plan.Some(missing))
+	}
+	return nil
+}

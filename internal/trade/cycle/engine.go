@@ -1,0 +1,204 @@
+// Package cycle runs a rebalance from the lock to the last check, and the operator's actions that
+// trade: flatten, approve and adopt.
+//
+// Every entry point starts the same way. It locks the book and the account, settles what earlier
+// runs left open, and reconciles. So a process may die anywhere, and the next call carries on.
+package cycle
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"log/slog"
+	"strings"
+	"time"
+
+	"github.com/trpd/trpd/broker"
+	"github.com/trpd/trpd/config"
+	"github.com/trpd/trpd/internal/calendar"
+	"github.com/trpd/trpd/internal/clock"
+	"github.com/trpd/trpd/internal/record/ledger"
+	"github.com/trpd/trpd/internal/trade/execute"
+	"github.com/trpd/trpd/internal/trade/reconcile"
+)
+
+// lockWait outlasts a daemon's routine check, and the moment that Postgres takes to notice that
+// the last holder of a lock has been killed.
+const lockWait = 3 * time.Second
+
+// Engine trades one book at one broker. It keeps nothing between calls.
+type Engine struct {
+	Settings *config.Settings
+	Book     *ledger.Book
+	Broker   broker.Broker
+	Clock    clock.Clock
+	Log      *slog.Logger
+	// Version is stored with each run.
+	Version string
+	// AsOf says that Clock pretends to be at the close of a past day.
+	AsOf bool
+	// NoSplits says that the account never applies a split.
+	NoSplits bool
+	// Token makes the part of client order ids that differs between databases. Nil means at random.
+	Token func() string
+}
+
+// Outcome is what a call did. It comes with errors too.
+type Outcome struct {
+	// Run is nil if no run was recorded or taken up.
+	Run *ledger.Run
+	// Resumed says that the run's plan was made by an earlier call, and Unchanged that the run was
+	// already complete.
+	Resumed, Unchanged bool
+	Shortfalls         []execute.Shortfall
+	Breaks             []ledger.Break
+	// InPast says that the book was left alone, on the past day that it last traded.
+	InPast bool
+}
+
+// Operator says who acts, and why.
+type Operator struct{ Name, Reason string }
+
+// session is one call's hold on the book and the account.
+type session struct {
+	*Engine
+	ledger *ledger.Writer
+	desk   *execute.Desk
+	// market is the broker's clock as the session began, and today its date.
+	market broker.Clock
+	today  string
+	// open and state are the latest word on trpd's orders and on the account.
+	open  []*ledger.Order
+	state *reconcile.State
+	out   Outcome
+	// tending says that the session looks after runs that others began.
+	tending bool
+}
+
+// locked runs f with the book and the account locked. f's context ends if the lock is lost.
+func (e *Engine) locked(ctx context.Context, wait time.Duration, f func(context.Context, *session) error) (*Outcome, error) {
+	return e.hold(ctx, wait, false, f)
+}
+
+// urgently is locked for work that only cancels or closes, which must not wait for another book in
+// the same account, nor for the broker's clock.
+func (e *Engine) urgently(ctx context.Context, wait time.Duration, f func(context.Context, *session) error) (*Outcome, error) {
+	return e.hold(ctx, wait, true, f)
+}
+
+func (e *Engine) hold(ctx context.Context, wait time.Duration, urgent bool, f func(context.Context, *session) error) (*Outcome, error) {
+	w, err := e.Book.Lock(ctx, wait)
+	if err != nil {
+		return &Outcome{}, err
+	}
+	defer w.Release()
+	ctx, cancel := w.Bind(ctx)
+	defer cancel()
+	s := &session{Engine: e, ledger: w}
+	if err = s.start(ctx, wait, urgent); err == nil {
+		err = f(ctx, s)
+	}
+	if cause := context.Cause(ctx); errors.Is(err, context.Canceled) && errors.Is(cause, ledger.ErrLost) {
+		err = cause
+	}
+	if s.state != nil {
+		s.out.Breaks = s.state.Breaks
+	}
+	return &s.out, err
+}
+
+func (s *session) start(ctx context.Context, wait time.Duration, urgent bool) error {
+	account, err := s.Broker.Account(ctx)
+	if err != nil && !errors.Is(err, broker.ErrShortingUnknown) {
+		return err
+	}
+	if err := s.checkAccount(account); err != nil {
+		return err
+	}
+	if urgent {
+		_, err = s.ledger.CheckAccount(ctx, s.Settings.Broker.Kind, account.ID)
+	} else {
+		err = s.ledger.Claim(ctx, s.Settings.Broker.Kind, account.ID, wait)
+	}
+	if err != nil {
+		return err
+	}
+	if s.market, err = s.Broker.Clock(ctx); err != nil && urgent {
+		s.Log.Warn("cannot read the market's hours; going by the built-in calendar", "error", err)
+		s.market = calendar.At(s.Clock.Now())
+	} else if err != nil {
+		return err
+	}
+	s.today = tradingDay(s.market.Now)
+	s.desk = &execute.Desk{
+		Ledger: s.ledger, Broker: s.Broker, Clock: s.Clock, Log: s.Log,
+		// Measured after the reply, the skew errs low, which only widens a listing of orders.
+		Skew:  s.market.Now.Sub(s.Clock.Now()),
+		Grace: max(30*time.Second, 3*s.Settings.Broker.Timeout),
+	}
+	return nil
+}
+
+func tradingDay(t time.Time) string { return clock.Day(t).Format(time.DateOnly) }
+
+func (e *Engine) checker(book *ledger.Book) *reconcile.Checker {
+	return &reconcile.Checker{
+		Book: book, Broker: e.Broker, Clock: e.Clock, Log: e.Log, Lag: e.Settings.Broker.Lag,
+		NoSplits: e.NoSplits, LateSplits: e.NoSplits || e.Settings.Broker.Kind != "paper",
+	}
+}
+
+// reconcile compares the book with the broker and stores what it finds.
+func (s *session) reconcile(ctx context.Context) error {
+	state, err := s.checker(s.ledger.Book).Compare(ctx, s.open)
+	if err != nil {
+		return err
+	}
+	s.state = state
+	return state.Store(ctx, s.ledger)
+}
+
+// measure reconciles and then marks the equity, which may halt the book.
+func (s *session) measure(ctx context.Context, runID int64) error {
+	if err := s.reconcile(ctx); err != nil {
+		return err
+	}
+	return s.state.Mark(ctx, s.ledger, runID, s.Settings)
+}
+
+// newRun returns a run that starts now.
+func (e *Engine) newRun(kind string, slot *time.Time) *ledger.Run {
+	now := e.Clock.Now()
+	r := &ledger.Run{
+		Kind: kind, Status: ledger.Running, TradingDay: tradingDay(now), Slot: slot, AsOf: e.AsOf, StartedAt: now,
+		Version: e.Version, Token: strings.ToLower(rand.Text()[:10]),
+	}
+	if e.Token != nil {
+		r.Token = e.Token()
+	}
+	if kind == ledger.Rebalance {
+		r.Method = e.Settings.Book.Method
+	}
+	return r
+}
+
+// Record stores a rebalance that came to no plan, such as a missed one. slot may be nil.
+func (e *Engine) Record(ctx context.Context, slot *time.Time, status ledger.RunStatus, message string) (*ledger.Run, error) {
+	r := e.newRun(ledger.Rebalance, slot)
+	r.Status, r.Message, r.FinishedAt = status, message, &r.StartedAt
+	if slot != nil {
+		r.TradingDay = tradingDay(*slot)
+	}
+	if err := e.Book.RecordRun(ctx, r); err != nil {
+		return nil, err
+	}
+	return r, nil
+}
+
+// wallTime is the time by which approvals expire. A person decides in real time, even on a past day.
+func (e *Engine) wallTime() time.Time {
+	if e.AsOf {
+		return time.Now()
+	}
+	return e.Clock.Now()
+}

@@ -1,0 +1,173 @@
+package cycle
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"time"
+
+	"github.com/shopspring/decimal"
+
+	"github.com/trpd/trpd/broker"
+	"github.com/trpd/trpd/config"
+	"github.com/trpd/trpd/internal/calendar"
+	"github.com/trpd/trpd/internal/clock"
+	"github.com/trpd/trpd/internal/fault"
+	"github.com/trpd/trpd/internal/record/ledger"
+	"github.com/trpd/trpd/internal/trade/plan"
+	"github.com/trpd/trpd/risk"
+	"github.com/trpd/trpd/signals"
+)
+
+const (
+	// futureSlack lets a feed come from a host whose clock is a little ahead.
+	futureSlack = 5 * time.Minute
+	// auctionCutoff is how long before the close the auction stops taking orders.
+	auctionCutoff = 10 * time.Minute
+)
+
+// checkAccount holds the keys to the account that the settings name.
+func (e *Engine) checkAccount(account broker.Account) error {
+	if b := e.Settings.Broker; b.Kind != "paper" && (b.Account != "" || b.Kind == "alpaca-live") && b.Account != account.ID {
+		return fault.Input.Errorf("broker.account is %q, but the keys belong to account %s; correct one or the other", b.Account, account.ID)
+	}
+	return nil
+}
+
+// checkInputs refuses a feed that is stale, from the future or cut short, and stale prices.
+func (e *Engine) checkInputs(ctx context.Context, book *ledger.Book, in *Inputs, now time.Time) error {
+	if in.Err != nil {
+		return in.Err
+	}
+	s := e.Settings
+	if feed := in.Reading.Feed; feed != nil && !feed.Date.IsZero() && (feed.Dated || !e.AsOf) {
+		if !e.AsOf && feed.Date.After(now.Add(futureSlack)) {
+			return fault.Stopped.Errorf("the signals are dated %s, which is in the future; check the feed's dates and this machine's clock", stamp(feed.Date))
+		}
+		if TooOld(feed.Date, now, s.Signals.MaxAge) {
+			return fault.Stopped.Errorf("the signals, of %s, are older than signals.max_age (%s); refresh the feed, or trade a past day on paper with --as-of",
+				stamp(feed.Date), s.Signals.MaxAge)
+		}
+	}
+	if last := in.Weights.AsOf; TooOld(last, now, s.Prices.MaxAge) {
+		return fault.Stopped.Errorf("the prices end on %s, which is older than prices.max_age (%s); refresh them, or trade that day on paper with --as-of %s",
+			stamp(last), s.Prices.MaxAge, tradingDay(last))
+	}
+	before, err := book.LastFeed(ctx)
+	if err != nil {
+		return err
+	}
+	var gone []string
+	for _, symbol := range before {
+		if !in.named[symbol] {
+			gone = append(gone, symbol)
+		}
+	}
+	if float64(len(gone)) > s.Signals.MaxShrink*float64(len(before))+1e-9 {
+		return fault.Stopped.Errorf("%d of the last run's %d symbols have left the feed (%s), more than signals.max_shrink (%g) allows; "+
+			"if the feed is complete, run once with --set signals.max_shrink=1", len(gone), len(before), plan.Some(gone), s.Signals.MaxShrink)
+	}
+	return nil
+}
+
+// TooOld reports whether data of time t is stale. A date without a time stands for that day's close.
+func TooOld(t, now time.Time, limit config.Age) bool {
+	if limit.Duration == 0 {
+		return calendar.DaysBetween(t, now) > limit.TradingDays
+	}
+	if t.Equal(clock.Day(t)) {
+		t = t.Add(16 * time.Hour)
+	}
+	return now.Sub(t) > limit.Duration
+}
+
+func stamp(t time.Time) string {
+	if t.Equal(clock.Day(t)) {
+		return tradingDay(t)
+	}
+	return t.In(clock.NewYork).Format("2006-01-02 15:04 MST")
+}
+
+// checkMarket refuses to trade when an order would wait for the next session, or be refused.
+func (e *Engine) checkMarket(market broker.Clock, style string, account broker.Account) error {
+	switch {
+	case !market.Open && e.Settings.Broker.Kind == "paper":
+		return fault.Stopped.Errorf("the market is closed until %s; on paper, trade a past day with --as-of, or at any hour with --set paper.always_open=true",
+			stamp(market.NextOpen))
+	case !market.Open:
+		return fault.Stopped.Errorf("the market is closed until %s", stamp(market.NextOpen))
+	case style == "close" && market.NextClose.Sub(market.Now) <= auctionCutoff:
+		return fault.Stopped.Errorf("the closing auction takes no orders after %s; start earlier, or choose another execution.style",
+			stamp(market.NextClose.Add(-auctionCutoff)))
+	case account.Blocked != "":
+		return fault.Stopped.Errorf("the broker takes no orders for this account: %s", account.Blocked)
+	}
+	return nil
+}
+
+// checkControl refuses to trade a halted book.
+func checkControl(c ledger.Control) error {
+	if c.State != ledger.Halted {
+		return nil
+	}
+	return fault.Stopped.Errorf("%w by %s (%s); trpd resume lifts that", ledger.ErrHalted, c.Actor, cmp.Or(c.Reason, "no reason given"))
+}
+
+// limitsFor fills in the limits that follow from the book's leverage and capital unless set.
+func limitsFor(l config.Limits, leverage float64, capital decimal.Decimal) risk.Limits {
+	gross := cmp.Or(l.MaxGross, 1.25*leverage)
+	limits := risk.Limits{
+		MaxGross: gross, MaxNet: cmp.Or(l.MaxNet, gross), MaxTurnover: cmp.Or(l.MaxTurnover, 2*gross),
+		MaxOrderNotional: l.MaxOrderNotional, PriceCollar: l.PriceCollar,
+	}
+	if limits.MaxOrderNotional.IsZero() {
+		limits.MaxOrderNotional = capital.Mul(decimal.NewFromFloat(gross))
+	}
+	for _, symbol := range l.Restricted {
+		limits.Restricted = append(limits.Restricted, signals.Symbol(symbol))
+	}
+	return limits
+}
+
+// checkPlan tests a plan's trades against the limits, from the positions and not from the planner's
+// own sums. A book that is over a limit may still be reduced.
+func (e *Engine) checkPlan(p *plan.Plan, positions map[string]decimal.Decimal) error {
+	limits := limitsFor(e.Settings.Limits, e.Settings.Risk.Leverage, p.Capital)
+	parts := decimal.NewFromInt(1)
+	if e.Settings.Execution.Style == "twap" {
+		parts = decimal.NewFromInt(int64(e.Settings.Execution.Slices))
+	}
+	var gross, net, netBefore, turnover float64
+	var opens bool
+	var refusal error
+	change := map[string]decimal.Decimal{}
+	for _, t := range p.Trades {
+		notional := t.Qty.Mul(t.Price)
+		refusal = cmp.Or(refusal, limits.CheckOrder(t.Symbol, t.Intent.Opens(), notional.Div(parts)))
+		turnover += notional.InexactFloat64()
+		opens = opens || t.Intent.Opens()
+		if t.Intent.Buys() {
+			change[t.Symbol] = change[t.Symbol].Add(t.Qty)
+		} else {
+			change[t.Symbol] = change[t.Symbol].Sub(t.Qty)
+		}
+	}
+	for _, t := range p.Targets {
+		after := positions[t.Symbol].Add(change[t.Symbol])
+		if !after.Equal(t.Goal) || !t.Held.Equal(positions[t.Symbol]) {
+			return fmt.Errorf("the plan's trades take %s to %s, not to its goal of %s", t.Symbol, after, t.Goal)
+		}
+		value := after.Mul(t.Price).InexactFloat64()
+		gross, net, netBefore = gross+math.Abs(value), net+value, netBefore+t.Held.Mul(t.Price).InexactFloat64()
+	}
+	if !opens {
+		gross = 0
+		if math.Abs(net) <= math.Abs(netBefore) {
+			net = 0
+		}
+	}
+	capital := p.Capital.InexactFloat64()
+	return fault.Stopped.Wrap(errors.Join(limits.CheckBook(gross/capital, net/capital, turnover/capital), refusal))
+}

@@ -1,0 +1,218 @@
+package cycle
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/trpd/trpd/internal/fault"
+	"github.com/trpd/trpd/internal/record/ledger"
+)
+
+// Request asks for a rebalance.
+type Request struct {
+	Inputs *Inputs
+	// Force plans afresh although the same inputs have been traded today. It lifts no guard.
+	Force bool
+	// Slot is the time that the schedule gave, or nil for a run that a person started. A slot that
+	// is answered with a run, in the outcome, has been dealt with for good.
+	Slot *time.Time
+	// Retrying says that the caller will try again. A failure that may pass is then not recorded.
+	Retrying bool
+}
+
+// Rebalance moves the book to the inputs' target. The same inputs and settings trade once a day:
+// a second call only finishes what the first left undone. The error's class is the exit code.
+func (e *Engine) Rebalance(ctx context.Context, req Request) (*Outcome, error) {
+	out, err := &Outcome{}, e.checkPresent(ctx, req.Inputs)
+	if err == nil {
+		out, err = e.locked(ctx, lockWait, func(ctx context.Context, s *session) error { return s.rebalance(ctx, req) })
+	} else if req.Slot == nil {
+		return out, err
+	}
+	if req.Slot != nil && out.Run != nil && (out.Run.Slot == nil || !out.Run.Slot.Equal(*req.Slot)) {
+		return out, errors.Join(err, e.answerSlot(ctx, req.Slot, out.Run))
+	}
+	class := fault.Of(err)
+	switch {
+	case err == nil, out.Run != nil, ctx.Err() != nil, errors.Is(err, ledger.ErrLost):
+		return out, err
+	case req.Retrying && !errors.Is(err, ledger.ErrHalted):
+		return out, err
+	case req.Slot == nil && (class == fault.Input || errors.Is(err, ledger.ErrLocked)):
+		return out, err
+	}
+	status := ledger.Failed
+	if class == fault.Stopped {
+		status = ledger.Stopped
+	}
+	var recordErr error
+	if out.Run, recordErr = e.Record(ctx, req.Slot, status, err.Error()); recordErr != nil {
+		e.Log.Error("cannot record the run", "error", recordErr)
+	}
+	return out, err
+}
+
+// answerSlot notes that a slot found its inputs already in the hands of another run.
+func (e *Engine) answerSlot(ctx context.Context, slot *time.Time, by *ledger.Run) error {
+	_, err := e.Record(context.WithoutCancel(ctx), slot, ledger.Unchanged, fmt.Sprintf("the same inputs as run %d, which is %s", by.ID, by.Status))
+	return err
+}
+
+func (s *session) rebalance(ctx context.Context, req Request) error {
+	current, err := currentRun(ctx, s.ledger.Book)
+	if err != nil {
+		return err
+	}
+	if err := s.checkOrder(ctx, s.ledger.Book, current, s.today); err != nil {
+		return err
+	}
+	control, err := s.ledger.Control(ctx)
+	if err != nil {
+		return err
+	}
+	refusal := checkControl(control)
+	if refusal == nil {
+		refusal = s.checkInputs(ctx, s.ledger.Book, req.Inputs, s.market.Now)
+	}
+	if refusal != nil {
+		// Bad inputs are no reason to leave an earlier run half done.
+		if err := s.tend(ctx); err != nil {
+			s.Log.Warn("cannot look after the account", "error", err)
+		}
+		s.out = Outcome{}
+		return refusal
+	}
+
+	fingerprint, err := req.Inputs.fingerprint(s.Settings, control.State)
+	if err != nil {
+		return err
+	}
+	var prior *ledger.Run
+	if !req.Force {
+		if prior, err = sameInputs(ctx, s.ledger.Book, s.today, fingerprint); err != nil {
+			return err
+		}
+	}
+	if err := checkOvertaken(prior, current); err != nil {
+		return err
+	}
+	// The wait is long enough for an order that never arrived to be given up.
+	kept, err := s.recover(ctx, func(r *ledger.Run) bool { return prior != nil && r.ID == prior.ID }, s.desk.Grace+5*time.Second)
+	if err != nil {
+		return err
+	}
+	if err := s.measure(ctx, 0); err != nil {
+		return err
+	}
+	if prior != nil && (prior.Began || kept != nil) {
+		if done, err := s.repeat(ctx, prior); done || err != nil {
+			return err
+		}
+	}
+	return s.plan(ctx, req, fingerprint)
+}
+
+// sameInputs returns the day's latest run with this fingerprint that has traded or still may.
+func sameInputs(ctx context.Context, book *ledger.Book, day, fingerprint string) (*ledger.Run, error) {
+	runs, err := book.RunsBetween(ctx, day, day)
+	for _, r := range slices.Backward(runs) {
+		if r.Fingerprint == fingerprint && (r.Began || unfinished(&r)) {
+			return &r, nil
+		}
+	}
+	return nil, err
+}
+
+// checkOvertaken keeps inputs that have had their turn today from undoing a later run or a flatten.
+func checkOvertaken(prior *ledger.Run, current ledger.Run) error {
+	if prior == nil || !prior.Began || prior.ID == current.ID {
+		return nil
+	}
+	return fault.Stopped.Errorf("run %d traded these inputs today, and run %d has come after it; trpd rebalance --force trades them again",
+		prior.ID, current.ID)
+}
+
+// repeat deals with a run that had the same inputs, and reports false if a new plan is called for.
+func (s *session) repeat(ctx context.Context, prior *ledger.Run) (bool, error) {
+	switch prior.Status {
+	case ledger.Done:
+		s.out.Run, s.out.Resumed, s.out.Unchanged = prior, true, true
+		return true, nil
+	case ledger.AwaitingApproval:
+		s.out.Run, s.out.Resumed = prior, true
+		return true, fault.Stopped.Wrap(errors.New(prior.Message))
+	}
+	w, err := s.reload(ctx, prior)
+	if err != nil {
+		return true, err
+	}
+	if w.obsolete != "" {
+		if unfinished(prior) {
+			err = s.retire(ctx, prior, w.obsolete)
+		}
+		return false, err
+	}
+	if prior.Began {
+		// Whoever runs it again may have chosen another way to finish.
+		w.task.Execution = s.Settings.Execution
+	}
+	return true, s.resume(ctx, w)
+}
+
+// plan makes, checks and commits a new plan, and executes it.
+func (s *session) plan(ctx context.Context, req Request, fingerprint string) error {
+	control, err := s.clear(ctx, s.Settings.Execution.Style)
+	if err != nil {
+		return err
+	}
+	in := req.Inputs
+	p, err := s.propose(ctx, s.ledger.Book, in, s.state, s.open, control.State)
+	if err != nil {
+		return err
+	}
+	r := s.newRun(ledger.Rebalance, req.Slot)
+	r.TradingDay, r.Fingerprint, r.Notes = s.today, fingerprint, slices.Concat(in.Weights.Notes, p.Notes)
+	describe(r, p.Plan)
+	switch {
+	case p.Refusal != nil:
+		r.Status, r.Message, r.FinishedAt = ledger.Stopped, p.Refusal.Error(), &r.StartedAt
+	case s.needsApproval(p.Plan):
+		r.Status, r.ExpiresAt = ledger.AwaitingApproval, new(s.wallTime().Add(s.Settings.Limits.ApprovalExpiry))
+		r.Message = fmt.Sprintf("a turnover of %.1f%% is above limits.approve_above_turnover; the plan waits for trpd approve until %s",
+			100*p.Turnover, stamp(*r.ExpiresAt))
+	}
+	err = s.ledger.Commit(ctx, r, ledger.Proposal{
+		Settings: s.Settings.Snapshot(), Inputs: in.encoded, Account: p.Account, Targets: p.Targets, Tree: in.Weights.Tree, Feed: in.named,
+	})
+	if err != nil {
+		return err
+	}
+	s.out.Run = r
+	switch r.Status {
+	case ledger.Stopped:
+		return p.Refusal
+	case ledger.AwaitingApproval:
+		return fault.Stopped.Errorf("run %d: %s", r.ID, r.Message)
+	}
+	w := s.newWork(r, p.Targets, p.Account.Locked, s.Settings)
+	w.task.Quotes, w.task.QuotedAt = p.quotes, p.quotedAt
+	return s.execute(ctx, w)
+}
+
+// clear makes the checks that come last before trading, once the equity has been marked.
+func (s *session) clear(ctx context.Context, style string) (ledger.Control, error) {
+	control, err := s.ledger.Control(ctx)
+	if err != nil {
+		return control, err
+	}
+	if err := checkControl(control); err != nil {
+		return control, err
+	}
+	market := s.market
+	market.Now = s.Clock.Now().Add(s.desk.Skew)
+	market.Open = market.Open && market.Now.Before(market.NextClose)
+	return control, s.checkMarket(market, style, s.state.Account)
+}

@@ -1,0 +1,147 @@
+package cycle
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/trpd/trpd/internal/calendar"
+	"github.com/trpd/trpd/internal/record/ledger"
+)
+
+// unfinished reports whether a run can still go on to trade without anyone asking again.
+func unfinished(r *ledger.Run) bool {
+	return slices.Contains([]ledger.RunStatus{ledger.Running, ledger.Interrupted, ledger.AwaitingApproval, ledger.Approved}, r.Status)
+}
+
+// recover ends the unfinished runs that are out of date or that keep does not accept, and settles
+// their orders, waiting up to patience. It returns the run that was kept, if any.
+func (s *session) recover(ctx context.Context, keep func(*ledger.Run) bool, patience time.Duration) (*ledger.Run, error) {
+	runs, err := s.ledger.Unfinished(ctx)
+	if err != nil {
+		return nil, err
+	}
+	var kept *ledger.Run
+	for _, r := range slices.Backward(runs) {
+		switch {
+		case r.ExpiresAt != nil && !r.Began && !s.wallTime().Before(*r.ExpiresAt):
+			err = s.ledger.Finish(ctx, &r, ledger.Expired, "the time for approval ran out, and nothing was traded", nil, s.Clock.Now())
+		case r.TradingDay != s.today:
+			err = s.retire(ctx, &r, "its trading day has passed")
+		case kept == nil && keep(&r):
+			kept = &r
+		default:
+			err = s.retire(ctx, &r, "a newer request has taken its place")
+		}
+		if err != nil {
+			return nil, err
+		}
+	}
+	var following int64
+	if kept != nil && kept.Status == ledger.Running {
+		following = kept.ID
+	}
+	return kept, s.settle(ctx, following, patience)
+}
+
+func (s *session) retire(ctx context.Context, r *ledger.Run, why string) error {
+	s.Log.Warn("retiring an unfinished run", "run", r.ID, "reason", why)
+	return s.ledger.Finish(ctx, r, ledger.Retired, "left unfinished: "+why, nil, s.Clock.Now())
+}
+
+// settle brings the open orders up to date. It cancels them all, except a flatten's, and those of
+// the run with the given id that the book's state still allows.
+func (s *session) settle(ctx context.Context, following int64, patience time.Duration) error {
+	open, err := s.ledger.OpenOrders(ctx)
+	if err != nil {
+		return err
+	}
+	flattens := map[int64]bool{}
+	for _, o := range open {
+		if _, seen := flattens[o.RunID]; !seen {
+			r, err := s.ledger.Run(ctx, o.RunID)
+			if err != nil {
+				return err
+			}
+			flattens[r.ID] = r.Kind == ledger.Flatten
+		}
+	}
+	control, err := s.ledger.Control(ctx)
+	if err != nil {
+		return err
+	}
+	s.open, err = s.desk.Settle(ctx, func(o *ledger.Order) bool {
+		allowed := control.State == ledger.Active || control.State == ledger.ReduceOnly && !o.Intent.Opens()
+		return flattens[o.RunID] || o.RunID == following && allowed
+	}, patience)
+	if err != nil {
+		return fmt.Errorf("settle open orders: %w", err)
+	}
+	return nil
+}
+
+// Tend looks after the book between rebalances. It settles orders, reconciles, marks the equity,
+// and carries on with a run that was killed, approved or interrupted. It leaves alone a paper book
+// that stands on a past day.
+// It fails at once with ledger.ErrLocked if another process is at work.
+func (e *Engine) Tend(ctx context.Context) (*Outcome, error) {
+	if _, inPast, err := e.yetToTradeNow(ctx); inPast || err != nil {
+		return &Outcome{InPast: inPast}, err
+	}
+	return e.locked(ctx, 0, func(ctx context.Context, s *session) error { return s.tend(ctx) })
+}
+
+const stoppedByHand = "told to stop; running again finishes the plan"
+
+// GoesOn reports whether [Engine.Tend] would carry on with an unfinished run. A person who stops a
+// run of their own does not mean it to.
+func GoesOn(r *ledger.Run) bool {
+	return r.Status != ledger.AwaitingApproval && (r.Status != ledger.Interrupted || r.Message != stoppedByHand)
+}
+
+func (s *session) tend(ctx context.Context) error {
+	s.tending = true
+	r, err := s.recover(ctx, func(*ledger.Run) bool { return true }, 0)
+	if err != nil {
+		return err
+	}
+	if err := s.reconcile(ctx); err != nil {
+		return err
+	}
+	due, err := s.markDue(ctx)
+	if err == nil && due {
+		err = s.state.Mark(ctx, s.ledger, 0, s.Settings)
+	}
+	if err != nil || r == nil || !GoesOn(r) {
+		return err
+	}
+	w, err := s.reload(ctx, r)
+	if err != nil {
+		return err
+	}
+	if w.obsolete != "" && !r.Began {
+		return s.retire(ctx, r, w.obsolete)
+	}
+	err = s.resume(ctx, w)
+	if w.started || r.Status == ledger.Approved || ctx.Err() != nil || errors.Is(err, ledger.ErrLost) {
+		return err
+	}
+	// A guard stands in the way. The run ends here, so that it does not spring to life later.
+	s.out.Run = r
+	if err := s.ledger.Finish(ctx, r, ledger.Stopped, err.Error(), nil, s.Clock.Now()); err != nil {
+		return err
+	}
+	return errors.Join(err, s.settle(ctx, 0, 0))
+}
+
+// markDue reports whether the account's prices are worth recording: in the session, and once after
+// it. At night they can be stale for some symbols and adjusted for others.
+func (s *session) markDue(ctx context.Context) (bool, error) {
+	last, err := s.ledger.LastMark(ctx)
+	if errors.Is(err, ledger.ErrNotFound) {
+		return true, nil
+	}
+	return s.market.Open || tradingDay(last.At) == s.today && calendar.At(last.At).Open, err
+}
