@@ -7,7 +7,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/trpd/trpd/internal/daemon/schedule"
+	"github.com/trpd/trpd/internal/calendar/schedule"
 	"github.com/trpd/trpd/signals"
 )
 

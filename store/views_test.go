@@ -15,12 +15,12 @@ import (
 	"github.com/trpd/trpd/config"
 	"github.com/trpd/trpd/internal/clock"
 	"github.com/trpd/trpd/internal/input/source"
+	"github.com/trpd/trpd/internal/portfolio"
 	"github.com/trpd/trpd/internal/record/ledger"
 	"github.com/trpd/trpd/internal/sim/alpacasim"
 	"github.com/trpd/trpd/internal/testkit/must"
 	"github.com/trpd/trpd/internal/testkit/pgtest"
 	"github.com/trpd/trpd/internal/trade/cycle"
-	"github.com/trpd/trpd/internal/trade/plan"
 	"github.com/trpd/trpd/signals"
 	"github.com/trpd/trpd/store"
 )
@@ -65,7 +65,7 @@ func (d *desk) rebalance(a, b float64) {
 		}
 	}
 	groups := &signals.Groups{Levels: []string{"sector"}, Labels: map[string][]string{"A": {"Tech"}, "B": {"Energy"}}}
-	reading := &source.Reading{Inputs: plan.Inputs{Prices: prices, Signals: map[string]float64{"A": a, "B": b}, Groups: groups}}
+	reading := &source.Reading{Inputs: portfolio.Inputs{Prices: prices, Signals: map[string]float64{"A": a, "B": b}, Groups: groups}}
 	must.Get(d.engine.Rebalance(d.t.Context(), cycle.Request{Inputs: cycle.Weigh(reading, d.engine.Settings)}))
 }
 

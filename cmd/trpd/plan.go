@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/trpd/trpd/broker"
+	"github.com/trpd/trpd/internal/portfolio"
 	"github.com/trpd/trpd/internal/trade/cycle"
 	"github.com/trpd/trpd/internal/trade/plan"
 	"github.com/trpd/trpd/internal/view/render"
@@ -91,11 +92,11 @@ func planStats(capital decimal.Decimal, gross, net, turnover float64) []render.S
 	}
 }
 
-func largestTradesFirst(trades []plan.Trade) []plan.Trade {
-	return slices.SortedStableFunc(slices.Values(trades), func(x, y plan.Trade) int { return y.Qty.Mul(y.Price).Cmp(x.Qty.Mul(x.Price)) })
+func largestTradesFirst(trades []portfolio.Trade) []portfolio.Trade {
+	return slices.SortedStableFunc(slices.Values(trades), func(x, y portfolio.Trade) int { return y.Qty.Mul(y.Price).Cmp(x.Qty.Mul(x.Price)) })
 }
 
-func tradesTable(trades []plan.Trade) *render.Table {
+func tradesTable(trades []portfolio.Trade) *render.Table {
 	t := render.NewTable("symbol", "side", "qty", "price", "value", "intent", "leg")
 	for _, trade := range trades {
 		t.Add(render.Text(trade.Symbol), side(trade.Intent), render.Shares(trade.Qty), render.Money(trade.Price),
@@ -104,7 +105,7 @@ func tradesTable(trades []plan.Trade) *render.Table {
 	return t
 }
 
-func targetsTable(targets []plan.Target) *render.Table {
+func targetsTable(targets []portfolio.Target) *render.Table {
 	t := render.NewTable("symbol", "weight", "price", "held_qty", "target_qty", "goal_qty", "frozen", "reason")
 	for _, target := range targets {
 		t.Add(render.Text(target.Symbol), render.Percent(target.Weight, 2), render.Money(target.Price), render.Shares(target.Held),

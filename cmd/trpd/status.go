@@ -9,7 +9,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/trpd/trpd/internal/record/ledger"
-	"github.com/trpd/trpd/internal/trade/plan"
 	"github.com/trpd/trpd/internal/view/render"
 )
 
@@ -81,7 +80,7 @@ func (a *app) printStatus(ctx context.Context, r *records) error {
 	}
 	printBreaks(p, breaks)
 	if len(others) > 0 {
-		p.Textf("Other books in this database: %s. --set book.name=NAME picks one.", plan.Some(others))
+		p.Textf("Other books in this database: %s. --set book.name=NAME picks one.", render.FirstFew(others))
 	}
 	return p.Err()
 }

@@ -21,6 +21,7 @@ import (
 	"github.com/trpd/trpd/internal/record/ledger"
 	"github.com/trpd/trpd/internal/record/paperdb"
 	"github.com/trpd/trpd/internal/trade/cycle"
+	"github.com/trpd/trpd/internal/trade/plan"
 )
 
 const (
@@ -44,7 +45,7 @@ type wiring struct {
 // reader returns the reader of the signals and prices that the settings name.
 func (a *app) reader(s *config.Settings) (source.Reader, error) {
 	r := source.Reader{
-		Settings: s, Stdin: a.stdin, Clock: a.clock,
+		Settings: s, Needs: plan.Needs(s), Stdin: a.stdin, Clock: a.clock,
 		OwnDatabase: func(ctx context.Context) (string, error) { return a.databaseURL(ctx, s) },
 	}
 	if !pricesFromAlpaca(s) {

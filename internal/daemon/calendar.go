@@ -7,8 +7,8 @@ import (
 	"github.com/trpd/trpd/broker"
 	"github.com/trpd/trpd/config"
 	"github.com/trpd/trpd/internal/calendar"
+	"github.com/trpd/trpd/internal/calendar/schedule"
 	"github.com/trpd/trpd/internal/clock"
-	"github.com/trpd/trpd/internal/daemon/schedule"
 )
 
 func alwaysOpen(s *config.Settings) bool { return s.Broker.Kind == "paper" && s.Paper.AlwaysOpen }

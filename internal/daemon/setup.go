@@ -8,8 +8,8 @@ import (
 	"strings"
 
 	"github.com/trpd/trpd/config"
+	"github.com/trpd/trpd/internal/calendar/schedule"
 	"github.com/trpd/trpd/internal/daemon/alert"
-	"github.com/trpd/trpd/internal/daemon/schedule"
 	"github.com/trpd/trpd/internal/fault"
 	"github.com/trpd/trpd/internal/record/ledger"
 	"github.com/trpd/trpd/internal/setting"

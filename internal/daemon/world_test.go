@@ -15,12 +15,12 @@ import (
 	"github.com/trpd/trpd/config"
 	"github.com/trpd/trpd/internal/clock"
 	"github.com/trpd/trpd/internal/input/source"
+	"github.com/trpd/trpd/internal/portfolio"
 	"github.com/trpd/trpd/internal/record/ledger"
 	"github.com/trpd/trpd/internal/sim/alpacasim"
 	"github.com/trpd/trpd/internal/sim/market"
 	"github.com/trpd/trpd/internal/testkit/pgtest"
 	"github.com/trpd/trpd/internal/trade/cycle"
-	"github.com/trpd/trpd/internal/trade/plan"
 	"github.com/trpd/trpd/signals"
 	"github.com/trpd/trpd/store"
 )
@@ -125,7 +125,7 @@ func (w *world) inputs(context.Context) *cycle.Inputs {
 	for _, symbol := range w.market.Stocks() {
 		feed.Values[symbol] = (0.5 + r.Float64()) * float64(1-2*r.IntN(2))
 	}
-	in := plan.Inputs{Prices: &prices, Signals: feed.Values, Groups: w.market.Groups}
+	in := portfolio.Inputs{Prices: &prices, Signals: feed.Values, Groups: w.market.Groups}
 	return cycle.Weigh(&source.Reading{Inputs: in, Feed: feed, Prices: &prices}, w.settings)
 }
 

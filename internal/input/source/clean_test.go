@@ -14,6 +14,7 @@ import (
 	"github.com/trpd/trpd/internal/input/source"
 	"github.com/trpd/trpd/internal/testkit/must"
 	"github.com/trpd/trpd/internal/testkit/pgtest"
+	"github.com/trpd/trpd/internal/trade/plan"
 	"github.com/trpd/trpd/signals"
 )
 
@@ -63,7 +64,7 @@ func reader(tb testing.TB, set ...string) source.Reader {
 	if err != nil {
 		tb.Fatal(err)
 	}
-	return source.Reader{Settings: s, Clock: clock.NewVirtual(now)}
+	return source.Reader{Settings: s, Needs: plan.Needs(s), Clock: clock.NewVirtual(now)}
 }
 
 func read(t *testing.T, r source.Reader, asOf time.Time) *source.Reading {

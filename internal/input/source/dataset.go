@@ -8,9 +8,8 @@ import (
 	"github.com/trpd/trpd/config"
 	"github.com/trpd/trpd/internal/clock"
 	"github.com/trpd/trpd/internal/fault"
-	"github.com/trpd/trpd/internal/trade/plan"
+	"github.com/trpd/trpd/internal/portfolio"
 	"github.com/trpd/trpd/signals"
-	"github.com/trpd/trpd/topology"
 )
 
 const momentum = "momentum"
@@ -26,39 +25,39 @@ type Dataset struct {
 
 // Inputs returns what was known at t. Midnight in New York, the time of a daily row, stands for the
 // end of that day.
-func (d *Dataset) Inputs(s *config.Settings, t time.Time) (plan.Inputs, error) {
+func (d *Dataset) Inputs(s *config.Settings, needs portfolio.Needs, t time.Time) (portfolio.Inputs, error) {
 	if clock.Day(t).Equal(t) {
 		t = endOfDay(t)
 	}
 	var feed *signals.Feed
-	if d.History != nil && s.Signals.Source != momentum && (topology.NeedsSignals(s.Book.Method) || d.Universe == nil) {
+	if d.History != nil && s.Signals.Source != momentum && (needs.Signals || d.Universe == nil) {
 		var err error
 		if feed, err = d.History.At(t); err != nil {
-			return plan.Inputs{}, err
+			return portfolio.Inputs{}, err
 		}
 	}
-	return d.inputs(s, d.Prices.Until(t), feed)
+	return d.inputs(s, needs, d.Prices.Until(t), feed)
 }
 
-func (d *Dataset) inputs(s *config.Settings, prices *signals.Prices, feed *signals.Feed) (plan.Inputs, error) {
-	in := plan.Inputs{Groups: d.Groups, Notes: slices.Concat(prices.Notes, d.Notes)}
+func (d *Dataset) inputs(s *config.Settings, needs portfolio.Needs, prices *signals.Prices, feed *signals.Feed) (portfolio.Inputs, error) {
+	in := portfolio.Inputs{Groups: d.Groups, Notes: slices.Concat(prices.Notes, d.Notes)}
 	if feed != nil {
 		in.Notes = append(in.Notes, feed.Notes...)
 	}
 	var wanted []string
 	switch {
-	case !topology.NeedsSignals(s.Book.Method):
+	case !needs.Signals:
 		in.Universe = d.universe(prices, feed)
 		wanted = in.Universe
 	case s.Signals.Source == momentum:
 		var err error
-		if in.Signals, in.Unusable, err = d.momentum(s, prices); err != nil {
-			return plan.Inputs{}, err
+		if in.Signals, in.Unusable, err = d.momentum(prices, needs.Funds); err != nil {
+			return portfolio.Inputs{}, err
 		}
 	case feed == nil:
-		return plan.Inputs{}, fault.Input.Errorf("%s", noSignals(s))
+		return portfolio.Inputs{}, fault.Input.Errorf("%s", noSignals(s))
 	case len(feed.Values) == 0:
-		return plan.Inputs{}, fault.Input.Errorf("the feed's latest signals are all missing or not numbers: an empty feed is never traded")
+		return portfolio.Inputs{}, fault.Input.Errorf("the feed's latest signals are all missing or not numbers: an empty feed is never traded")
 	default:
 		in.Signals, in.Unusable = feed.Values, feed.Unusable
 		if d.Universe != nil {
@@ -66,7 +65,7 @@ func (d *Dataset) inputs(s *config.Settings, prices *signals.Prices, feed *signa
 		}
 	}
 	if wanted == nil {
-		wanted = slices.AppendSeq(plan.Anchors(s), maps.Keys(in.Signals))
+		wanted = slices.AppendSeq(slices.Clone(needs.Anchors), maps.Keys(in.Signals))
 		for _, e := range in.Unusable {
 			wanted = append(wanted, e.Symbol)
 		}
@@ -88,11 +87,10 @@ func (d *Dataset) universe(prices *signals.Prices, feed *signals.Feed) []string 
 
 // momentum ranks the universe, or all symbols. One that traded in the last year but has a gap where
 // momentum looks is unusable, so that a holding in it is frozen, as for any other missing data.
-func (d *Dataset) momentum(s *config.Settings, prices *signals.Prices) (map[string]float64, []signals.Exclusion, error) {
+func (d *Dataset) momentum(prices *signals.Prices, exclude []string) (map[string]float64, []signals.Exclusion, error) {
 	if d.Universe != nil {
 		prices = prices.Select(d.Universe)
 	}
-	exclude := plan.Funds(s)
 	scores, err := signals.Momentum(prices, exclude)
 	if err != nil {
 		return nil, nil, err

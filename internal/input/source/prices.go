@@ -13,7 +13,6 @@ import (
 	"github.com/trpd/trpd/internal/input/fetch"
 	"github.com/trpd/trpd/internal/input/shape"
 	"github.com/trpd/trpd/internal/setting"
-	"github.com/trpd/trpd/internal/trade/plan"
 	"github.com/trpd/trpd/signals"
 )
 
@@ -113,7 +112,7 @@ func (r Reader) bars(ctx context.Context, symbols []string, rows int, end time.T
 	if len(symbols) == 0 {
 		return nil, fault.Input.Errorf("prices from Alpaca need a list of symbols: set book.universe, as in --set book.universe=AAPL,MSFT,JPM, or give a feed with --signals FILE")
 	}
-	symbols = slices.DeleteFunc(slices.Concat(symbols, plan.Anchors(r.Settings), setting.Canonical(extra)), func(s string) bool { return s == "" })
+	symbols = slices.DeleteFunc(slices.Concat(symbols, r.Needs.Anchors, setting.Canonical(extra)), func(s string) bool { return s == "" })
 	slices.Sort(symbols)
 	bar := 24 * time.Hour
 	if r.Settings.Prices.Bar == hourly {

@@ -12,9 +12,8 @@ import (
 	"github.com/trpd/trpd/config"
 	"github.com/trpd/trpd/internal/clock"
 	"github.com/trpd/trpd/internal/fault"
-	"github.com/trpd/trpd/internal/trade/plan"
+	"github.com/trpd/trpd/internal/portfolio"
 	"github.com/trpd/trpd/signals"
-	"github.com/trpd/trpd/topology"
 )
 
 // Bars is a vendor of price history.
@@ -26,6 +25,7 @@ type Bars interface {
 // Reader reads the inputs that the settings name, afresh on each call.
 type Reader struct {
 	Settings *config.Settings
+	Needs    portfolio.Needs
 	Stdin    io.Reader
 	Clock    clock.Clock // nil: the machine's.
 	Bars     Bars        // nil unless prices come from Alpaca.
@@ -35,7 +35,7 @@ type Reader struct {
 
 // Reading is the inputs of one run.
 type Reading struct {
-	Inputs plan.Inputs
+	Inputs portfolio.Inputs
 	Feed   *signals.Feed   // nil with momentum, or if the book uses no feed.
 	Prices *signals.Prices // All symbols, up to the as-of time.
 	Took   time.Duration
@@ -47,7 +47,7 @@ type Reading struct {
 // is for the caller to judge, so with a zero asOf a feed wholly in the future gives its first date.
 func (r Reader) Read(ctx context.Context, asOf time.Time) (*Reading, error) {
 	start, s := time.Now(), r.Settings
-	if err := r.checkSettings(topology.NeedsSignals(s.Book.Method)); err != nil {
+	if err := r.checkSettings(r.Needs.Signals); err != nil {
 		return nil, err
 	}
 	d, err := r.lists(ctx)
@@ -56,7 +56,7 @@ func (r Reader) Read(ctx context.Context, asOf time.Time) (*Reading, error) {
 	}
 	end := r.end(asOf)
 	var feed *signals.Feed
-	if hasFeed(s) && (topology.NeedsSignals(s.Book.Method) || d.Universe == nil) {
+	if hasFeed(s) && (r.Needs.Signals || d.Universe == nil) {
 		if feed, err = r.feed(ctx, end, asOf.IsZero()); err != nil {
 			return nil, err
 		}
@@ -73,7 +73,7 @@ func (r Reader) Read(ctx context.Context, asOf time.Time) (*Reading, error) {
 	if err != nil {
 		return nil, err
 	}
-	in, err := d.inputs(s, d.Prices, feed)
+	in, err := d.inputs(s, r.Needs, d.Prices, feed)
 	if err != nil {
 		return nil, err
 	}
@@ -132,7 +132,7 @@ func (r Reader) CheckTradable() error {
 	if err := Tradable(r.Settings); err != nil {
 		return err
 	}
-	return r.checkSettings(topology.NeedsSignals(r.Settings.Book.Method))
+	return r.checkSettings(r.Needs.Signals)
 }
 
 // checkSettings reports all that is missing at once, before anything is read.

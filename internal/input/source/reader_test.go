@@ -23,6 +23,7 @@ import (
 	"github.com/trpd/trpd/internal/testkit/must"
 	"github.com/trpd/trpd/internal/testkit/pgtest"
 	"github.com/trpd/trpd/internal/testkit/sharedtest"
+	"github.com/trpd/trpd/internal/trade/plan"
 	"github.com/trpd/trpd/signals"
 )
 
@@ -88,7 +89,7 @@ func TestAsOfHidesLaterData(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	in, err := all.Inputs(r.Settings, march(14))
+	in, err := all.Inputs(r.Settings, plan.Needs(r.Settings), march(14))
 	if err != nil {
 		t.Fatal(err)
 	}

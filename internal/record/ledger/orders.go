@@ -9,7 +9,7 @@ import (
 	"github.com/shopspring/decimal"
 
 	"github.com/trpd/trpd/broker"
-	"github.com/trpd/trpd/internal/trade/plan"
+	"github.com/trpd/trpd/internal/portfolio"
 )
 
 // The statuses that an order has before, or instead of, one from the broker.
@@ -82,7 +82,7 @@ func (b *Book) VoidOrders(ctx context.Context, since time.Time) ([]*Order, error
 }
 
 // Begin clears a run to trade, or to go on trading, and writes down its orders under their ids.
-func (w *Writer) Begin(ctx context.Context, r *Run, trades []plan.Trade) error {
+func (w *Writer) Begin(ctx context.Context, r *Run, trades []portfolio.Trade) error {
 	err := w.transact(ctx, "begin the run", func(ctx context.Context, tx pgx.Tx) error {
 		_, err := tx.Exec(ctx, `
 			WITH book AS (UPDATE trpd_data.books SET plan_run_id = $2 WHERE name = $1)

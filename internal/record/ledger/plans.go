@@ -7,7 +7,7 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
-	"github.com/trpd/trpd/internal/trade/plan"
+	"github.com/trpd/trpd/internal/portfolio"
 	"github.com/trpd/trpd/topology"
 )
 
@@ -15,8 +15,8 @@ import (
 type Proposal struct {
 	// Settings is a config snapshot and Inputs an encoded snapshot; a flatten has no Inputs.
 	Settings, Inputs []byte
-	Account          plan.Account
-	Targets          []plan.Target
+	Account          portfolio.Account
+	Targets          []portfolio.Target
 	Tree             []topology.Node
 	// Feed holds the symbols that the feed named.
 	Feed map[string]bool
@@ -70,8 +70,8 @@ func (w *Writer) Commit(ctx context.Context, r *Run, p Proposal) error {
 }
 
 // Targets returns a run's targets, sorted by symbol.
-func (b *Book) Targets(ctx context.Context, runID int64) ([]plan.Target, error) {
-	return list[plan.Target](ctx, b, "read targets", `
+func (b *Book) Targets(ctx context.Context, runID int64) ([]portfolio.Target, error) {
+	return list[portfolio.Target](ctx, b, "read targets", `
 		SELECT symbol, signal, factor, raw_weight AS raw, weight, sector AS "group", price, held_qty AS held,
 		       target_qty AS qty, goal_qty AS goal, frozen, reason, steps
 		FROM trpd_data.targets WHERE run_id = (SELECT id FROM trpd_data.runs WHERE book = $1 AND id = $2)
@@ -88,7 +88,7 @@ func (b *Book) Tree(ctx context.Context, runID int64) ([]topology.Node, error) {
 // Basis is what a run's plan was computed from.
 type Basis struct {
 	Settings []byte
-	Account  plan.Account
+	Account  portfolio.Account
 	// InputID names the run's inputs for [Book.Inputs]. A flatten has none, and 0 here.
 	InputID int64
 }

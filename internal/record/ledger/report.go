@@ -6,7 +6,7 @@ import (
 
 	"github.com/shopspring/decimal"
 
-	"github.com/trpd/trpd/internal/trade/plan"
+	"github.com/trpd/trpd/internal/portfolio"
 )
 
 // Footing is where a rebalance's plan started from.
@@ -36,7 +36,7 @@ func (b *Book) Footings(ctx context.Context, from, to string) (map[int64]Footing
 type Line struct {
 	Symbol                 string
 	Raw, Weight            float64
-	Steps                  []plan.Step
+	Steps                  []portfolio.Step
 	Price, Held, Qty, Goal float64
 	// Filled is the net number of shares bought, and Paid their price before commission.
 	Filled, Paid, Commission float64

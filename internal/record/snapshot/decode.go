@@ -9,21 +9,21 @@ import (
 	"time"
 
 	"github.com/trpd/trpd/internal/clock"
-	"github.com/trpd/trpd/internal/trade/plan"
+	"github.com/trpd/trpd/internal/portfolio"
 	"github.com/trpd/trpd/signals"
 )
 
 // Decode is the inverse of [Encode]. Times come back in New York's zone.
-func Decode(raw []byte) (plan.Inputs, error) {
+func Decode(raw []byte) (portfolio.Inputs, error) {
 	rest, ok := bytes.CutPrefix(raw, []byte(magic))
 	if !ok || len(rest) == 0 {
-		return plan.Inputs{}, errors.New("the stored inputs are not a snapshot")
+		return portfolio.Inputs{}, errors.New("the stored inputs are not a snapshot")
 	}
 	if rest[0] != version {
-		return plan.Inputs{}, fmt.Errorf("the stored inputs have format %d, and this trpd reads %d; upgrade it", rest[0], version)
+		return portfolio.Inputs{}, fmt.Errorf("the stored inputs have format %d, and this trpd reads %d; upgrade it", rest[0], version)
 	}
 	r := &reader{rest: rest[1:]}
-	var in plan.Inputs
+	var in portfolio.Inputs
 	if r.optional() {
 		in.Prices = r.prices()
 	}
@@ -46,7 +46,7 @@ func Decode(raw []byte) (plan.Inputs, error) {
 	}
 	in.Universe = r.texts()
 	if r.damaged || len(r.rest) > 0 {
-		return plan.Inputs{}, errors.New("the stored inputs are damaged")
+		return portfolio.Inputs{}, errors.New("the stored inputs are damaged")
 	}
 	return in, nil
 }

@@ -19,7 +19,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/trpd/trpd/internal/trade/plan"
+	"github.com/trpd/trpd/internal/portfolio"
 )
 
 const (
@@ -29,7 +29,7 @@ const (
 )
 
 // Encode returns the inputs, without their notes, as bytes. Equal inputs give equal bytes.
-func Encode(in plan.Inputs) []byte {
+func Encode(in portfolio.Inputs) []byte {
 	w := writer(append([]byte(magic), version))
 	if p := in.Prices; w.optional(p != nil) {
 		w = slices.Grow(w, (8*len(p.Times)+128)*len(p.Symbols))

@@ -12,13 +12,13 @@ import (
 	"time"
 
 	"github.com/trpd/trpd/internal/clock"
+	"github.com/trpd/trpd/internal/portfolio"
 	"github.com/trpd/trpd/internal/record/snapshot"
-	"github.com/trpd/trpd/internal/trade/plan"
 	"github.com/trpd/trpd/signals"
 )
 
-func small() plan.Inputs {
-	return plan.Inputs{
+func small() portfolio.Inputs {
+	return portfolio.Inputs{
 		Prices: &signals.Prices{
 			Times:   []time.Time{time.Unix(64, 0).In(clock.NewYork), time.Unix(128, 5).In(clock.NewYork)},
 			Symbols: []string{"A"}, Close: [][]float64{{1, 0.1}},
@@ -74,7 +74,7 @@ func TestEncode_IgnoresNotesZonesAndKindsOfNaN(t *testing.T) {
 
 func FuzzDecode(f *testing.F) {
 	f.Add(snapshot.Encode(small()))
-	f.Add(snapshot.Encode(plan.Inputs{}))
+	f.Add(snapshot.Encode(portfolio.Inputs{}))
 	f.Fuzz(func(t *testing.T, raw []byte) {
 		in, err := snapshot.Decode(raw)
 		if err != nil {
@@ -89,7 +89,7 @@ func FuzzDecode(f *testing.F) {
 
 // restated yields each day's inputs for 500 names whose prices use all 17 digits. Every name pays a
 // quarterly dividend, which restates its whole history.
-func restated() func() plan.Inputs {
+func restated() func() portfolio.Inputs {
 	const names, rows, quarter = 500, 253, 63
 	rng := rand.New(rand.NewPCG(1, 1))
 	p := &signals.Prices{Close: make([][]float64, names)}
@@ -99,7 +99,7 @@ func restated() func() plan.Inputs {
 		groups.Labels[p.Symbols[i]] = []string{fmt.Sprint("Sector ", i%11)}
 	}
 	p.Times = []time.Time{time.Date(2023, 1, 1, 0, 0, 0, 0, clock.NewYork)}
-	step := func() plan.Inputs {
+	step := func() portfolio.Inputs {
 		day := len(p.Times)
 		p.Times = append(p.Times, p.Times[day-1].AddDate(0, 0, 1))
 		values := make(map[string]float64, names)
@@ -111,7 +111,7 @@ func restated() func() plan.Inputs {
 			}
 			p.Close[i], values[p.Symbols[i]] = append(closes, closes[day-1]*math.Exp(0.02*rng.NormFloat64())), rng.NormFloat64()
 		}
-		return plan.Inputs{Prices: p.Tail(rows), Signals: values, Groups: groups}
+		return portfolio.Inputs{Prices: p.Tail(rows), Signals: values, Groups: groups}
 	}
 	for len(p.Times) < rows {
 		step()

@@ -10,6 +10,7 @@ import (
 	"github.com/trpd/trpd/internal/badtick"
 	"github.com/trpd/trpd/internal/fill"
 	"github.com/trpd/trpd/internal/money"
+	"github.com/trpd/trpd/internal/portfolio"
 	"github.com/trpd/trpd/internal/trade/plan"
 	"github.com/trpd/trpd/signals"
 )
@@ -114,9 +115,9 @@ func (a *account) hold(column int, h holding) {
 
 // view returns what a live run would learn from the broker before it plans the book. Its maps
 // change with the account.
-func (a *account) view(book *plan.Weights) plan.Account {
+func (a *account) view(book *plan.Weights) portfolio.Account {
 	equity := a.equity()
-	v := plan.Account{
+	v := portfolio.Account{
 		Equity: equity, Multiplier: a.multiplier,
 		BuyingPower: decimal.Max(equity.Mul(a.multiplier).Sub(a.long).Sub(a.short), decimal.Zero),
 		CanShort:    a.multiplier.IntPart() > 1 && !equity.LessThan(minShortEquity),
@@ -142,7 +143,7 @@ func (a *account) view(book *plan.Weights) plan.Account {
 }
 
 // fill trades at the price that the trade was planned at, which is today's close.
-func (a *account) fill(t plan.Trade) (price, fee decimal.Decimal) {
+func (a *account) fill(t portfolio.Trade) (price, fee decimal.Decimal) {
 	buys, change := t.Intent.Buys(), t.Qty
 	if !buys {
 		change = change.Neg()

@@ -54,13 +54,13 @@ func has(sorted []string, symbol string) bool {
 
 // references lists the symbols that a case looks at whatever it holds.
 func (w *walk) references() []string {
-	return append(plan.Funds(w.Settings), w.Settings.Backtest.Benchmark)
+	return append(plan.Needs(w.Settings).Funds, w.Settings.Backtest.Benchmark)
 }
 
 // candidates lists, sorted, the symbols of the first rebalance that have prices at both ends of its
 // window. What becomes of them later plays no part.
 func (w *walk) candidates() []string {
-	in, err := w.Data.Inputs(w.Settings, w.days[0].date.Add(-time.Nanosecond))
+	in, err := w.Data.Inputs(w.Settings, plan.Needs(w.Settings), w.days[0].date.Add(-time.Nanosecond))
 	if err != nil {
 		return nil
 	}

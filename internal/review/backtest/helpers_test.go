@@ -13,6 +13,7 @@ import (
 	"github.com/trpd/trpd/internal/input/source"
 	"github.com/trpd/trpd/internal/review/backtest"
 	"github.com/trpd/trpd/internal/sim/market"
+	"github.com/trpd/trpd/internal/trade/plan"
 	"github.com/trpd/trpd/signals"
 )
 
@@ -85,7 +86,7 @@ func (j job) try(tb testing.TB) (*backtest.Report, error) {
 		if j.data != nil {
 			return j.data, nil
 		}
-		return source.Reader{Settings: s}.All(tb.Context())
+		return source.Reader{Settings: s, Needs: plan.Needs(s)}.All(tb.Context())
 	})
 	if err != nil {
 		return nil, err

@@ -14,6 +14,7 @@ import (
 	"github.com/trpd/trpd/broker/paper"
 	"github.com/trpd/trpd/config"
 	"github.com/trpd/trpd/internal/input/source"
+	"github.com/trpd/trpd/internal/portfolio"
 	"github.com/trpd/trpd/internal/review/backtest"
 	"github.com/trpd/trpd/internal/trade/plan"
 	"github.com/trpd/trpd/signals"
@@ -80,10 +81,10 @@ func newDesk(t *testing.T, data *source.Dataset, s *config.Settings) *desk {
 	return d
 }
 
-func (d *desk) account() plan.Account {
+func (d *desk) account() portfolio.Account {
 	ctx, symbols := d.t.Context(), d.data.Prices.Symbols
 	b := must[broker.Account](d.t)(d.Account(ctx))
-	a := plan.Account{
+	a := portfolio.Account{
 		Equity: b.Equity, BuyingPower: b.BuyingPower, Multiplier: b.Multiplier, CanShort: b.CanShort,
 		Positions: map[string]decimal.Decimal{}, Prices: map[string]decimal.Decimal{}, Marks: map[string]decimal.Decimal{},
 		Assets: must[map[string]broker.Asset](d.t)(d.Assets(ctx, symbols)),
@@ -98,7 +99,7 @@ func (d *desk) account() plan.Account {
 }
 
 func (d *desk) rebalance() {
-	in := must[plan.Inputs](d.t)(d.data.Inputs(d.s, d.today.AddDate(0, 0, -1)))
+	in := must[portfolio.Inputs](d.t)(d.data.Inputs(d.s, plan.Needs(d.s), d.today.AddDate(0, 0, -1)))
 	w := must[*plan.Weights](d.t)(plan.Weigh(in, d.s))
 	for _, trade := range must[*plan.Plan](d.t)(plan.Make(w, d.account(), d.s)).Trades {
 		d.orders++

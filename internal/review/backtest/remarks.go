@@ -12,7 +12,6 @@ import (
 	"github.com/trpd/trpd/internal/calendar"
 	"github.com/trpd/trpd/internal/clock"
 	"github.com/trpd/trpd/internal/review/measure"
-	"github.com/trpd/trpd/internal/trade/plan"
 	"github.com/trpd/trpd/internal/view/render"
 	"github.com/trpd/trpd/signals"
 )
@@ -27,7 +26,7 @@ type remarks struct {
 func (r *remarks) lines() []string {
 	var lines []string
 	if len(r.settled) > 0 {
-		lines = append(lines, "stopped trading, and settled at the last price: "+plan.Some(r.settled))
+		lines = append(lines, "stopped trading, and settled at the last price: "+render.FirstFew(r.settled))
 	}
 	return append(lines, r.planner.lines("")...)
 }
@@ -70,7 +69,7 @@ func (t *tally) lines(prefix string) []string {
 		line := prefix + k.example
 		switch {
 		case len(k.subjects) > 1:
-			line += " (likewise " + plan.Some(k.subjects[1:]) + ")"
+			line += " (likewise " + render.FirstFew(k.subjects[1:]) + ")"
 		case len(k.subjects) == 1:
 		case k.count > 1:
 			line += fmt.Sprintf(" (%s, and %s since)", clock.Date(k.first), render.Count(k.count-1, "time"))

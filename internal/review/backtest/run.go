@@ -14,6 +14,7 @@ import (
 	"github.com/trpd/trpd/internal/money"
 	"github.com/trpd/trpd/internal/review/measure"
 	"github.com/trpd/trpd/internal/trade/plan"
+	"github.com/trpd/trpd/internal/view/render"
 	"github.com/trpd/trpd/risk"
 )
 
@@ -165,7 +166,7 @@ func (r *run) finish() *Result {
 // remark keeps what the planner and the guards had to say of a rebalance.
 func (r *run) remark(d day, notes []string, locked map[string]string) {
 	if len(locked) > 0 {
-		r.remarks.planner.add(d, "locked for moving further in a day than limits.price_collar allows: "+plan.Some(slices.Sorted(maps.Keys(locked))))
+		r.remarks.planner.add(d, "locked for moving further in a day than limits.price_collar allows: "+render.FirstFew(slices.Sorted(maps.Keys(locked))))
 	}
 	for _, note := range notes {
 		if !slices.Contains(r.walk.read, note) {

@@ -166,7 +166,7 @@ func (w *walk) run(ctx context.Context, p pace) ([]*Result, error) {
 
 // weigh builds the book from what was known before the day began.
 func (w *walk) weigh(d day) (*plan.Weights, error) {
-	in, err := w.Data.Inputs(w.Settings, d.date.Add(-time.Nanosecond))
+	in, err := w.Data.Inputs(w.Settings, plan.Needs(w.Settings), d.date.Add(-time.Nanosecond))
 	if err != nil {
 		return nil, err
 	}

@@ -7,7 +7,7 @@ import (
 
 	"github.com/trpd/trpd/broker"
 	"github.com/trpd/trpd/internal/calendar"
-	"github.com/trpd/trpd/internal/daemon/schedule"
+	"github.com/trpd/trpd/internal/calendar/schedule"
 	"github.com/trpd/trpd/internal/fault"
 	"github.com/trpd/trpd/internal/view/render"
 	"github.com/trpd/trpd/topology"

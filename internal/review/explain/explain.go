@@ -12,10 +12,10 @@ import (
 
 	"github.com/shopspring/decimal"
 
+	"github.com/trpd/trpd/internal/portfolio"
 	"github.com/trpd/trpd/internal/record/ledger"
 	"github.com/trpd/trpd/internal/review/replay"
 	"github.com/trpd/trpd/internal/setting"
-	"github.com/trpd/trpd/internal/trade/plan"
 	"github.com/trpd/trpd/internal/view/render"
 	"github.com/trpd/trpd/signals"
 	"github.com/trpd/trpd/topology"
@@ -28,7 +28,7 @@ type Explanation struct {
 	// Summary says it in a sentence or two.
 	Summary string
 	// Target is nil if the run never saw the symbol.
-	Target *plan.Target
+	Target *portfolio.Target
 	// Path leads from the root of the tree to the symbol, if it is in one.
 	Path []topology.Node
 	// Steps lead from the signal to the shares that the run left.
@@ -54,7 +54,7 @@ type Step struct {
 type explainer struct {
 	Explanation
 	book    *ledger.Book
-	targets []plan.Target
+	targets []portfolio.Target
 	// stored is nil for a flatten.
 	stored *replay.Stored
 }
@@ -89,7 +89,7 @@ func (x *explainer) readPlan(ctx context.Context) (err error) {
 	if x.targets, err = x.book.Targets(ctx, x.Run.ID); err != nil {
 		return err
 	}
-	if i := slices.IndexFunc(x.targets, func(t plan.Target) bool { return t.Symbol == x.Symbol }); i >= 0 {
+	if i := slices.IndexFunc(x.targets, func(t portfolio.Target) bool { return t.Symbol == x.Symbol }); i >= 0 {
 		x.Target = &x.targets[i]
 	}
 	tree, err := x.book.Tree(ctx, x.Run.ID)

@@ -8,6 +8,7 @@ import (
 
 	"gonum.org/v1/gonum/stat"
 
+	"github.com/trpd/trpd/internal/portfolio"
 	"github.com/trpd/trpd/internal/trade/plan"
 	"github.com/trpd/trpd/internal/view/render"
 	"github.com/trpd/trpd/signals"
@@ -109,7 +110,7 @@ func (x *explainer) limits() {
 	}
 }
 
-func (x *explainer) ruleDetail(step plan.Step, before float64) string {
+func (x *explainer) ruleDetail(step portfolio.Step, before float64) string {
 	risk, t := x.stored.Settings.Risk, x.Target
 	grew := math.Abs(step.Weight) > math.Abs(before)
 	switch step.Rule {

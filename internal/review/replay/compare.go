@@ -7,7 +7,7 @@ import (
 
 	"github.com/shopspring/decimal"
 
-	"github.com/trpd/trpd/internal/trade/plan"
+	"github.com/trpd/trpd/internal/portfolio"
 	"github.com/trpd/trpd/internal/view/render"
 	"github.com/trpd/trpd/topology"
 )
@@ -93,8 +93,8 @@ func index[T any](list []T, key func(T) string) map[string]T {
 }
 
 // TargetsBySymbol indexes the targets.
-func (d Decision) TargetsBySymbol() map[string]plan.Target {
-	return index(d.Targets, func(t plan.Target) string { return t.Symbol })
+func (d Decision) TargetsBySymbol() map[string]portfolio.Target {
+	return index(d.Targets, func(t portfolio.Target) string { return t.Symbol })
 }
 
 func (d Decision) nodes() map[string]topology.Node {
@@ -116,7 +116,7 @@ func (d Decision) Traded() map[string]decimal.Decimal {
 
 func (r *Result) compare() {
 	type (
-		target = plan.Target
+		target = portfolio.Target
 		node   = topology.Node
 	)
 	r.Differences = slices.Concat(

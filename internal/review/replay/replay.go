@@ -14,18 +14,20 @@ import (
 	"github.com/trpd/trpd/config"
 	"github.com/trpd/trpd/internal/fault"
 	"github.com/trpd/trpd/internal/money"
+	"github.com/trpd/trpd/internal/portfolio"
 	"github.com/trpd/trpd/internal/record/ledger"
 	"github.com/trpd/trpd/internal/record/snapshot"
 	"github.com/trpd/trpd/internal/trade/cycle"
 	"github.com/trpd/trpd/internal/trade/plan"
+	"github.com/trpd/trpd/internal/view/render"
 	"github.com/trpd/trpd/topology"
 )
 
 // Stored is all that a rebalance was planned from.
 type Stored struct {
 	Settings *config.Settings
-	Inputs   plan.Inputs
-	Account  plan.Account
+	Inputs   portfolio.Inputs
+	Account  portfolio.Account
 }
 
 // Load reads what a run was planned from. A flatten, and a run without a plan, are input errors.
@@ -126,7 +128,7 @@ func (r *Result) recompute(s *Stored) error {
 
 // quoteNewcomers prices the symbols that other settings bring into the book. The run asked the
 // broker only about those that it held or wanted.
-func (r *Result) quoteNewcomers(w *plan.Weights, account *plan.Account) {
+func (r *Result) quoteNewcomers(w *plan.Weights, account *portfolio.Account) {
 	asked := map[string]bool{}
 	for _, t := range r.Stored.Targets {
 		asked[t.Symbol] = t.Raw != 0 || !t.Held.IsZero()
@@ -140,7 +142,7 @@ func (r *Result) quoteNewcomers(w *plan.Weights, account *plan.Account) {
 	}
 	if len(assets) > 0 {
 		r.Notes = append(r.Notes, "the run had no quote for these, so they are taken to be tradable at their last close: "+
-			plan.Some(slices.Sorted(maps.Keys(assets))))
+			render.FirstFew(slices.Sorted(maps.Keys(assets))))
 	}
 	maps.Copy(assets, account.Assets)
 	maps.Copy(prices, account.Prices)

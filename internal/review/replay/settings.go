@@ -7,8 +7,10 @@ import (
 
 	"github.com/trpd/trpd/config"
 	"github.com/trpd/trpd/internal/fault"
+	"github.com/trpd/trpd/internal/portfolio"
 	"github.com/trpd/trpd/internal/setting"
 	"github.com/trpd/trpd/internal/trade/plan"
+	"github.com/trpd/trpd/internal/view/render"
 	"github.com/trpd/trpd/topology"
 )
 
@@ -74,7 +76,7 @@ func (r *Result) override(s *Stored, set []string) error {
 }
 
 // switchMethod makes one method's inputs serve another, where they can.
-func (r *Result) switchMethod(in *plan.Inputs, was, now *config.Settings) error {
+func (r *Result) switchMethod(in *portfolio.Inputs, was, now *config.Settings) error {
 	had, needs := topology.NeedsSignals(was.Book.Method), topology.NeedsSignals(now.Book.Method)
 	switch {
 	case needs && !had:
@@ -89,14 +91,14 @@ func (r *Result) switchMethod(in *plan.Inputs, was, now *config.Settings) error 
 		r.Notes = append(r.Notes, "the universe is the symbols of the run's feed")
 	}
 	var missing []string
-	for _, anchor := range plan.Anchors(now) {
-		if !slices.Contains(in.Prices.Symbols, anchor) && !slices.Contains(plan.Anchors(was), anchor) {
+	for _, anchor := range plan.Needs(now).Anchors {
+		if !slices.Contains(in.Prices.Symbols, anchor) && !slices.Contains(plan.Needs(was).Anchors, anchor) {
 			missing = append(missing, anchor)
 		}
 	}
 	if len(missing) > 0 {
 		return fault.Input.Errorf("these anchors cannot be replayed, since run %d stored no prices for them: %s; leave them out of trp.anchors, or use trpd backtest",
-			r.Run.ID, plan.Some(missing))
+			r.Run.ID, render.FirstFew(missing))
 	}
 	return nil
 }

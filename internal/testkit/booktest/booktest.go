@@ -23,6 +23,7 @@ import (
 	"github.com/trpd/trpd/internal/sim/market"
 	"github.com/trpd/trpd/internal/testkit/pgtest"
 	"github.com/trpd/trpd/internal/trade/cycle"
+	"github.com/trpd/trpd/internal/trade/plan"
 	"github.com/trpd/trpd/signals"
 )
 
@@ -174,7 +175,7 @@ func (d *Desk) Request() cycle.Request {
 		feed = append(feed, signals.Signal{Symbol: symbol, Value: value})
 	}
 	data := source.Dataset{Prices: d.Prices, Groups: d.Groups, History: &signals.History{Dates: []time.Time{{}}, Signals: [][]signals.Signal{feed}}}
-	in, err := data.Inputs(d.Settings, d.Prices.Times[d.Row-1])
+	in, err := data.Inputs(d.Settings, plan.Needs(d.Settings), d.Prices.Times[d.Row-1])
 	d.Must(err)
 	return cycle.Request{Inputs: cycle.Weigh(&source.Reading{Inputs: in}, d.Settings)}
 }

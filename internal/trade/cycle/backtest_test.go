@@ -14,6 +14,7 @@ import (
 	"github.com/trpd/trpd/internal/review/backtest"
 	"github.com/trpd/trpd/internal/sim/market"
 	"github.com/trpd/trpd/internal/trade/cycle"
+	"github.com/trpd/trpd/internal/trade/plan"
 	"github.com/trpd/trpd/signals"
 )
 
@@ -41,7 +42,7 @@ func TestABacktestEndsWhereTheLiveCycleDoes(t *testing.T) {
 			for row := first; row < len(prices.Times); row++ {
 				session, _ := calendar.SessionOn(prices.Times[row])
 				w.clock.Set(session.Close.Add(-time.Minute))
-				in := cycle.Weigh(&source.Reading{Inputs: must(data.Inputs(s, prices.Times[row-1]))}, s)
+				in := cycle.Weigh(&source.Reading{Inputs: must(data.Inputs(s, plan.Needs(s), prices.Times[row-1]))}, s)
 				_, err := e.Rebalance(t.Context(), cycle.Request{Inputs: in})
 				w.expect(err, fault.None)
 			}

@@ -12,8 +12,10 @@ import (
 	"github.com/shopspring/decimal"
 
 	"github.com/trpd/trpd/internal/fault"
+	"github.com/trpd/trpd/internal/portfolio"
 	"github.com/trpd/trpd/internal/record/ledger"
 	"github.com/trpd/trpd/internal/trade/plan"
+	"github.com/trpd/trpd/internal/view/render"
 )
 
 const (
@@ -69,7 +71,7 @@ func CheckTraded(ctx context.Context, book *ledger.Book) error {
 	}
 	hint := "if you mean another, check --config, book.name and database.url"
 	if len(others) > 0 {
-		hint = "for another of its books (" + plan.Some(others) + "), add --set book.name=NAME"
+		hint = "for another of its books (" + render.FirstFew(others) + "), add --set book.name=NAME"
 	}
 	return fault.Input.Errorf("book %s has never traded in this database; %s", book.Name(), hint)
 }
@@ -131,8 +133,8 @@ func (s *session) closeOut(ctx context.Context, symbols []string, by Operator) e
 
 // closingPlan takes the symbols, or all, to zero. Of a symbol with a break it closes only the
 // shares that both sides agree on.
-func (s *session) closingPlan(ctx context.Context, symbols []string) (*plan.Plan, plan.Account, error) {
-	account := plan.Account{Positions: map[string]decimal.Decimal{}, Locked: map[string]string{}}
+func (s *session) closingPlan(ctx context.Context, symbols []string) (*plan.Plan, portfolio.Account, error) {
+	account := portfolio.Account{Positions: map[string]decimal.Decimal{}, Locked: map[string]string{}}
 	holdings, err := s.ledger.Holdings(ctx)
 	if err != nil {
 		return nil, account, err
@@ -156,7 +158,7 @@ func (s *session) closingPlan(ctx context.Context, symbols []string) (*plan.Plan
 	}
 	capital := max(p.Capital.InexactFloat64(), 1)
 	for _, h := range holdings {
-		t := plan.Target{Symbol: h.Symbol, Group: h.Sector, Price: h.Price, Held: h.Qty, Goal: h.Qty}
+		t := portfolio.Target{Symbol: h.Symbol, Group: h.Sector, Price: h.Price, Held: h.Qty, Goal: h.Qty}
 		if among(symbols, h.Symbol) {
 			t.Goal, t.Reason = decimal.Zero, "flattened"
 			if s.state != nil && !busy[h.Symbol] {

@@ -17,6 +17,7 @@ import (
 	"github.com/trpd/trpd/internal/fault"
 	"github.com/trpd/trpd/internal/record/ledger"
 	"github.com/trpd/trpd/internal/trade/plan"
+	"github.com/trpd/trpd/internal/view/render"
 	"github.com/trpd/trpd/risk"
 	"github.com/trpd/trpd/signals"
 )
@@ -67,7 +68,7 @@ func (e *Engine) checkInputs(ctx context.Context, book *ledger.Book, in *Inputs,
 	}
 	if float64(len(gone)) > s.Signals.MaxShrink*float64(len(before))+1e-9 {
 		return fault.Stopped.Errorf("%d of the last run's %d symbols have left the feed (%s), more than signals.max_shrink (%g) allows; "+
-			"if the feed is complete, run once with --set signals.max_shrink=1", len(gone), len(before), plan.Some(gone), s.Signals.MaxShrink)
+			"if the feed is complete, run once with --set signals.max_shrink=1", len(gone), len(before), render.FirstFew(gone), s.Signals.MaxShrink)
 	}
 	return nil
 }

@@ -12,9 +12,11 @@ import (
 
 	"github.com/trpd/trpd/broker"
 	"github.com/trpd/trpd/internal/fault"
+	"github.com/trpd/trpd/internal/portfolio"
 	"github.com/trpd/trpd/internal/record/ledger"
 	"github.com/trpd/trpd/internal/trade/plan"
 	"github.com/trpd/trpd/internal/trade/reconcile"
+	"github.com/trpd/trpd/internal/view/render"
 	"github.com/trpd/trpd/risk"
 )
 
@@ -27,7 +29,7 @@ const (
 // Proposal is a plan, and what it was made from.
 type Proposal struct {
 	*plan.Plan
-	Account plan.Account
+	Account portfolio.Account
 	// Refusal is the limits' verdict on the plan.
 	Refusal error
 
@@ -41,7 +43,7 @@ func (e *Engine) propose(ctx context.Context, book *ledger.Book, in *Inputs, sta
 		return nil, state.ShortingUnknown
 	}
 	a := state.Account
-	p := &Proposal{Account: plan.Account{
+	p := &Proposal{Account: portfolio.Account{
 		Equity: a.Equity, BuyingPower: a.BuyingPower, Multiplier: a.Multiplier, CanShort: a.CanShort,
 		ReduceOnly: control == ledger.ReduceOnly, Locked: lockedSymbols(state, open, 0),
 		Positions: map[string]decimal.Decimal{}, Prices: map[string]decimal.Decimal{}, Marks: map[string]decimal.Decimal{},
@@ -117,7 +119,7 @@ func (e *Engine) collar(p *Proposal, w *plan.Weights) error {
 	if 2*len(outside) > len(p.quotes) {
 		slices.Sort(outside)
 		return fault.Stopped.Errorf("%d of %d current prices are further from the last close than limits.price_collar allows (%s); check the price history",
-			len(outside), len(p.quotes), plan.Some(outside))
+			len(outside), len(p.quotes), render.FirstFew(outside))
 	}
 	return nil
 }

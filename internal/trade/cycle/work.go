@@ -11,9 +11,11 @@ import (
 
 	"github.com/trpd/trpd/config"
 	"github.com/trpd/trpd/internal/fault"
+	"github.com/trpd/trpd/internal/portfolio"
 	"github.com/trpd/trpd/internal/record/ledger"
 	"github.com/trpd/trpd/internal/trade/execute"
 	"github.com/trpd/trpd/internal/trade/plan"
+	"github.com/trpd/trpd/internal/view/render"
 )
 
 // work is a committed plan, ready to be executed.
@@ -27,7 +29,7 @@ type work struct {
 }
 
 // newWork prepares a plan that was made under the given settings. The limits are today's.
-func (s *session) newWork(r *ledger.Run, targets []plan.Target, excluded map[string]string, made *config.Settings) *work {
+func (s *session) newWork(r *ledger.Run, targets []portfolio.Target, excluded map[string]string, made *config.Settings) *work {
 	w := &work{excluded: excluded, task: execute.Task{Run: r, Targets: targets, Execution: made.Execution, Locked: map[string]string{}}}
 	if s.market.Open {
 		w.task.Close = s.market.NextClose.Add(-s.desk.Skew)
@@ -89,7 +91,7 @@ func (s *session) reload(ctx context.Context, r *ledger.Run) (*work, error) {
 	return w, nil
 }
 
-func wanted(t plan.Target) bool { return t.Raw != 0 || !t.Held.IsZero() }
+func wanted(t portfolio.Target) bool { return t.Raw != 0 || !t.Held.IsZero() }
 
 func liftable(why string) bool {
 	return why != "" && !strings.HasPrefix(why, lockCollar) && !strings.HasPrefix(why, lockRenamed)
@@ -123,7 +125,7 @@ func (s *session) remains(w *work) bool {
 			reach[o.Symbol] = o.Signed(o.Qty.Sub(o.FilledQty))
 		}
 	}
-	return slices.ContainsFunc(w.task.Targets, func(t plan.Target) bool {
+	return slices.ContainsFunc(w.task.Targets, func(t portfolio.Target) bool {
 		return !t.Goal.Equal(t.Held) && !t.Goal.Equal(s.state.Positions[t.Symbol].Qty.Add(reach[t.Symbol]))
 	})
 }
@@ -137,10 +139,10 @@ func describe(r *ledger.Run, p *plan.Plan) {
 }
 
 // Trades returns the orders that take each target to its goal, reducing ones first.
-func Trades(targets []plan.Target) []plan.Trade {
-	var reducing, opening []plan.Trade
+func Trades(targets []portfolio.Target) []portfolio.Trade {
+	var reducing, opening []portfolio.Trade
 	for _, t := range targets {
-		for _, leg := range plan.Legs(t.Symbol, t.Held, t.Goal, t.Price) {
+		for _, leg := range portfolio.AppendLegs(nil, t.Symbol, t.Held, t.Goal, t.Price) {
 			if leg.Intent.Opens() {
 				opening = append(opening, leg)
 			} else {
@@ -226,7 +228,7 @@ func (s *session) finish(ctx context.Context, r *ledger.Run, stopped error) erro
 		if !dollars.IsZero() { // The gap of a locked symbol is not known.
 			amount = " by $" + dollars.StringFixed(2) + ","
 		}
-		stopped = fault.Short.Errorf("short of the target%s in %s; %s: %s", amount, plan.Some(symbols), symbols[0], why[symbols[0]])
+		stopped = fault.Short.Errorf("short of the target%s in %s; %s: %s", amount, render.FirstFew(symbols), symbols[0], why[symbols[0]])
 	case fault.Of(stopped) == fault.Stopped:
 		status = ledger.Stopped
 	case ctx.Err() != nil && r.Slot == nil && !s.tending:

@@ -24,12 +24,12 @@ import (
 	"github.com/trpd/trpd/internal/clock"
 	"github.com/trpd/trpd/internal/fault"
 	"github.com/trpd/trpd/internal/input/source"
+	"github.com/trpd/trpd/internal/portfolio"
 	"github.com/trpd/trpd/internal/record/ledger"
 	"github.com/trpd/trpd/internal/sim/alpacasim"
 	"github.com/trpd/trpd/internal/sim/market"
 	"github.com/trpd/trpd/internal/testkit/pgtest"
 	"github.com/trpd/trpd/internal/trade/cycle"
-	"github.com/trpd/trpd/internal/trade/plan"
 	"github.com/trpd/trpd/signals"
 )
 
@@ -167,7 +167,7 @@ func (w *world) inputs() *cycle.Inputs {
 		prices.Close = append(prices.Close, scaled)
 	}
 	feed := &signals.Feed{Values: maps.Clone(w.feed), Date: clock.Day(w.clock.Now()), Dated: true}
-	return cycle.Weigh(&source.Reading{Inputs: plan.Inputs{Prices: prices, Signals: feed.Values}, Feed: feed, Prices: prices}, w.settings)
+	return cycle.Weigh(&source.Reading{Inputs: portfolio.Inputs{Prices: prices, Signals: feed.Values}, Feed: feed, Prices: prices}, w.settings)
 }
 
 // engine returns what a newly started process would have.

@@ -7,7 +7,7 @@ import (
 	"github.com/shopspring/decimal"
 
 	"github.com/trpd/trpd/broker"
-	"github.com/trpd/trpd/internal/trade/plan"
+	"github.com/trpd/trpd/internal/portfolio"
 )
 
 // stance is where the run stands, in dollars at the planned prices. Nobody knows which open
@@ -41,7 +41,7 @@ func (s *stance) count(h hedge, j *job, sign float64) {
 // candidate is a trade that is ready to be sent.
 type candidate struct {
 	*job
-	trade plan.Trade
+	trade portfolio.Trade
 }
 
 func (c candidate) notional() float64 { return c.trade.Qty.InexactFloat64() * c.price }

@@ -6,12 +6,12 @@ import (
 	"github.com/shopspring/decimal"
 
 	"github.com/trpd/trpd/broker"
-	"github.com/trpd/trpd/internal/trade/plan"
+	"github.com/trpd/trpd/internal/portfolio"
 )
 
 // job moves one symbol from its planned holding to its planned goal, and never past it or back.
 type job struct {
-	target plan.Target
+	target portfolio.Target
 	// side is +1 if the job buys and -1 if it sells, in both legs of a flip.
 	side int
 	// price is the planned price, in which the hedge and the limits are counted.
@@ -82,11 +82,11 @@ func (j *job) turn(from, to decimal.Decimal) decimal.Decimal {
 }
 
 // next returns the job's next trade on the way to a position, if it has one to make.
-func (j *job) next(to decimal.Decimal) (plan.Trade, bool) {
+func (j *job) next(to decimal.Decimal) (portfolio.Trade, bool) {
 	if j.busy() || !j.ahead(to, j.pos) {
-		return plan.Trade{}, false
+		return portfolio.Trade{}, false
 	}
-	trade := plan.Legs(j.target.Symbol, j.pos, to, j.target.Price)[0]
+	trade := portfolio.AppendLegs(nil, j.target.Symbol, j.pos, to, j.target.Price)[0]
 	if trade.Intent.Opens() && j.target.Held.Sign() == -j.side {
 		trade.Leg = 2
 	}

@@ -6,8 +6,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/trpd/trpd/internal/portfolio"
 	"github.com/trpd/trpd/internal/record/ledger"
-	"github.com/trpd/trpd/internal/trade/plan"
 )
 
 // prepare builds the jobs from the plan and from what the ledger says has happened so far.
@@ -52,7 +52,7 @@ func (e *execution) prepare(ctx context.Context) error {
 	return nil
 }
 
-func newJob(t plan.Target, index int) *job {
+func newJob(t portfolio.Target, index int) *job {
 	// Multiples of the golden ratio fill [0, 1) evenly, however many there are.
 	_, dither := math.Modf(float64(index) * math.Phi)
 	return &job{

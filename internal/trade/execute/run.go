@@ -11,8 +11,8 @@ import (
 	"github.com/trpd/trpd/broker"
 	"github.com/trpd/trpd/config"
 	"github.com/trpd/trpd/internal/clock"
+	"github.com/trpd/trpd/internal/portfolio"
 	"github.com/trpd/trpd/internal/record/ledger"
-	"github.com/trpd/trpd/internal/trade/plan"
 	"github.com/trpd/trpd/risk"
 )
 
@@ -39,7 +39,7 @@ const (
 // Task is a run to execute, from its start or from wherever it was left.
 type Task struct {
 	Run     *ledger.Run
-	Targets []plan.Target
+	Targets []portfolio.Target
 	// Locked gives the reason for each symbol that must not be traded.
 	Locked    map[string]string
 	Execution config.Execution

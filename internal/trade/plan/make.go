@@ -1,3 +1,6 @@
+// Package plan turns signals and prices into a book, and a book and an account into trades. Live
+// runs, replays and backtests all go through [Weigh] and [Make], which do no I/O and give the same
+// answer to the same question.
 package plan
 
 import (
@@ -10,14 +13,28 @@ import (
 	"github.com/trpd/trpd/config"
 	"github.com/trpd/trpd/internal/fault"
 	"github.com/trpd/trpd/internal/money"
+	"github.com/trpd/trpd/internal/portfolio"
 	"github.com/trpd/trpd/risk"
 )
+
+// Plan is what an account should hold, and the trades that get it there.
+type Plan struct {
+	Capital decimal.Decimal
+	// Targets has every symbol in the feed, tree or universe, or held, in order.
+	Targets []portfolio.Target
+	// Trades has those that reduce a position first, and is otherwise in order of symbol.
+	Trades []portfolio.Trade
+	// Notes add to those of the weights.
+	Notes []string
+	// Gross, Net and Turnover are shares of capital, once the goals are held.
+	Gross, Net, Turnover float64
+}
 
 // maker is a plan being made. Its targets, lines and entries are parallel.
 type maker struct {
 	Plan
 	weights  *Weights
-	account  Account
+	account  portfolio.Account
 	settings *config.Settings
 	labels   labeller
 	capital  float64
@@ -49,14 +66,14 @@ type line struct {
 // weights, and within what buying power can hold. Then it rounds to shares, applies the no-trade
 // bands, and takes the difference from the positions. If that would leave nothing to hold, it
 // stops instead of selling everything.
-func Make(w *Weights, account Account, s *config.Settings) (*Plan, error) {
+func Make(w *Weights, account portfolio.Account, s *config.Settings) (*Plan, error) {
 	if account.Equity.Sign() <= 0 {
 		return nil, fault.Stopped.Errorf("the account's equity is %s; a book needs more than 0", account.Equity)
 	}
 	if free := account; account.ReduceOnly {
 		// A plan that opens nothing needs no second fit, which would trade away its rounding.
 		free.ReduceOnly = false
-		if p, err := Make(w, free, s); err == nil && !slices.ContainsFunc(p.Trades, func(t Trade) bool { return t.Intent.Opens() }) {
+		if p, err := Make(w, free, s); err == nil && !slices.ContainsFunc(p.Trades, func(t portfolio.Trade) bool { return t.Intent.Opens() }) {
 			p.Notes = append(p.Notes, reduceOnlyNote)
 			return p, nil
 		}
@@ -97,7 +114,7 @@ func (m *maker) gather() {
 	slices.SortFunc(others, bySymbol)
 
 	size := len(w.Rows) + len(others)
-	m.Targets, m.lines, m.entries = make([]Target, 0, size), make([]line, 0, size), make([]risk.Entry, 0, size)
+	m.Targets, m.lines, m.entries = make([]portfolio.Target, 0, size), make([]line, 0, size), make([]risk.Entry, 0, size)
 	for rows := w.Rows; len(rows) > 0 || len(others) > 0; {
 		var row Row
 		var excluded Exclusion
@@ -111,7 +128,7 @@ func (m *maker) gather() {
 		}
 		entry := m.labels.entry(row.Symbol, row.Anchor, row.Raw)
 		held := m.account.Positions[row.Symbol]
-		m.Targets = append(m.Targets, Target{
+		m.Targets = append(m.Targets, portfolio.Target{
 			Symbol: row.Symbol, Signal: row.Signal, Factor: row.Factor, Raw: row.Raw, Group: entry.Group,
 			Held: held, Reason: excluded.Reason,
 		})
@@ -134,11 +151,11 @@ func (w *Weights) hasRow(symbol string) bool {
 
 // diff lists the trades, and sums the book that they leave.
 func (m *maker) diff() {
-	trades := make([]Trade, 0, len(m.Targets))
+	trades := make([]portfolio.Trade, 0, len(m.Targets))
 	for i := range m.Targets {
 		t, l := &m.Targets[i], &m.lines[i]
 		if !t.Frozen && !l.banded && (l.held != 0 || l.goal != 0) {
-			trades = appendLegs(trades, t.Symbol, t.Held, t.Goal, t.Price)
+			trades = portfolio.AppendLegs(trades, t.Symbol, t.Held, t.Goal, t.Price)
 		}
 		m.Gross += math.Abs(m.weight(i, l.goal))
 		m.Net += m.weight(i, l.goal)

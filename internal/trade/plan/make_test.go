@@ -13,6 +13,7 @@ import (
 	"github.com/trpd/trpd/broker"
 	"github.com/trpd/trpd/config"
 	"github.com/trpd/trpd/internal/fault"
+	"github.com/trpd/trpd/internal/portfolio"
 	"github.com/trpd/trpd/internal/trade/plan"
 	"github.com/trpd/trpd/signals"
 )
@@ -44,7 +45,7 @@ func decimals(floats values) map[string]decimal.Decimal {
 type scene struct {
 	signals, held, prices values
 	set                   set
-	adjust                func(*plan.Account)
+	adjust                func(*portfolio.Account)
 	// want lists the trades, or is part of the error.
 	want string
 }
@@ -59,7 +60,7 @@ func (c scene) make(t *testing.T) (*plan.Plan, error) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	a := plan.Account{
+	a := portfolio.Account{
 		Equity: decimal.NewFromInt(10000), BuyingPower: decimal.NewFromInt(20000), Multiplier: decimal.NewFromInt(2),
 		CanShort: true, Positions: decimals(c.held), Prices: map[string]decimal.Decimal{}, Assets: map[string]broker.Asset{},
 	}
@@ -75,7 +76,7 @@ func (c scene) make(t *testing.T) (*plan.Plan, error) {
 	return plan.Make(w, a, s)
 }
 
-func describe(trades []plan.Trade) string {
+func describe(trades []portfolio.Trade) string {
 	verbs := map[broker.Intent]string{
 		broker.BuyToOpen: "buy", broker.SellToClose: "sell", broker.SellToOpen: "short", broker.BuyToClose: "cover",
 	}
@@ -107,12 +108,12 @@ var (
 	longs  = values{"A": 1, "B": 1}
 )
 
-func asset(symbol string, asset broker.Asset) func(*plan.Account) {
-	return func(a *plan.Account) { a.Assets[symbol] = asset }
+func asset(symbol string, asset broker.Asset) func(*portfolio.Account) {
+	return func(a *portfolio.Account) { a.Assets[symbol] = asset }
 }
 
-func lock(symbol string) func(*plan.Account) {
-	return func(a *plan.Account) { a.Locked = map[string]string{symbol: "break"} }
+func lock(symbol string) func(*portfolio.Account) {
+	return func(a *portfolio.Account) { a.Locked = map[string]string{symbol: "break"} }
 }
 
 func TestMake_Differences(t *testing.T) {
@@ -181,17 +182,17 @@ func TestMake_FitsAgain(t *testing.T) {
 		},
 		"a cash account keeps a reserve": {
 			signals: longs, want: "buy 497 A, buy 497 B",
-			adjust: func(a *plan.Account) { a.Multiplier, a.BuyingPower = decimal.NewFromInt(1), a.Equity },
+			adjust: func(a *portfolio.Account) { a.Multiplier, a.BuyingPower = decimal.NewFromInt(1), a.Equity },
 		},
 		"what is held counts as buying power": {
 			signals: longs, held: values{"C": 400}, want: "sell 400 C, buy 249 A, buy 248 B", // $4,971 in all.
-			adjust: func(a *plan.Account) { a.BuyingPower = decimal.NewFromInt(1000) },
+			adjust: func(a *portfolio.Account) { a.BuyingPower = decimal.NewFromInt(1000) },
 		},
 	})
 }
 
 func TestMake_ReduceOnly(t *testing.T) {
-	reduce := func(a *plan.Account) { a.ReduceOnly = true }
+	reduce := func(a *portfolio.Account) { a.ReduceOnly = true }
 	held := values{"A": 100, "B": -400, "C": -50, "F": 5}
 	runScenes(t, map[string]scene{
 		"flat":         {signals: square, adjust: reduce},
@@ -226,14 +227,14 @@ func TestMake_Bands(t *testing.T) {
 func TestMake_StopsInsteadOfSellingEverything(t *testing.T) {
 	held := values{"F": 100}
 	for name, c := range map[string]scene{
-		"no quotes":  {signals: pair, adjust: func(a *plan.Account) { a.Prices = nil }, want: "no current price"},
+		"no quotes":  {signals: pair, adjust: func(a *portfolio.Account) { a.Prices = nil }, want: "no current price"},
 		"few quotes": {signals: square, prices: values{"A": 0, "B": 0, "C": 0}, want: "3 of the book's 4"},
-		"no assets":  {signals: pair, adjust: func(a *plan.Account) { a.Assets = nil }, want: "not tradable"},
+		"no assets":  {signals: pair, adjust: func(a *portfolio.Account) { a.Assets = nil }, want: "not tradable"},
 		"neutral without shorts": {
-			signals: pair, set: set{"risk.neutral=market"}, adjust: func(a *plan.Account) { a.CanShort = false },
+			signals: pair, set: set{"risk.neutral=market"}, adjust: func(a *portfolio.Account) { a.CanShort = false },
 			want: "cannot be shorted",
 		},
-		"no equity":      {signals: pair, adjust: func(a *plan.Account) { a.Equity = decimal.Zero }, want: "equity is 0"},
+		"no equity":      {signals: pair, adjust: func(a *portfolio.Account) { a.Equity = decimal.Zero }, want: "equity is 0"},
 		"no whole share": {signals: pair, set: set{"book.capital=15"}, want: "no whole share"},
 		"too small":      {signals: pair, set: set{"book.capital=25"}, want: "too small to open"},
 	} {

@@ -15,13 +15,14 @@ import (
 	"github.com/trpd/trpd/broker"
 	"github.com/trpd/trpd/config"
 	"github.com/trpd/trpd/internal/fault"
+	"github.com/trpd/trpd/internal/portfolio"
 	"github.com/trpd/trpd/internal/testkit/must"
 	"github.com/trpd/trpd/internal/trade/plan"
 )
 
 // freeAccount has $100,000 on margin, no positions, and may do anything at the last closes.
-func freeAccount(w *plan.Weights) plan.Account {
-	a := plan.Account{
+func freeAccount(w *plan.Weights) portfolio.Account {
+	a := portfolio.Account{
 		Equity: decimal.NewFromInt(100000), BuyingPower: decimal.NewFromInt(200000), Multiplier: decimal.NewFromInt(2),
 		CanShort: true, Prices: decimals(w.Last), Marks: decimals(w.Last), Locked: map[string]string{},
 		Positions: map[string]decimal.Decimal{}, Assets: map[string]broker.Asset{},
@@ -33,7 +34,7 @@ func freeAccount(w *plan.Weights) plan.Account {
 }
 
 // awkwardAccount holds something near the book, or not, and meets every obstacle now and then.
-func awkwardAccount(rng *rand.Rand, w *plan.Weights) plan.Account {
+func awkwardAccount(rng *rand.Rand, w *plan.Weights) portfolio.Account {
 	a, chance := freeAccount(w), func(p float64) bool { return rng.Float64() < p }
 	a.CanShort, a.ReduceOnly = !chance(0.1), chance(0.15)
 	noise, gross := []float64{0.03, 2}[rng.IntN(2)], decimal.Zero
@@ -55,7 +56,7 @@ func awkwardAccount(rng *rand.Rand, w *plan.Weights) plan.Account {
 }
 
 // applyTrades plays a strict broker, and returns the positions after the trades.
-func applyTrades(trades []plan.Trade, a plan.Account) (map[string]decimal.Decimal, error) {
+func applyTrades(trades []portfolio.Trade, a portfolio.Account) (map[string]decimal.Decimal, error) {
 	positions, opening := maps.Clone(a.Positions), false
 	for _, t := range trades {
 		held, asset, change := positions[t.Symbol], a.Assets[t.Symbol], t.Qty
@@ -77,7 +78,7 @@ func applyTrades(trades []plan.Trade, a plan.Account) (map[string]decimal.Decima
 	return positions, nil
 }
 
-func checkPlan(p *plan.Plan, a plan.Account, s *config.Settings) error {
+func checkPlan(p *plan.Plan, a portfolio.Account, s *config.Settings) error {
 	positions, err := applyTrades(p.Trades, a)
 	if err != nil {
 		return err
@@ -172,7 +173,7 @@ func TestMake_ReduceOnlyLeavesABookOnTargetAlone(t *testing.T) {
 			continue
 		}
 		// The largest holding is gone and cannot be bought back, so at most its hedge is sold.
-		lost := slices.MaxFunc(opened.Targets, func(x, y plan.Target) int { return cmp.Compare(x.Weight, y.Weight) })
+		lost := slices.MaxFunc(opened.Targets, func(x, y portfolio.Target) int { return cmp.Compare(x.Weight, y.Weight) })
 		delete(a.Positions, lost.Symbol)
 		p := must.Get(plan.Make(w, a, s))
 		if p.Turnover > lost.Weight+0.005 || neutral == "market" && math.Abs(p.Net) > 0.01 {
@@ -218,7 +219,7 @@ func TestMake_HedgesAFrozenHoldingThatHasNoAnchor(t *testing.T) {
 	for _, target := range p.Targets {
 		net, gross = net+target.Weight, gross+math.Abs(target.Weight)
 	}
-	frozen := p.Targets[slices.IndexFunc(p.Targets, func(t plan.Target) bool { return t.Frozen })]
+	frozen := p.Targets[slices.IndexFunc(p.Targets, func(t portfolio.Target) bool { return t.Frozen })]
 	if frozen.Weight != 0.08 || math.Abs(net)+math.Abs(gross-1) > 1e-9 {
 		t.Errorf("net %v and gross %v with %+v", net, gross, frozen)
 	}

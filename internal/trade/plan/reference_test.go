@@ -9,6 +9,7 @@ import (
 	"github.com/shopspring/decimal"
 
 	"github.com/trpd/trpd/internal/input/source"
+	"github.com/trpd/trpd/internal/portfolio"
 	"github.com/trpd/trpd/internal/testkit/sharedtest"
 	"github.com/trpd/trpd/internal/trade/plan"
 )
@@ -20,7 +21,7 @@ func TestMake_ANeutralBookOfTheSP500(t *testing.T) {
 		s := settings(t, "risk.neutral=market", "prices.path="+sharedtest.Path(t, "data/sp500_etf_2018_2024.csv"),
 			"signals.path="+sharedtest.Path(t, "data/signals_"+date+".csv"))
 		asOf, _ := time.Parse(time.DateTime, date+" 20:00:00")
-		reading, err := source.Reader{Settings: s}.Read(t.Context(), asOf)
+		reading, err := source.Reader{Settings: s, Needs: plan.Needs(s)}.Read(t.Context(), asOf)
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -46,7 +47,7 @@ func TestMake_ANeutralBookOfTheSP500(t *testing.T) {
 		if names < 300 || math.Abs(net) > 0.01 || math.Abs(gross-1) > 0.01 {
 			t.Error("want hundreds of names, with gross and net within 1%")
 		}
-		if flips := slices.ContainsFunc(p.Trades, func(t plan.Trade) bool { return t.Leg == 2 }); flips != (n == 1) {
+		if flips := slices.ContainsFunc(p.Trades, func(t portfolio.Trade) bool { return t.Leg == 2 }); flips != (n == 1) {
 			t.Errorf("%s: flips: %v", date, flips)
 		}
 

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/trpd/trpd/internal/fault"
+	"github.com/trpd/trpd/internal/portfolio"
 	"github.com/trpd/trpd/risk"
 )
 
@@ -104,7 +105,7 @@ func (m *maker) placeFrozen() []risk.Entry {
 func (m *maker) traceLimits() error {
 	// Nearly every target has two steps at most, and one allocation serves them all.
 	const usual = 2
-	steps := make([]Step, usual*len(m.Targets))
+	steps := make([]portfolio.Step, usual*len(m.Targets))
 	all := riskOptions(m.settings)
 	var raw, largest float64
 	for i := range m.Targets {
@@ -169,7 +170,7 @@ func (m *maker) trace(rule string, opts risk.Options) error {
 func (m *maker) step(i int, rule string, weight float64) {
 	t := &m.Targets[i]
 	if math.Abs(weight-t.Weight) > 1e-9*math.Abs(t.Weight) {
-		t.Steps = append(t.Steps, Step{Rule: rule, Weight: weight})
+		t.Steps = append(t.Steps, portfolio.Step{Rule: rule, Weight: weight})
 	}
 	t.Weight = weight
 }

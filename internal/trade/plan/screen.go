@@ -11,6 +11,7 @@ import (
 	"github.com/trpd/trpd/internal/fault"
 	"github.com/trpd/trpd/internal/money"
 	"github.com/trpd/trpd/internal/setting"
+	"github.com/trpd/trpd/internal/view/render"
 )
 
 const (
@@ -45,7 +46,7 @@ func (m *maker) screen() error {
 		return fault.Stopped.Errorf("%d of the book's %d symbols have no current price; check the price source", unquoted, wanted)
 	}
 	for _, report := range slices.Sorted(maps.Keys(reports)) {
-		m.Notes = append(m.Notes, report+": "+Some(reports[report]))
+		m.Notes = append(m.Notes, report+": "+render.FirstFew(reports[report]))
 	}
 	return nil
 }

@@ -7,6 +7,7 @@ import (
 
 	"github.com/trpd/trpd/config"
 	"github.com/trpd/trpd/internal/fault"
+	"github.com/trpd/trpd/internal/portfolio"
 	"github.com/trpd/trpd/internal/setting"
 	"github.com/trpd/trpd/risk"
 	"github.com/trpd/trpd/signals"
@@ -108,13 +109,12 @@ func (l labeller) entry(symbol, anchor string, weight float64) risk.Entry {
 	return e
 }
 
-// Funds returns the symbols that are known not to be stocks, whatever the method.
-func Funds(s *config.Settings) []string { return append(setting.Canonical(s.TRP.Anchors), "SPY") }
-
-// Anchors returns the symbols that the method needs prices of, besides those it may hold.
-func Anchors(s *config.Settings) []string {
-	if s.Book.Method != "trp-sector" {
-		return nil
+// Needs says what must be read for the settings' method.
+func Needs(s *config.Settings) portfolio.Needs {
+	anchors := setting.Canonical(s.TRP.Anchors)
+	needs := portfolio.Needs{Signals: topology.NeedsSignals(s.Book.Method), Funds: slices.Concat(anchors, []string{"SPY"})}
+	if s.Book.Method == "trp-sector" {
+		needs.Anchors = anchors
 	}
-	return setting.Canonical(s.TRP.Anchors)
+	return needs
 }

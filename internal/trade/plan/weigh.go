@@ -9,6 +9,8 @@ import (
 
 	"github.com/trpd/trpd/config"
 	"github.com/trpd/trpd/internal/fault"
+	"github.com/trpd/trpd/internal/portfolio"
+	"github.com/trpd/trpd/internal/view/render"
 	"github.com/trpd/trpd/risk"
 	"github.com/trpd/trpd/signals"
 	"github.com/trpd/trpd/topology"
@@ -51,7 +53,7 @@ type Exclusion struct {
 
 // Weigh builds the return window, allocates, and applies the risk step. An empty book is an error,
 // never an order to sell everything.
-func Weigh(in Inputs, s *config.Settings) (*Weights, error) {
+func Weigh(in portfolio.Inputs, s *config.Settings) (*Weights, error) {
 	if in.Prices == nil || len(in.Prices.Times) == 0 {
 		return nil, fault.Input.Errorf("there are no prices; check prices.path and the as-of date")
 	}
@@ -118,7 +120,7 @@ func (w *Weights) Control(s *config.Settings) (*Weights, error) {
 }
 
 // wanted lists the symbols whose returns the method needs.
-func wanted(in Inputs, s *config.Settings) []string {
+func wanted(in portfolio.Inputs, s *config.Settings) []string {
 	if !topology.NeedsSignals(s.Book.Method) {
 		return in.Universe
 	}
@@ -128,7 +130,7 @@ func wanted(in Inputs, s *config.Settings) []string {
 			symbols = append(symbols, symbol)
 		}
 	}
-	return append(symbols, Anchors(s)...)
+	return append(symbols, Needs(s).Anchors...)
 }
 
 // adopt takes over the allocator's rows, tree, exclusions and notes.
@@ -161,7 +163,7 @@ func (w *Weights) noteSurprises(s *config.Settings) {
 	if s.Book.Universe != "" {
 		return
 	}
-	funds := Funds(s)
+	funds := Needs(s).Funds
 	var held []string
 	for _, row := range w.Rows {
 		if row.Raw != 0 && slices.Contains(funds, row.Symbol) {
@@ -169,7 +171,7 @@ func (w *Weights) noteSurprises(s *config.Settings) {
 		}
 	}
 	if len(held) > 0 && 2*len(held) < len(w.Rows) {
-		w.Notes = append(w.Notes, "funds are held beside the stocks ("+Some(held)+"); book.universe can leave them out")
+		w.Notes = append(w.Notes, "funds are held beside the stocks ("+render.FirstFew(held)+"); book.universe can leave them out")
 	}
 }
 
@@ -222,7 +224,7 @@ func (w *Weights) fit(s *config.Settings) error {
 }
 
 // excludeBadData lists the symbols of the feed or universe that the window or the feed lacks.
-func (w *Weights) excludeBadData(in Inputs, window *signals.Window, s *config.Settings) {
+func (w *Weights) excludeBadData(in portfolio.Inputs, window *signals.Window, s *config.Settings) {
 	reasons := make(map[string]string, len(window.Excluded))
 	for _, e := range window.Excluded {
 		reasons[e.Symbol] = e.Reason
@@ -254,7 +256,7 @@ func (w *Weights) excludeBadData(in Inputs, window *signals.Window, s *config.Se
 	slices.SortStableFunc(w.Excluded, bySymbol)
 	if len(unpriced) > 0 {
 		slices.Sort(unpriced)
-		w.Notes = append(w.Notes, "left out for having no prices: "+Some(unpriced))
+		w.Notes = append(w.Notes, "left out for having no prices: "+render.FirstFew(unpriced))
 	}
 }
 
@@ -264,13 +266,4 @@ func (w *Weights) badData() string {
 		return ""
 	}
 	return fmt.Sprintf(" (%d left out for bad data, such as %s: %s)", len(w.Excluded), w.Excluded[0].Symbol, w.Excluded[0].Reason)
-}
-
-// Some lists the first few symbols and counts the rest.
-func Some(symbols []string) string {
-	const most = 8
-	if len(symbols) <= most {
-		return strings.Join(symbols, ", ")
-	}
-	return fmt.Sprintf("%s and %d more", strings.Join(symbols[:most], ", "), len(symbols)-most)
 }

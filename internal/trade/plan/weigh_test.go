@@ -11,30 +11,31 @@ import (
 	"time"
 
 	"github.com/trpd/trpd/internal/fault"
+	"github.com/trpd/trpd/internal/portfolio"
 	"github.com/trpd/trpd/internal/sim/market"
 	"github.com/trpd/trpd/internal/trade/plan"
 	"github.com/trpd/trpd/signals"
 )
 
 // inputs gives 31 rows of generated prices to the symbols, which are sorted.
-func inputs(feed values, symbols ...string) plan.Inputs {
+func inputs(feed values, symbols ...string) portfolio.Inputs {
 	m := market.Generate(market.Options{Names: len(symbols), Days: 31, Seed: 1})
 	p := m.Prices.Select(m.Stocks())
-	return plan.Inputs{Prices: &signals.Prices{Times: p.Times, Symbols: symbols, Close: p.Close}, Signals: feed}
+	return portfolio.Inputs{Prices: &signals.Prices{Times: p.Times, Symbols: symbols, Close: p.Close}, Signals: feed}
 }
 
 // generated returns a market's inputs, with anchors, groups and momentum signals.
-func generated(tb testing.TB, names int, seed uint64) plan.Inputs {
+func generated(tb testing.TB, names int, seed uint64) portfolio.Inputs {
 	tb.Helper()
 	m := market.Generate(market.Options{Names: names, Days: 253, Seed: seed})
 	feed, err := m.Signals(time.Time{})
 	if err != nil {
 		tb.Fatal(err)
 	}
-	return plan.Inputs{Prices: m.Prices, Signals: feed, Groups: m.Groups, Universe: m.Stocks()}
+	return portfolio.Inputs{Prices: m.Prices, Signals: feed, Groups: m.Groups, Universe: m.Stocks()}
 }
 
-func weigh(tb testing.TB, in plan.Inputs, overrides ...string) *plan.Weights {
+func weigh(tb testing.TB, in portfolio.Inputs, overrides ...string) *plan.Weights {
 	tb.Helper()
 	w, err := plan.Weigh(in, settings(tb, overrides...))
 	if err != nil {

@@ -11,6 +11,7 @@ import (
 	"github.com/shopspring/decimal"
 
 	"github.com/trpd/trpd/config"
+	"github.com/trpd/trpd/internal/portfolio"
 	"github.com/trpd/trpd/internal/sim/market"
 	"github.com/trpd/trpd/internal/testkit/browsertest"
 	"github.com/trpd/trpd/internal/trade/plan"
@@ -44,7 +45,7 @@ func samplePage(t *testing.T, names, days int, method string) (chart.Page, int) 
 	}
 	s := config.Default()
 	s.Book.Method = method
-	w, err := plan.Weigh(plan.Inputs{Prices: m.Prices, Signals: values, Groups: m.Groups}, s)
+	w, err := plan.Weigh(portfolio.Inputs{Prices: m.Prices, Signals: values, Groups: m.Groups}, s)
 	if err != nil {
 		t.Fatal(err)
 	}

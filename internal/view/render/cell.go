@@ -2,6 +2,7 @@
 package render
 
 import (
+	"fmt"
 	"math"
 	"strconv"
 	"strings"
@@ -199,4 +200,13 @@ func Count(n int, noun string) string {
 		noun += "s"
 	}
 	return Int(n).shown + " " + noun
+}
+
+// FirstFew lists the first few symbols and counts the rest.
+func FirstFew(symbols []string) string {
+	const most = 8
+	if len(symbols) <= most {
+		return strings.Join(symbols, ", ")
+	}
+	return fmt.Sprintf("%s and %d more", strings.Join(symbols[:most], ", "), len(symbols)-most)
 }

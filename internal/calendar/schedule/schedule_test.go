@@ -10,8 +10,8 @@ import (
 
 	"github.com/trpd/trpd/broker"
 	"github.com/trpd/trpd/internal/calendar"
+	"github.com/trpd/trpd/internal/calendar/schedule"
 	"github.com/trpd/trpd/internal/clock"
-	"github.com/trpd/trpd/internal/daemon/schedule"
 )
 
 func at(t *testing.T, text string) time.Time {

@@ -1,4 +1,6 @@
-package plan
+// Package portfolio names what passes between the parts of trpd: the inputs that a book is built
+// from, the account that it is fitted to, its targets, and the trades that reach them.
+package portfolio
 
 import (
 	"github.com/shopspring/decimal"
@@ -26,19 +28,6 @@ type Account struct {
 	Assets map[string]broker.Asset `json:"assets"`
 	// Locked says why a symbol must not be traded. It is frozen at its position, which may be 0.
 	Locked map[string]string `json:"locked"`
-}
-
-// Plan is what an account should hold, and the trades that get it there.
-type Plan struct {
-	Capital decimal.Decimal
-	// Targets has every symbol in the feed, tree or universe, or held, in order.
-	Targets []Target
-	// Trades has those that reduce a position first, and is otherwise in order of symbol.
-	Trades []Trade
-	// Notes add to those of the weights.
-	Notes []string
-	// Gross, Net and Turnover are shares of capital, once the goals are held.
-	Gross, Net, Turnover float64
 }
 
 // Target is the plan for one symbol.
@@ -76,12 +65,8 @@ type Trade struct {
 	Qty, Price decimal.Decimal
 }
 
-// Legs returns the trades that take a position from held to goal: none, one, or a flip's two.
-func Legs(symbol string, held, goal, price decimal.Decimal) []Trade {
-	return appendLegs(nil, symbol, held, goal, price)
-}
-
-func appendLegs(trades []Trade, symbol string, held, goal, price decimal.Decimal) []Trade {
+// AppendLegs appends the trades that take a position from held to goal: none, one, or a flip's two.
+func AppendLegs(trades []Trade, symbol string, held, goal, price decimal.Decimal) []Trade {
 	leg := func(n int, intent broker.Intent, qty decimal.Decimal) Trade {
 		return Trade{Symbol: symbol, Leg: n, Intent: intent, Qty: qty, Price: price}
 	}

@@ -1,7 +1,4 @@
-// Package plan turns signals and prices into a book, and a book and an account into trades. Live
-// runs, replays and backtests all go through [Weigh] and [Make], which do no I/O and give the same
-// answer to the same question.
-package plan
+package portfolio
 
 import "github.com/trpd/trpd/signals"
 
@@ -19,4 +16,14 @@ type Inputs struct {
 	Universe []string
 	// Notes are remarks from reading, passed on to the user.
 	Notes []string
+}
+
+// Needs tells a reader of inputs what to load for a method.
+type Needs struct {
+	// Signals is false for a long-only book.
+	Signals bool
+	// Anchors must have prices, besides the symbols that may be held.
+	Anchors []string
+	// Funds are known not to be stocks, whatever the method.
+	Funds []string
 }
