@@ -12,6 +12,7 @@ linters:
     - durationcheck
     - errorlint
     - gocritic
+    - lll
     - nilerr
     - noctx
     - nolintlint
@@ -55,6 +56,36 @@ linters:
           files: ["**/signals/*.go", "**/broker/*.go", "**/broker/*/*.go", "**/config/*.go", "!$test"]
           deny:
             - { pkg: github.com/trpd/trpd/store, desc: "the store records the domain, which does not know it" }
+        # Beneath internal, imports point down this list only: app, daemon, review, trade, input,
+        # record, and then the leaves. Any layer may use view, which knows none of them.
+        # Each rule names a layer, and lists all that may import it.
+        layer-app:
+          files: ["$all", "!$test", "!**/cmd/**", "!**/trpd.go",
+            "!**/internal/{app,sim,testkit}/**"]
+          deny: [{ pkg: github.com/trpd/trpd/internal/app, desc: imports point down the layers }]
+        layer-daemon:
+          files: ["$all", "!$test", "!**/cmd/**", "!**/trpd.go",
+            "!**/internal/{app,daemon,sim,testkit}/**"]
+          deny: [{ pkg: github.com/trpd/trpd/internal/daemon, desc: imports point down the layers }]
+        layer-review:
+          files: ["$all", "!$test", "!**/cmd/**", "!**/trpd.go",
+            "!**/internal/{app,daemon,review,sim,testkit}/**"]
+          deny: [{ pkg: github.com/trpd/trpd/internal/review, desc: imports point down the layers }]
+        layer-trade:
+          files: ["$all", "!$test", "!**/cmd/**", "!**/trpd.go",
+            "!**/internal/{app,daemon,review,trade,sim,testkit}/**"]
+          deny: [{ pkg: github.com/trpd/trpd/internal/trade, desc: imports point down the layers }]
+        layer-input:
+          files: ["$all", "!$test", "!**/cmd/**", "!**/trpd.go",
+            "!**/internal/{app,daemon,review,trade,input,sim,testkit}/**"]
+          deny: [{ pkg: github.com/trpd/trpd/internal/input, desc: imports point down the layers }]
+        layer-record:
+          files: ["$all", "!$test", "!**/cmd/**", "!**/trpd.go",
+            "!**/internal/{app,daemon,review,trade,input,record,sim,testkit}/**"]
+          deny: [{ pkg: github.com/trpd/trpd/internal/record, desc: imports point down the layers }]
+        layer-sim:
+          files: ["$all", "!$test", "!**/cmd/**", "!**/internal/{sim,testkit}/**"]
+          deny: [{ pkg: github.com/trpd/trpd/internal/sim, desc: only commands and tests use the simulators }]
         sdk:
           files: ["$all", "!**/broker/alpaca/*.go", "!$test"]
           deny:
@@ -70,6 +101,9 @@ linters:
         - (github.com/jackc/pgx/v5.Tx).Rollback
     govet:
       enable: [nilness, unusedwrite]
+    lll:
+      line-length: 120
+      tab-width: 4
     nolintlint:
       require-explanation: true
       require-specific: true
@@ -82,13 +116,16 @@ linters:
     rules:
       # A test's requests and processes end with the test.
       - { path: _test\.go, linters: [noctx] }
+      # A struct tag cannot be broken.
+      - { source: '`json:"', linters: [lll] }
 
 issues:
   max-issues-per-linter: 0
   max-same-issues: 0
 
 formatters:
-  enable: [gofmt, goimports]
+  enable: [gofmt, goimports, golines]
   settings:
+    golines: { max-len: 120, tab-len: 4, reformat-tags: false, chain-split-dots: false }
     goimports:
       local-prefixes: [github.com/trpd/trpd]

@@ -51,7 +51,8 @@ func (l *loader) check(s *Settings) {
 	rule(s.Risk.MinWeight > s.Risk.Cap,
 		"want at most risk.cap, which is "+strconv.FormatFloat(s.Risk.Cap, 'g', -1, 64), "risk.min_weight", "risk.cap")
 	rule(!slices.Contains(neutralWords, s.Risk.Neutral) && s.Book.Groups == "",
-		"got "+strconv.Quote(s.Risk.Neutral)+", want none, market, anchor, or a column of book.groups, which is not set",
+		"got "+strconv.Quote(s.Risk.Neutral)+
+			", want none, market, anchor, or a column of book.groups, which is not set",
 		"risk.neutral", "book.groups")
 	rule(s.Signals.Source == "http" && s.Signals.URL == "", "http needs signals.url", "signals.source", "signals.url")
 	rule(s.Signals.Source == "postgres" && s.Signals.Query == "",

@@ -87,7 +87,8 @@ func (l *loader) readFile(path string) {
 			return
 		} else if err != nil {
 			reason := quoted.ReplaceAllString(strings.TrimPrefix(err.Error(), "yaml: "), "")
-			l.fail(path, "", "not valid YAML: %s (indent with spaces, and quote values that start with * or hold \": \")", reason)
+			l.fail(path, "", "not valid YAML: %s (indent with spaces, "+
+				"and quote values that start with * or hold \": \")", reason)
 			return
 		}
 		for _, node := range root.Content {

@@ -50,7 +50,8 @@ func TestDefaults(t *testing.T) {
 		s.Signals.MaxAge != (config.Age{TradingDays: 2}) {
 		t.Errorf("got %v", s)
 	}
-	for _, text := range []string{"", "# nothing\n", "---\n", "risk:\n", "risk: {}\n", "risk:\n  cap:\n  leverage: ~\n"} {
+	for _, text := range []string{"", "# nothing\n", "---\n", "risk:\n", "risk: {}\n",
+		"risk:\n  cap:\n  leverage: ~\n"} {
 		if got := load(t, config.Sources{File: file(t, text)}); string(got.Snapshot()) != string(s.Snapshot()) {
 			t.Errorf("%q changed the settings to %v", text, got)
 		}
@@ -63,7 +64,8 @@ func TestLaterSourcesWin(t *testing.T) {
 		Env:  []string{"TRPD_RISK_CAP=0.02", "TRPD_TRP_RHO=0.2", "TRPD_RISK_LEVERAGE=", "TRPD_SERVICE_HOST=x"},
 		Set:  []string{"trp.rho=0.3", "TRP.Rho = 40%", "book.groups=", "trp.anchors="},
 	})
-	if s.Risk.Leverage != 2 || s.Risk.Cap != 0.02 || s.TRP.Rho != 0.4 || s.Book.Groups != "" || len(s.TRP.Anchors) != 0 {
+	if s.Risk.Leverage != 2 || s.Risk.Cap != 0.02 || s.TRP.Rho != 0.4 ||
+		s.Book.Groups != "" || len(s.TRP.Anchors) != 0 {
 		t.Errorf("got %v", s)
 	}
 }
@@ -152,7 +154,8 @@ book.universe: [NA, ON]
 }
 
 func TestPaths(t *testing.T) {
-	path := file(t, "prices.path: ../p.csv\nsignals.path: '-'\nstate_dir: ~/state\nbook: {groups: /g.csv, universe: names}\n")
+	path := file(t, "prices.path: ../p.csv\nsignals.path: '-'\nstate_dir: ~/state\nbook: {groups: /g.csv, universe: "+
+		"names}\n")
 	dir := filepath.Dir(path)
 	universe := must.Write(t, dir, "names", "AAPL\n")
 	s := load(t, config.Sources{File: path, Env: []string{"HOME=/home/q", "TRPD_DATABASE_BIN_DIR=bin"}})
@@ -213,7 +216,9 @@ func FuzzLoad(f *testing.F) {
 		if strings.Contains(variable, "_FILE") || strings.Contains(variable, "CREDENTIALS") {
 			return // These would read files that are not the test's.
 		}
-		s, err := config.Load(config.Sources{File: must.Write(t, dir, "trpd.yaml", text), Env: []string{variable}, Set: []string{set}})
+		s, err := config.Load(config.Sources{
+			File: must.Write(t, dir, "trpd.yaml", text), Env: []string{variable}, Set: []string{set},
+		})
 		if err != nil {
 			if fault.Of(err) != fault.Input {
 				t.Fatalf("not an input error: %v", err)

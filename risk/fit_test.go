@@ -60,7 +60,8 @@ func TestFit_Ungrouped(t *testing.T) {
 		},
 		"neutral": {entriesOf(1, -3, -1), risk.Options{Leverage: 1, Neutral: true}, []float64{0.5, -0.375, -0.125}, ""},
 		"neutral with a thin side": {
-			entriesOf(1, -3, -1), risk.Options{Leverage: 1, Cap: 0.2, Neutral: true}, []float64{0.2, -0.15, -0.05}, "neutrality",
+			entriesOf(1, -3, -1), risk.Options{Leverage: 1, Cap: 0.2, Neutral: true},
+			[]float64{0.2, -0.15, -0.05}, "neutrality",
 		},
 		"the paper's rule": {
 			entriesOf(7, -2.5, 0.5), risk.Options{Leverage: 1, Cap: 0.4, MinWeight: 0.1, ClipOnly: true},
@@ -74,13 +75,15 @@ func TestFit_Ungrouped(t *testing.T) {
 func TestFit_Groups(t *testing.T) {
 	for name, c := range map[string]fitCase{
 		"groups under their cap keep their proportions": {
-			[]risk.Entry{{Weight: 90, Group: "a"}, {Weight: -10, Group: "a"}, {Weight: 2, Group: "b"}, {Weight: -1, Group: "c"}},
+			[]risk.Entry{{Weight: 90, Group: "a"}, {Weight: -10, Group: "a"},
+				{Weight: 2, Group: "b"}, {Weight: -1, Group: "c"}},
 			risk.Options{Leverage: 0.8, GroupCap: 0.5},
 			[]float64{0.45, -0.05, 0.2, -0.1},
 			"",
 		},
 		"a one-sided group goes": {
-			[]risk.Entry{{Weight: 1, NeutralGroup: "x"}, {Weight: 1, NeutralGroup: "y"}, {Weight: -2, NeutralGroup: "y"}},
+			[]risk.Entry{{Weight: 1, NeutralGroup: "x"}, {Weight: 1, NeutralGroup: "y"},
+				{Weight: -2, NeutralGroup: "y"}},
 			risk.Options{Leverage: 1, Neutral: true},
 			[]float64{0, 0.5, -0.5},
 			"one side, which cannot be neutral: x",
@@ -120,14 +123,16 @@ func TestFit_Fixed(t *testing.T) {
 		return slices.Insert(entriesOf(weights...), 0, risk.Entry{Weight: fixed, Fixed: true})
 	}
 	for name, c := range map[string]fitCase{
-		"counts in gross":     {with(-0.4, 1, 2), risk.Options{Leverage: 1}, []float64{-0.4, 0.2, 0.4}, ""},
-		"counts when clipped": {with(-0.4, 1, 2), risk.Options{Leverage: 1, ClipOnly: true}, []float64{-0.4, 0.2, 0.4}, ""},
-		"is hedged":           {with(0.2, 1, -1), risk.Options{Leverage: 1, Neutral: true}, []float64{0.2, 0.3, -0.5}, ""},
+		"counts in gross": {with(-0.4, 1, 2), risk.Options{Leverage: 1}, []float64{-0.4, 0.2, 0.4}, ""},
+		"counts when clipped": {with(-0.4, 1, 2), risk.Options{Leverage: 1, ClipOnly: true},
+			[]float64{-0.4, 0.2, 0.4}, ""},
+		"is hedged": {with(0.2, 1, -1), risk.Options{Leverage: 1, Neutral: true}, []float64{0.2, 0.3, -0.5}, ""},
 		"is hedged by a group that has one side": {
 			with(0.2, -1), risk.Options{Leverage: 1, Neutral: true}, []float64{0.2, -0.2}, "gross is 0.4",
 		},
 		"is hedged as far as possible": {
-			with(0.2, 1, -1), risk.Options{Leverage: 1, Cap: 0.15, Neutral: true}, []float64{0.2, 0, -0.15}, "net +0.05",
+			with(0.2, 1, -1), risk.Options{Leverage: 1, Cap: 0.15, Neutral: true},
+			[]float64{0.2, 0, -0.15}, "net +0.05",
 		},
 		"can fill the book": {with(1.2, 1), risk.Options{Leverage: 1}, []float64{1.2, 0}, "alone exceed it"},
 	} {

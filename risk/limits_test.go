@@ -12,7 +12,10 @@ import (
 
 func TestLimitsNameTheSettingThatIsBroken(t *testing.T) {
 	d := decimal.NewFromFloat
-	l := risk.Limits{MaxGross: 1.25, MaxNet: 0.1, MaxTurnover: 2, MaxOrderNotional: d(5000), PriceCollar: 0.25, Restricted: []string{"GME"}}
+	l := risk.Limits{
+		MaxGross: 1.25, MaxNet: 0.1, MaxTurnover: 2, MaxOrderNotional: d(5000),
+		PriceCollar: 0.25, Restricted: []string{"GME"},
+	}
 	for name, c := range map[string]struct {
 		got  error
 		want string

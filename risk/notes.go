@@ -42,7 +42,8 @@ func (p *problem) notes(entries []Entry, totals []float64, dropped []Drop) []str
 		notes = append(notes, fmt.Sprintf("the minimum weight of %.4g drops %d of the names", p.MinWeight, small))
 	}
 	if gross := sum(totals) + p.fixed; math.Abs(gross-p.Leverage) > noticeable {
-		notes = append(notes, fmt.Sprintf("gross is %.4g, not %.4g: %s", gross, p.Leverage, p.binding(totals, small > 0)))
+		notes = append(notes, fmt.Sprintf("gross is %.4g, not %.4g: %s",
+			gross, p.Leverage, p.binding(totals, small > 0)))
 	}
 	return notes
 }

@@ -118,7 +118,8 @@ func TestFit_MeetsGrossGroupCapsAndNeutrality(t *testing.T) {
 	forBooks(t, 1500, 40, nil, func(b randomBook) error {
 		gross, groups, nets := b.tally(false)
 		fixed, fixedGroups, fixedNets := b.tally(true)
-		if gross > max(b.opts.Leverage, fixed)+fitTolerance || gross < b.opts.Leverage-fitTolerance && len(b.Notes) == 0 {
+		if gross > max(b.opts.Leverage, fixed)+fitTolerance ||
+			gross < b.opts.Leverage-fitTolerance && len(b.Notes) == 0 {
 			return fmt.Errorf("gross is %v", gross)
 		}
 		for name, total := range groups {
@@ -256,7 +257,8 @@ func (b randomBook) bestMerit() (float64, error) {
 			addRow(max(0, b.opts.GroupCap-groups[g]), 0, func(_ int, e risk.Entry) float64 { return is(e.Group == g) })
 		}
 		if g := fmt.Sprint("n", k); b.opts.Neutral && k < 4 {
-			addRow(-nets[g], hedgeFirst, func(_ int, e risk.Entry) float64 { return math.Copysign(is(e.NeutralGroup == g), e.Weight) })
+			addRow(-nets[g], hedgeFirst,
+				func(_ int, e risk.Entry) float64 { return math.Copysign(is(e.NeutralGroup == g), e.Weight) })
 		}
 	}
 	best, _, err := lp.Simplex(cost, a.Slice(0, len(bounds), 0, len(cost)), bounds, 1e-10, basis)

@@ -31,7 +31,9 @@ func Shares(lots []Lot, capital float64, opts Options) ([]decimal.Decimal, error
 	if !(capital > 0) || math.IsInf(capital, 0) {
 		return nil, fmt.Errorf("capital is %v; expected a positive number", capital)
 	}
-	r := rounding{lots: lots, capital: capital, opts: opts, whole: make([]int64, len(lots)), groups: map[string]float64{}}
+	r := rounding{
+		lots: lots, capital: capital, opts: opts, whole: make([]int64, len(lots)), groups: map[string]float64{},
+	}
 	shares := make([]decimal.Decimal, len(lots))
 	for i, lot := range lots {
 		dollars := float64(math.Abs(lot.Weight) * capital)

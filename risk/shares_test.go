@@ -40,7 +40,8 @@ func TestShares(t *testing.T) {
 }
 
 func TestShares_Refuses(t *testing.T) {
-	for _, c := range [][2]float64{{0, 1000}, {-1, 1000}, {math.NaN(), 1000}, {math.Inf(1), 1000}, {1e-300, 1000}, {1, 0}} {
+	for _, c := range [][2]float64{{0, 1000}, {-1, 1000}, {math.NaN(), 1000},
+		{math.Inf(1), 1000}, {1e-300, 1000}, {1, 0}} {
 		if got, err := risk.Shares([]risk.Lot{lot(0.5, c[0])}, c[1], risk.Options{}); err == nil {
 			t.Errorf("price %v and capital %v gave %v", c[0], c[1], got)
 		}

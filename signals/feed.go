@@ -47,14 +47,18 @@ func (h *History) At(t time.Time) (*Feed, error) {
 	if h.Dated {
 		i = sort.Search(len(h.Dates), func(i int) bool { return h.Dates[i].After(t) }) - 1
 		if i < 0 {
-			return nil, fault.Input.Errorf("the feed has no signals at or before %s: its first date is %s", clock.Stamp(t), clock.Stamp(h.Dates[0]))
+			return nil, fault.Input.Errorf("the feed has no signals at or before %s: its first date is %s",
+				clock.Stamp(t), clock.Stamp(h.Dates[0]))
 		}
 	}
 	entries := h.Signals[i]
-	feed := &Feed{Values: make(map[string]float64, len(entries)), Date: h.Dates[i], Dated: h.Dated, Notes: slices.Clip(h.Notes)}
+	feed := &Feed{
+		Values: make(map[string]float64, len(entries)), Date: h.Dates[i], Dated: h.Dated, Notes: slices.Clip(h.Notes),
+	}
 	for _, s := range entries {
 		if math.IsNaN(s.Value) || math.IsInf(s.Value, 0) {
-			feed.Unusable = append(feed.Unusable, Exclusion{Symbol: s.Symbol, Reason: "its signal is missing or not a number"})
+			feed.Unusable = append(feed.Unusable,
+				Exclusion{Symbol: s.Symbol, Reason: "its signal is missing or not a number"})
 		} else {
 			feed.Values[s.Symbol] = s.Value
 		}

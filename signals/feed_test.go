@@ -12,7 +12,10 @@ import (
 )
 
 func TestHistoryAt(t *testing.T) {
-	h := &History{Dated: true, Dates: []time.Time{day(1), day(3)}, Signals: [][]Signal{{{"A", 1}}, {{"C", math.Inf(1)}, {"B", nan}, {"A", 2}}}}
+	h := &History{
+		Dated: true, Dates: []time.Time{day(1), day(3)},
+		Signals: [][]Signal{{{"A", 1}}, {{"C", math.Inf(1)}, {"B", nan}, {"A", 2}}},
+	}
 	for n, want := range map[int]float64{1: 1, 2: 1, 3: 2, 9: 2} {
 		if feed, err := h.At(day(n)); err != nil || !maps.Equal(feed.Values, map[string]float64{"A": want}) {
 			t.Errorf("on day %d: %+v, %v", n, feed, err)

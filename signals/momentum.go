@@ -23,7 +23,8 @@ const MomentumRows = momentumFrom + 1
 // [Prices.Window] defines it, is no price.
 func Momentum(p *Prices, exclude []string) (map[string]float64, error) {
 	if len(p.Times) < MomentumRows {
-		return nil, fault.Input.Errorf("momentum needs %d rows of prices, but there are %d%s", MomentumRows, len(p.Times), p.upTo())
+		return nil, fault.Input.Errorf("momentum needs %d rows of prices, but there are %d%s",
+			MomentumRows, len(p.Times), p.upTo())
 	}
 	t := len(p.Times) - 1
 	symbols := make([]string, 0, len(p.Symbols))
@@ -37,7 +38,8 @@ func Momentum(p *Prices, exclude []string) (map[string]float64, error) {
 		}
 	}
 	if len(moves) < 2 {
-		return nil, fault.Input.Errorf("momentum ranks symbols against each other, so it needs two with prices on %s and %s, but there are %d",
+		return nil, fault.Input.Errorf(
+			"momentum ranks symbols against each other, so it needs two with prices on %s and %s, but there are %d",
 			clock.Stamp(p.Times[t-momentumFrom]), clock.Stamp(p.Times[t-momentumTo]), len(moves))
 	}
 	if slices.Min(moves) == slices.Max(moves) {

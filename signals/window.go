@@ -94,7 +94,8 @@ func (s *series) fill(returns []float64, o WindowOptions) (reason string) {
 		if count > 0 {
 			if price > minSplit*previous || previous > minSplit*price {
 				if t == last && badtick.Jumps(previous, price) {
-					return fmt.Sprintf("price jumps from %.6g to %.6g on %s, the last row: a bad tick or an unadjusted split",
+					return fmt.Sprintf(
+						"price jumps from %.6g to %.6g on %s, the last row: a bad tick or an unadjusted split",
 						previous, price, clock.Stamp(s.times[t]))
 				}
 				if !s.believe(previous, t) {
@@ -111,7 +112,8 @@ func (s *series) fill(returns []float64, o WindowOptions) (reason string) {
 		count++
 	}
 	if float64(count)/float64(len(s.prices)) < o.MinCoverage {
-		return fmt.Sprintf("prices in %d of the window's %d rows, under book.min_coverage %g", count, len(s.prices), o.MinCoverage)
+		return fmt.Sprintf("prices in %d of the window's %d rows, under book.min_coverage %g",
+			count, len(s.prices), o.MinCoverage)
 	}
 	return ""
 }
@@ -120,12 +122,14 @@ func (s *series) fill(returns []float64, o WindowOptions) (reason string) {
 func (s *series) believe(previous float64, t int) bool {
 	price, next := s.prices[t], neighbour(s.prices, t, 1)
 	if badtick.Between(previous, price, next) {
-		s.notes = append(s.notes, fmt.Sprintf("%s: %.6g on %s, between %.6g and %.6g, is a bad tick and counts as missing",
-			s.symbol, price, clock.Stamp(s.times[t]), previous, next))
+		s.notes = append(s.notes,
+			fmt.Sprintf("%s: %.6g on %s, between %.6g and %.6g, is a bad tick and counts as missing",
+				s.symbol, price, clock.Stamp(s.times[t]), previous, next))
 		return false
 	}
 	if likeSplit(max(price/previous, previous/price)) {
-		s.notes = append(s.notes, fmt.Sprintf("%s: the jump from %.6g to %.6g on %s looks like an unadjusted split; use adjusted closes if it is one",
+		s.notes = append(s.notes, fmt.Sprintf(
+			"%s: the jump from %.6g to %.6g on %s looks like an unadjusted split; use adjusted closes if it is one",
 			s.symbol, previous, price, clock.Stamp(s.times[t])))
 	}
 	return true

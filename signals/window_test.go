@@ -36,21 +36,45 @@ func TestWindow(t *testing.T) {
 		prices, returns []float64
 		note, excluded  string
 	}{
-		{name: "earlier rows play no part", prices: []float64{1e6, 10, 11, 11, 11, 11}, returns: []float64{0.1, 0, 0, 0}},
+		{
+			name: "earlier rows play no part", prices: []float64{1e6, 10, 11, 11, 11, 11},
+			returns: []float64{0.1, 0, 0, 0},
+		},
 		{name: "gap", prices: []float64{10, nan, 12, 12, 9}, returns: []float64{0, 0.2, 0, -0.25}},
 		{name: "late start", prices: []float64{nan, 10, 11, 11, 11}, returns: []float64{0, 0.1, 0, 0}},
 		{name: "zero", prices: []float64{10, 0, 12, 12, 12}, returns: []float64{0, 0.2, 0, 0}},
 		{name: "negative", prices: []float64{10, -3, 12, 12, 12}, returns: []float64{0, 0.2, 0, 0}},
 		{name: "infinite", prices: []float64{10, math.Inf(1), 12, 12, 12}, returns: []float64{0, 0.2, 0, 0}},
-		{name: "tick up", prices: []float64{10, 49, 12, 12, 12}, returns: []float64{0, 0.2, 0, 0}, note: "49 on 2024-01-02, between 10 and 12, is a bad tick"},
-		{name: "tick down before the last row", prices: []float64{10, 10, 10, 2.4, 12}, returns: []float64{0, 0, 0, 0.2}, note: "bad tick"},
-		{name: "four times one neighbour only", prices: []float64{10, 48, 12, 12, 12}, returns: []float64{3.8, -0.75, 0, 0}, note: "split"},
-		{name: "real fall", prices: []float64{100, 100, 100, 100, 32}, returns: []float64{0, 0, 0, -0.68}, note: "split"},
-		{name: "real rise", prices: []float64{100, 100, 100, 100, 202}, returns: []float64{0, 0, 0, 1.02}, note: "split"},
+		{
+			name: "tick up", prices: []float64{10, 49, 12, 12, 12}, returns: []float64{0, 0.2, 0, 0},
+			note: "49 on 2024-01-02, between 10 and 12, is a bad tick",
+		},
+		{
+			name: "tick down before the last row", prices: []float64{10, 10, 10, 2.4, 12},
+			returns: []float64{0, 0, 0, 0.2}, note: "bad tick",
+		},
+		{
+			name: "four times one neighbour only", prices: []float64{10, 48, 12, 12, 12},
+			returns: []float64{3.8, -0.75, 0, 0}, note: "split",
+		},
+		{
+			name: "real fall", prices: []float64{100, 100, 100, 100, 32},
+			returns: []float64{0, 0, 0, -0.68}, note: "split",
+		},
+		{
+			name: "real rise", prices: []float64{100, 100, 100, 100, 202},
+			returns: []float64{0, 0, 0, 1.02}, note: "split",
+		},
 		{name: "bad earnings", prices: []float64{100, 60, 60, 60, 60}, returns: []float64{-0.4, 0, 0, 0}},
-		{name: "split", prices: []float64{100, 100, 10, 10, 10}, returns: []float64{0, -0.9, 0, 0}, note: "100 to 10 on 2024-01-03 looks like an unadjusted split"},
+		{
+			name: "split", prices: []float64{100, 100, 10, 10, 10}, returns: []float64{0, -0.9, 0, 0},
+			note: "100 to 10 on 2024-01-03 looks like an unadjusted split",
+		},
 		{name: "jump into the last row", prices: []float64{10, 10, 10, 10, 41}, excluded: "jumps from 10 to 41"},
-		{name: "fall into the last row over a gap", prices: []float64{10, 10, 10, nan, 2}, excluded: "jumps from 10 to 2"},
+		{
+			name: "fall into the last row over a gap", prices: []float64{10, 10, 10, nan, 2},
+			excluded: "jumps from 10 to 2",
+		},
 		{name: "no last price", prices: []float64{10, 10, 10, 10, nan}, excluded: "no price on 2024-01-05"},
 		{name: "zero last price", prices: []float64{10, 10, 10, 10, 0}, excluded: "no price on"},
 		{name: "too few", prices: []float64{nan, nan, 10, 10, 10}, excluded: "3 of the window's 5 rows"},
@@ -78,13 +102,16 @@ func TestWindow(t *testing.T) {
 
 func TestExcludedSymbolLeavesNoTrace(t *testing.T) {
 	w, err := table([]float64{10, 11, 99}, []float64{nan, 10, 15}).Window(WindowOptions{Lookback: 2})
-	if err != nil || !slices.Equal(w.Symbols, []string{"B"}) || !slices.EqualFunc(w.Returns[0], []float64{0, math.Log(1.5)}, near) {
+	if err != nil || !slices.Equal(w.Symbols, []string{"B"}) ||
+		!slices.EqualFunc(w.Returns[0], []float64{0, math.Log(1.5)}, near) {
 		t.Errorf("got %+v, %v", w, err)
 	}
 }
 
 func TestWindowNeedsItsRows(t *testing.T) {
-	for lookback, says := range map[int]string{3: "needs 4 rows of prices, but there are 3 up to 2024-01-03", 0: "must be positive"} {
+	for lookback, says := range map[int]string{
+		3: "needs 4 rows of prices, but there are 3 up to 2024-01-03", 0: "must be positive",
+	} {
 		_, err := table([]float64{1, 2, 3}).Window(WindowOptions{Lookback: lookback})
 		if fault.Of(err) != fault.Input || !strings.Contains(err.Error(), says) {
 			t.Errorf("lookback %d: %v", lookback, err)
@@ -113,7 +140,8 @@ func TestLogRatio(t *testing.T) {
 func TestViews(t *testing.T) {
 	p := table([]float64{1, 2, 3}, []float64{4, 5, 6})
 	got := p.Select([]string{"Z", "B", "B"}).Until(day(1)).Tail(1)
-	if !slices.Equal(got.Symbols, []string{"B"}) || !slices.Equal(got.Close[0], []float64{5}) || !slices.Equal(got.Times, p.Times[1:2]) {
+	if !slices.Equal(got.Symbols, []string{"B"}) || !slices.Equal(got.Close[0], []float64{5}) ||
+		!slices.Equal(got.Times, p.Times[1:2]) {
 		t.Errorf("got %+v", got)
 	}
 	if _ = append(got.Close[0], 0); p.Close[1][2] != 6 {

@@ -18,13 +18,16 @@ var update = flag.Bool("update", false, "rewrite the reference in docs/sql.md")
 
 const (
 	sqlPage       = "../docs/sql.md"
-	referenceMark = "<!-- The rest is written by `go test ./store -run Reference -update`, from the views' comments. -->\n"
+	referenceMark = "<!-- The rest is written by `go test ./store -run Reference -update`, " +
+		"from the views' comments. -->\n"
 )
 
 const referenceSQL = `
-SELECT format(E'\n### trpd.%s\n\n%s\n\n| Column | Type | Meaning |\n|---|---|---|\n', relname, obj_description(c.oid, 'pg_class')) ||
+SELECT format(E'\n### trpd.%s\n\n%s\n\n| Column | Type | Meaning |\n|---|---|---|\n', relname, obj_description(c.oid,
+    'pg_class')) ||
        string_agg(format(E'| ` + "`%s`" + ` | %s | %s |\n', attname,
-           replace(replace(format_type(atttypid, NULL), 'timestamp with time zone', 'timestamptz'), 'double precision', 'float8'),
+           replace(replace(format_type(atttypid, NULL), 'timestamp with time zone', 'timestamptz'),
+               'double precision', 'float8'),
            col_description(c.oid, attnum)), '' ORDER BY attnum)
 FROM pg_class c JOIN pg_attribute ON attrelid = c.oid AND attnum > 0
 WHERE relnamespace = 'trpd'::regnamespace GROUP BY c.oid, relname ORDER BY c.oid`
@@ -65,7 +68,8 @@ func documented(title string) []string {
 // code returns the source of the packages that write the ledger.
 func code() string {
 	var text strings.Builder
-	for _, dir := range []string{"broker", "internal/record/ledger", "internal/trade/cycle", "internal/trade/execute", "internal/trade/reconcile", "internal/daemon"} {
+	for _, dir := range []string{"broker", "internal/record/ledger", "internal/trade/cycle",
+		"internal/trade/execute", "internal/trade/reconcile", "internal/daemon"} {
 		for _, path := range must.Get(filepath.Glob("../" + dir + "/*.go")) {
 			if !strings.HasSuffix(path, "_test.go") {
 				text.Write(must.Get(os.ReadFile(path)))
@@ -103,7 +107,8 @@ func TestDocs_ListEveryKindOfEvent(t *testing.T) {
 		}
 	}
 	for _, kind := range kinds {
-		if !strings.Contains(source, `"`+kind+`"`) && !slices.Contains(documented("Run statuses"), strings.TrimPrefix(kind, "run_")) {
+		if !strings.Contains(source, `"`+kind+`"`) &&
+			!slices.Contains(documented("Run statuses"), strings.TrimPrefix(kind, "run_")) {
 			t.Errorf("the code has no %s", kind)
 		}
 	}

@@ -22,7 +22,8 @@ func ExampleOpen() {
 
 	var state string
 	var positions int
-	err = db.Pool().QueryRow(ctx, `SELECT state, positions FROM trpd.status WHERE book = $1`, "main").Scan(&state, &positions)
+	err = db.Pool().QueryRow(ctx, `SELECT state, positions FROM trpd.status WHERE book = $1`,
+		"main").Scan(&state, &positions)
 	if err != nil {
 		log.Print(err)
 		return

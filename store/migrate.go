@@ -91,7 +91,8 @@ func version(ctx context.Context, pool *pgxpool.Pool, latest int64) (int64, erro
 		return 0, fmt.Errorf("read the schema version: %w", err)
 	}
 	if v > latest {
-		return v, fmt.Errorf("%w: its schema is version %d and this trpd knows %d; nothing was changed, upgrade trpd to use it",
+		return v, fmt.Errorf(
+			"%w: its schema is version %d and this trpd knows %d; nothing was changed, upgrade trpd to use it",
 			ErrNewer, v, latest)
 	}
 	return v, nil

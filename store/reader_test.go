@@ -22,7 +22,8 @@ var promised = map[string][]string{
 func TestViews_HaveTheirColumnsAndComments(t *testing.T) {
 	conn := connect(t, pgtest.URL(t))
 	for view, want := range promised {
-		have := column[string](t, conn, `SELECT attname::text FROM pg_attribute WHERE attrelid = $1::text::regclass AND attnum > 0`, "trpd."+view)
+		have := column[string](t, conn,
+			`SELECT attname::text FROM pg_attribute WHERE attrelid = $1::text::regclass AND attnum > 0`, "trpd."+view)
 		for _, name := range append(want, "book") {
 			if !slices.Contains(have, name) {
 				t.Errorf("trpd.%s has no column %s", view, name)
@@ -46,10 +47,12 @@ func TestReader_ReadsTheViewsAndNothingElse(t *testing.T) {
 		column[int](t, reader, "SELECT count(*) FROM (TABLE trpd."+view+") v")
 	}
 	statements := []string{
-		"UPDATE trpd.runs SET status = 'done'", "DELETE FROM trpd.orders", "INSERT INTO trpd.events (book) VALUES ('main')",
+		"UPDATE trpd.runs SET status = 'done'", "DELETE FROM trpd.orders",
+		"INSERT INTO trpd.events (book) VALUES ('main')",
 		"DROP VIEW trpd.runs", "CREATE TABLE trpd.mine ()", "CREATE TABLE trpd_data.mine ()", "CREATE SCHEMA mine",
 	}
-	tables := column[string](t, admin, `SELECT format('TABLE %I.%I', schemaname, tablename) FROM pg_tables WHERE schemaname LIKE 'trpd%'`)
+	tables := column[string](t, admin,
+		`SELECT format('TABLE %I.%I', schemaname, tablename) FROM pg_tables WHERE schemaname LIKE 'trpd%'`)
 	if !slices.Contains(tables, "TABLE trpd_data.orders") || !slices.Contains(tables, "TABLE trpd_paper.accounts") {
 		t.Fatalf("the tables are %q", tables)
 	}
@@ -75,7 +78,8 @@ func TestReader_ReadsTheViewsAndNothingElse(t *testing.T) {
 func TestMigrate_GivesTheReaderItsAccessAgain(t *testing.T) {
 	url := pgtest.URL(t)
 	conn := connect(t, url)
-	must.Get(conn.Exec(t.Context(), `REVOKE ALL ON ALL TABLES IN SCHEMA trpd FROM trpd_reader; REVOKE ALL ON SCHEMA trpd FROM trpd_reader`))
+	must.Get(conn.Exec(t.Context(),
+		`REVOKE ALL ON ALL TABLES IN SCHEMA trpd FROM trpd_reader; REVOKE ALL ON SCHEMA trpd FROM trpd_reader`))
 	if _, _, err := store.Migrate(t.Context(), url); err != nil {
 		t.Fatal(err)
 	}

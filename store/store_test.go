@@ -66,7 +66,8 @@ func latest() int64 { return int64(len(must.Get(filepath.Glob("migrations/*.sql"
 func state(t *testing.T, conn *pgx.Conn) []string {
 	t.Helper()
 	return column[string](t, conn, `
-		SELECT concat_ws(' ', oid::regclass, xmin, relacl) FROM pg_class WHERE relnamespace::regnamespace::text LIKE 'trpd%'
+		SELECT concat_ws(' ', oid::regclass, xmin, relacl) FROM pg_class
+		    WHERE relnamespace::regnamespace::text LIKE 'trpd%'
 		UNION ALL SELECT concat_ws(' ', v, xmin) FROM trpd_data.goose_db_version v ORDER BY 1`)
 }
 
@@ -88,7 +89,8 @@ func TestMigrate_AnEmptyDatabaseAndThenAgain(t *testing.T) {
 	if books := column[string](t, conn, `SELECT book FROM trpd.status`); !slices.Equal(books, []string{"main"}) {
 		t.Errorf("the books are now %q", books)
 	}
-	if stray := column[string](t, conn, `SELECT relname::text FROM pg_class WHERE relnamespace = 'public'::regnamespace`); len(stray) > 0 {
+	if stray := column[string](t, conn,
+		`SELECT relname::text FROM pg_class WHERE relnamespace = 'public'::regnamespace`); len(stray) > 0 {
 		t.Errorf("the schema public has %q", stray)
 	}
 }
@@ -109,7 +111,8 @@ func TestMigrate_FromTwoProcessesAtOnce(t *testing.T) {
 		processes = append(processes, cmd)
 	}
 	watcher, deadline := connect(t, url), time.Now().Add(time.Minute)
-	for len(column[int](t, watcher, `SELECT pid FROM pg_stat_activity WHERE datname = current_database() AND wait_event_type = 'Lock'`)) < 2 {
+	for len(column[int](t, watcher,
+		`SELECT pid FROM pg_stat_activity WHERE datname = current_database() AND wait_event_type = 'Lock'`)) < 2 {
 		if time.Sleep(10 * time.Millisecond); time.Now().After(deadline) {
 			t.Fatal("the processes never both reached the migration")
 		}
@@ -118,7 +121,8 @@ func TestMigrate_FromTwoProcessesAtOnce(t *testing.T) {
 		t.Fatal(err)
 	}
 	got := slices.Sorted(slices.Values([]string{outputs[0].String(), outputs[1].String()}))
-	if want := []string{fmt.Sprintln(0, latest(), nil), fmt.Sprintln(latest(), latest(), nil)}; !slices.Equal(got, want) {
+	if want := []string{fmt.Sprintln(0, latest(), nil),
+		fmt.Sprintln(latest(), latest(), nil)}; !slices.Equal(got, want) {
 		t.Errorf("the processes said %q, want %q", got, want)
 	}
 }
@@ -126,7 +130,8 @@ func TestMigrate_FromTwoProcessesAtOnce(t *testing.T) {
 func TestMigrate_AsAnOrdinaryUser(t *testing.T) {
 	url := pgtest.EmptyURL(t)
 	name, address := newUser(t, url, "")
-	if _, _, err := store.Migrate(t.Context(), address); err == nil || !strings.Contains(err.Error(), "needs CREATE on the database") {
+	if _, _, err := store.Migrate(t.Context(), address); err == nil ||
+		!strings.Contains(err.Error(), "needs CREATE on the database") {
 		t.Fatalf("without the privilege: %v", err)
 	}
 	admin := connect(t, url)
@@ -139,7 +144,8 @@ func TestMigrate_AsAnOrdinaryUser(t *testing.T) {
 func TestOpen_RefusesANewerDatabaseUntouched(t *testing.T) {
 	url := pgtest.URL(t)
 	conn := connect(t, url)
-	must.Get(conn.Exec(t.Context(), `INSERT INTO trpd_data.goose_db_version (version_id, is_applied) VALUES ($1, true)`, latest()+1))
+	must.Get(conn.Exec(t.Context(), `INSERT INTO trpd_data.goose_db_version (version_id, is_applied) VALUES ($1, true)`,
+		latest()+1))
 	must.Get(conn.Exec(t.Context(), `REVOKE ALL ON trpd.runs FROM trpd_reader`))
 	before := state(t, conn)
 	_, opening := store.Open(t.Context(), url)
@@ -161,7 +167,8 @@ func TestOpen_NamesTheSettingAndNotThePassword(t *testing.T) {
 		"postgres://trpd:hunter2@/trpd?host=" + t.TempDir(): fault.Failed,
 	} {
 		_, err := store.Open(t.Context(), url)
-		if fault.Of(err) != class || strings.Contains(err.Error(), "hunter2") || !strings.Contains(err.Error(), "database.url") {
+		if fault.Of(err) != class || strings.Contains(err.Error(), "hunter2") ||
+			!strings.Contains(err.Error(), "database.url") {
 			t.Errorf("%s: class %d: %v", url, fault.Of(err), err)
 		}
 	}

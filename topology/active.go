@@ -40,10 +40,12 @@ func selectActive(in Input, series []covar.Series, opts TRPOptions, anchors []st
 		case moving && anchor && !opts.AnchorsNeedSignal:
 			set.add(symbol, series[i], 0, anchor)
 		case named && !strong:
-			set.exclude(symbol, fmt.Sprintf("inactive: signal %g is within trp.signal_floor (%g)", signal, opts.SignalFloor))
+			set.exclude(symbol, fmt.Sprintf("inactive: signal %g is within trp.signal_floor (%g)",
+				signal, opts.SignalFloor))
 		case named:
 			still++
-			set.exclude(symbol, fmt.Sprintf("inactive: recent returns are within trp.activity_floor (%g)", opts.ActivityFloor))
+			set.exclude(symbol, fmt.Sprintf("inactive: recent returns are within trp.activity_floor (%g)",
+				opts.ActivityFloor))
 		}
 	}
 	if !slices.ContainsFunc(set.signals, func(s float64) bool { return s != 0 }) {
@@ -79,7 +81,8 @@ func (s *activeSet) excludeUnpriced(in Input) {
 
 func checkSignals(signals map[string]float64) error {
 	if len(signals) == 0 {
-		return errors.New("there are no signals; give a feed, set signals.source to momentum, or choose a long-only book.method")
+		return errors.New(
+			"there are no signals; give a feed, set signals.source to momentum, or choose a long-only book.method")
 	}
 	var bad []string
 	for symbol, signal := range signals {

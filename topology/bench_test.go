@@ -42,7 +42,8 @@ func measure(b *testing.B, in topology.Input, opts topology.Options) float64 {
 		times = append(times, milliseconds(b, in, opts))
 	}
 	after := usage(b)
-	b.ReportMetric(float64(after.Utime.Nano()+after.Stime.Nano()-before.Utime.Nano()-before.Stime.Nano())/1e6/float64(b.N), "cpu-ms")
+	b.ReportMetric(float64(after.Utime.Nano()+
+		after.Stime.Nano()-before.Utime.Nano()-before.Stime.Nano())/1e6/float64(b.N), "cpu-ms")
 	b.ReportMetric(times[0], "first-ms")
 	slices.Sort(times)
 	b.ReportMetric(times[0], "least-ms")
@@ -117,7 +118,8 @@ func runBaseline(b *testing.B, script string, names int) map[string]float64 {
 // peak never falls, so the linkage that needs all distances comes last.
 func BenchmarkMemory(b *testing.B) {
 	in := inputOf(ordinary.generate(10000, 252, 1)...)
-	for _, variant := range []string{"trp-mst", "nrp", "erc-centrality", "hrp-peripheral", "min-variance", "hrp,linkage=ward"} {
+	for _, variant := range []string{"trp-mst", "nrp", "erc-centrality", "hrp-peripheral",
+		"min-variance", "hrp,linkage=ward"} {
 		b.Run(variant, func(b *testing.B) {
 			measure(b, in, options(variant))
 			status, err := os.ReadFile("/proc/self/status")

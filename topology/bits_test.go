@@ -73,7 +73,8 @@ func TestAllocate_RoundsAlikeOnArm64(t *testing.T) {
 	for _, match := range fused {
 		source, err := os.ReadFile(match[1])
 		must.OK(t, err)
-		if line := strings.Split(string(source), "\n")[int(number(t, match[2]))-1]; !strings.Contains(line, "math.FMA") {
+		if line := strings.Split(string(source), "\n")[int(number(t, match[2]))-1]; !strings.Contains(line,
+			"math.FMA") {
 			t.Errorf("%s:%s is fused: %s", match[1], match[2], strings.TrimSpace(line))
 		}
 	}

@@ -19,7 +19,8 @@ func groupHierarchy(symbols []string, groups map[string][]string) (hierarchy, []
 		levels = max(levels, len(labels))
 	}
 	if levels == 0 {
-		return hierarchy{}, nil, errors.New("there are no groups; set book.groups to a table of symbol and one column per level")
+		return hierarchy{}, nil,
+			errors.New("there are no groups; set book.groups to a table of symbol and one column per level")
 	}
 	market := len(symbols)
 	b := groupBuilder{

@@ -32,10 +32,12 @@ func variants() []string {
 		"trp-sector", "trp-sector,attach=dfs", "trp-sector,anchors_need_signal=true", "trp-groups",
 		"trp-mst", "trp-mst,root=max-signal", "trp-mst,covariance=realized",
 		"nrp", "nrp,normalize=softmax", "nrp,normalize=proportional,adjacency=unit",
-		"erc", "erc,covariance=ledoit-wolf", "erc,covariance=realized", "erc-centrality", "erc-centrality,favour=central",
+		"erc", "erc,covariance=ledoit-wolf", "erc,covariance=realized", "erc-centrality",
+		"erc-centrality,favour=central",
 		"hrp", "hrp,linkage=average", "hrp,linkage=complete", "hrp,linkage=ward", "hrp,correlation=gmsc",
 		"hrp,covariance=ledoit-wolf", "hrp-peripheral", "hrp-peripheral,correlation=gmsc,closeness=reversed",
-		"equal", "inverse-vol", "min-variance", "min-variance,covariance=ledoit-wolf", "min-variance,covariance=realized",
+		"equal", "inverse-vol", "min-variance", "min-variance,covariance=ledoit-wolf",
+		"min-variance,covariance=realized",
 	}
 }
 

@@ -128,7 +128,8 @@ func (u *universe) minVariance() ([]float64, error) {
 		return nil, err
 	}
 	if !u.recordRisk(model, weights) {
-		u.note("these weights have no variance at all in the window, which is unlikely to last, and others may do as well; " +
+		u.note("these weights have no variance at all in the window, which is unlikely to last, " +
+			"and others may do as well; " +
 			"use book.covariance ledoit-wolf or a longer book.lookback")
 	}
 	return weights, nil

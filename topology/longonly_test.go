@@ -81,7 +81,9 @@ func forEstimators(t *testing.T, property func(t *testing.T, in topology.Input, 
 	t.Parallel()
 	forMarkets(t, 50, func(t *testing.T, in topology.Input, _ *rand.Rand) {
 		for _, estimator := range estimators {
-			t.Run(estimator, func(t *testing.T) { property(t, in, "covariance="+estimator, covariance(in.Returns, estimator)) })
+			t.Run(estimator, func(t *testing.T) {
+				property(t, in, "covariance="+estimator, covariance(in.Returns, estimator))
+			})
 		}
 	})
 }
@@ -175,7 +177,8 @@ func TestMinVariance_IsOptimal(t *testing.T) {
 
 func TestBaselines(t *testing.T) {
 	forEstimators(t, func(t *testing.T, in topology.Input, setting string, sigma *mat.Dense) {
-		equal, inverse := raw(allocate(t, in, options("equal", setting))), raw(allocate(t, in, options("inverse-vol", setting)))
+		equal, inverse := raw(allocate(t, in, options("equal", setting))),
+			raw(allocate(t, in, options("inverse-vol", setting)))
 		for i := range equal {
 			near(t, "equal", equal[i], 1/float64(len(equal)), 1e-15)
 			near(t, "inverse-vol", inverse[i]/inverse[0], math.Sqrt(sigma.At(0, 0)/sigma.At(i, i)), 1e-12)
@@ -218,8 +221,10 @@ func TestHRPPeripheral_KeepsTheHighestScoresInProportion(t *testing.T) {
 	t.Parallel()
 	forMarkets(t, 40, func(t *testing.T, in topology.Input, random *rand.Rand) {
 		setting := []string{"linkage=single", "linkage=ward", "correlation=gmsc"}[random.IntN(3)]
-		whole, book := rawBySymbol(allocate(t, in, options("hrp", setting))), allocate(t, in, anchored("hrp-peripheral", setting))
-		slices.SortStableFunc(book.Weights, func(a, b topology.Weight) int { return cmp.Compare(*b.Peripherality, *a.Peripherality) })
+		whole, book := rawBySymbol(allocate(t, in, options("hrp", setting))),
+			allocate(t, in, anchored("hrp-peripheral", setting))
+		slices.SortStableFunc(book.Weights,
+			func(a, b topology.Weight) int { return cmp.Compare(*b.Peripherality, *a.Peripherality) })
 		kept, total := book.Weights[:min(7, len(whole))], 0.0
 		for _, w := range kept {
 			total += whole[w.Symbol]
@@ -252,7 +257,9 @@ func TestNRP_WeighsByInverseCentrality(t *testing.T) {
 	// 200 is opposite 20, which 1 - C² counts as the same place: the path is 0-1-2, with lengths a and b.
 	in := fan(0, 200, 50)
 	a, b := math.Pow(math.Sin(math.Pi/9), 2), 0.25
-	for adjacency, zeta := range map[string][]float64{"distance": {a, math.Hypot(a, b), b}, "unit": {1, math.Sqrt2, 1}} {
+	for adjacency, zeta := range map[string][]float64{
+		"distance": {a, math.Hypot(a, b), b}, "unit": {1, math.Sqrt2, 1},
+	} {
 		floats.Scale(1/floats.Norm(zeta, 2), zeta)
 		for normalize, weigh := range map[string]func(y float64) float64{
 			"proportional":   func(y float64) float64 { return y },

@@ -136,7 +136,8 @@ func (o *Options) resolve() error {
 			*c.value = c.words[0]
 		}
 		if !slices.Contains(c.words, *c.value) {
-			errs = append(errs, fmt.Errorf("%s is %q; expected one of %s", c.key, *c.value, strings.Join(c.words, ", ")))
+			errs = append(errs, fmt.Errorf("%s is %q; expected one of %s",
+				c.key, *c.value, strings.Join(c.words, ", ")))
 		}
 	}
 	check := func(key string, value, low, high float64, expected string) {

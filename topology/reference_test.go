@@ -142,7 +142,8 @@ func TestAllocate_MatchesReference(t *testing.T) {
 
 func TestERC_MatchesSkfolio(t *testing.T) {
 	t.Parallel()
-	window, err := sharedPrices(t, "data/peers/skfolio_prices.csv").Window(signals.WindowOptions{Lookback: 1256, Simple: true})
+	window, err := sharedPrices(t,
+		"data/peers/skfolio_prices.csv").Window(signals.WindowOptions{Lookback: 1256, Simple: true})
 	must.OK(t, err)
 	got := rawBySymbol(allocate(t, topology.Input{Symbols: window.Symbols, Returns: window.Returns}, options("erc")))
 	for _, row := range sharedCSV(t, "data/peers/skfolio_erc.csv")[1:] {

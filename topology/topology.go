@@ -133,7 +133,8 @@ func (in *Input) checkShape() error {
 		case symbol == "" || strings.HasPrefix(symbol, "@"):
 			return fmt.Errorf("%q cannot be a symbol; expected a name that does not begin with @", symbol)
 		case len(in.Returns[i]) != length:
-			return fmt.Errorf("%q has %d returns; expected %d, like %q", symbol, len(in.Returns[i]), length, in.Symbols[0])
+			return fmt.Errorf("%q has %d returns; expected %d, like %q",
+				symbol, len(in.Returns[i]), length, in.Symbols[0])
 		}
 	}
 	return nil
@@ -164,5 +165,6 @@ func badReturn(symbol string, returns []float64) error {
 			worst = t
 		}
 	}
-	return fmt.Errorf("return %d of %q is %g; expected a finite number of ordinary size", worst+1, symbol, returns[worst])
+	return fmt.Errorf("return %d of %q is %g; expected a finite number of ordinary size",
+		worst+1, symbol, returns[worst])
 }

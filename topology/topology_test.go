@@ -26,7 +26,8 @@ func checkBook(t *testing.T, in topology.Input, opts topology.Options, book *top
 		t.Fatalf("%s is short: %v", opts.Method, raw(book))
 	}
 	if len(book.Weights)+len(book.Excluded) != len(in.Symbols) {
-		t.Fatalf("%s: %d symbols, %d weights, %d excluded", opts.Method, len(in.Symbols), len(book.Weights), len(book.Excluded))
+		t.Fatalf("%s: %d symbols, %d weights, %d excluded",
+			opts.Method, len(in.Symbols), len(book.Weights), len(book.Excluded))
 	}
 }
 
@@ -61,7 +62,8 @@ func TestAllocate_TheUnitOfReturnsChangesNothing(t *testing.T) {
 		floats.Scale(100, row)
 	}
 	for _, variant := range variants() {
-		if !floats.EqualApprox(raw(allocate(t, in, anchored(variant))), raw(allocate(t, percent, anchored(variant))), 1e-9) {
+		if !floats.EqualApprox(raw(allocate(t, in, anchored(variant))),
+			raw(allocate(t, percent, anchored(variant))), 1e-9) {
 			t.Errorf("%s depends on the unit", variant)
 		}
 	}
@@ -146,7 +148,8 @@ func checkRefusal(t *testing.T, in topology.Input, opts topology.Options, refusa
 		returns := returnsIn(allocate(t, in, opts), in)
 		if opts.Covariance != "ledoit-wolf" {
 			for i, row := range returns {
-				returns[i] = floats.ScaleTo(slices.Clone(row), 1/math.Sqrt(covariance(returns[i:i+1], opts.Covariance).At(0, 0)), row)
+				returns[i] = floats.ScaleTo(slices.Clone(row),
+					1/math.Sqrt(covariance(returns[i:i+1], opts.Covariance).At(0, 0)), row)
 			}
 		}
 		sigma := covariance(returns, opts.Covariance)
@@ -172,7 +175,8 @@ func TestAllocate_OneSymbolTakesTheWholeBook(t *testing.T) {
 func TestAllocate_AHedgedPairHasNoEqualRiskButNoVariance(t *testing.T) {
 	t.Parallel()
 	in := inputOf([]float64{0.01, -0.02, 0.04}, []float64{-0.03, 0.06, -0.12}, []float64{0.01, 0.01, 0.01})
-	if _, err := topology.Allocate(in, options("erc")); err == nil || !strings.Contains(err.Error(), "no weights give equal risk") {
+	if _, err := topology.Allocate(in, options("erc")); err == nil ||
+		!strings.Contains(err.Error(), "no weights give equal risk") {
 		t.Errorf("erc: error = %v", err)
 	}
 	book := allocate(t, in, options("min-variance"))

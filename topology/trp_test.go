@@ -92,10 +92,12 @@ func TestTRP_FactorsFollowTheTree(t *testing.T) {
 			b := float64(len(below[node.Name]))
 			near(t, node.Name+"'s children", float64(node.Children), b, 0)
 			if b > 0 {
-				near(t, "the factors under "+node.Name, floats.Sum(below[node.Name]), (b*(1-rho)+rho)*node.Factor, 1e-12)
+				near(t, "the factors under "+node.Name, floats.Sum(below[node.Name]),
+					(b*(1-rho)+rho)*node.Factor, 1e-12)
 				near(t, node.Name+"'s alpha", node.Alpha*node.Factor, below[node.Name][0], 1e-15)
 			}
-			if least := math.Pow(1-rho+rho/float64(widest), float64(node.Depth)); node.Factor < least*(1-1e-12) || node.Factor > 1 {
+			if least := math.Pow(1-rho+rho/float64(widest), float64(node.Depth)); node.Factor < least*(1-1e-12) ||
+				node.Factor > 1 {
 				t.Fatalf("%+v has a factor outside [%g, 1]", node, least)
 			}
 		}
@@ -206,7 +208,8 @@ func TestTRP_Trees(t *testing.T) {
 		if strings.Join(got, " ") != c.parents {
 			t.Errorf("%s: parents = %v, want %s", settings, got, c.parents)
 		}
-		if notes := strings.Join(book.Notes, "\n"); !strings.Contains(notes, c.note) || (notes == "") != (c.note == "") {
+		if notes := strings.Join(book.Notes, "\n"); !strings.Contains(notes, c.note) ||
+			(notes == "") != (c.note == "") {
 			t.Errorf("%s: notes = %q, want %q", settings, notes, c.note)
 		}
 		near(t, settings+": the weight without a signal", rawBySymbol(book)[name(0)], 0, 0)

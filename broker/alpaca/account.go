@@ -36,7 +36,8 @@ func (w wireAccount) convert() (broker.Account, error) {
 		return broker.Account{}, err
 	}
 	account := broker.Account{
-		ID: w.Number, Equity: w.Equity.value, Cash: w.Cash.value, BuyingPower: w.RegT.value, CanShort: *w.ShortingEnabled,
+		ID: w.Number, Equity: w.Equity.value, Cash: w.Cash.value, BuyingPower: w.RegT.value,
+		CanShort:   *w.ShortingEnabled,
 		Multiplier: decimal.Min(w.Multiplier.value, decimal.NewFromInt(2)), // 4 holds only until the close.
 	}
 	if w.BuyingPower.set {
@@ -152,7 +153,8 @@ func pickAssets(rows []wireAsset, wanted map[string]bool) (map[string]broker.Ass
 			continue
 		}
 		if err := require(
-			field{"symbol", w.Symbol != ""}, field{"tradable", w.Tradable != nil}, field{"shortable", w.Shortable != nil},
+			field{"symbol", w.Symbol != ""}, field{"tradable", w.Tradable != nil},
+			field{"shortable", w.Shortable != nil},
 		); err != nil {
 			return nil, fmt.Errorf("asset %q: %w", w.Symbol, err)
 		}
@@ -172,9 +174,12 @@ func (b *Broker) Assets(ctx context.Context, symbols []string) (map[string]broke
 		return map[string]broker.Asset{}, nil
 	}
 	var assets map[string]broker.Asset
-	read := one(&assets, func(rows []wireAsset) (map[string]broker.Asset, error) { return pickAssets(rows, setOf(symbols)) })
+	read := one(&assets, func(rows []wireAsset) (map[string]broker.Asset, error) {
+		return pickAssets(rows, setOf(symbols))
+	})
 	err := b.trade(ctx, call{read: read}, func(c *sdk.Client) error {
-		return sent(c.GetAssets(sdk.GetAssetsRequest{Status: string(sdk.AssetActive), AssetClass: string(sdk.USEquity)}))
+		return sent(
+			c.GetAssets(sdk.GetAssetsRequest{Status: string(sdk.AssetActive), AssetClass: string(sdk.USEquity)}))
 	})
 	if err != nil {
 		return nil, step("read assets", err)

@@ -27,7 +27,8 @@ func TestAnAbsentFieldIsNotZero(t *testing.T) {
 	r := newRig(t, alpacasim.Options{})
 	reads := r.reads()
 	for read, names := range map[string][]string{
-		"account":   {"no_shorting", "account_number", "status", "equity", "cash", "regt_buying_power", "multiplier", "shorting_enabled"},
+		"account": {"no_shorting", "account_number", "status", "equity", "cash",
+			"regt_buying_power", "multiplier", "shorting_enabled"},
 		"positions": {"symbol", "qty"},
 		"assets":    {"symbol", "tradable", "shortable", "borrow_status"},
 		"clock":     {"timestamp", "is_open", "next_open", "next_close"},
@@ -71,7 +72,8 @@ func TestAccountFlagsAreReadAndRefuseOrders(t *testing.T) {
 		r.sim.SetAccount(flags)
 		r.wait(time.Minute)
 		account := must.Get(r.Account(t.Context()))
-		if (account.Blocked != "") != (want == broker.AccountBlocked) || account.CanShort != (want != broker.NotShortable) {
+		if (account.Blocked != "") != (want == broker.AccountBlocked) ||
+			account.CanShort != (want != broker.NotShortable) {
 			t.Errorf("%+v gives %+v", flags, account)
 		}
 		equal(t, fmt.Sprint(flags), outcome(failure(r.submit(request("a", broker.SellToOpen, "AAA", "1")))), want)
@@ -121,9 +123,11 @@ func TestAReverseSplitMayLeaveTwoPositionsInOneSymbol(t *testing.T) {
 		t.Fatalf("positions are %+v", held)
 	}
 	equal(t, "shares and prices", fmt.Sprint(held[0].Qty, held[0].Price, held[1].Qty, held[1].Price), "10 400 40 0")
-	equal(t, "selling both", outcome(failure(r.submit(request("b", broker.SellToClose, "AAA", "50")))), broker.PositionMismatch)
+	equal(t, "selling both", outcome(failure(r.submit(request("b", broker.SellToClose, "AAA", "50")))),
+		broker.PositionMismatch)
 
-	const live, dead = `{"symbol":"AAA","tradable":true,"shortable":false}`, `{"symbol":"AAA","tradable":false,"shortable":false}`
+	const live = `{"symbol":"AAA","tradable":true,"shortable":false}`
+	const dead = `{"symbol":"AAA","tradable":false,"shortable":false}`
 	for _, list := range []string{live + "," + dead, dead + "," + live} {
 		r.answer("/v2/assets", http.StatusOK, "["+list+"]")
 		equal(t, list, must.Get(r.Assets(t.Context(), []string{"AAA"}))["AAA"].Tradable, true)

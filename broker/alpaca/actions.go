@@ -59,7 +59,8 @@ func (w wireAction) convert(group string) (broker.Action, error) {
 		next = ""
 	}
 	switch {
-	case (group == "forward_splits" || group == "reverse_splits") && w.OldRate.value.IsPositive() && w.NewRate.value.IsPositive():
+	case (group == "forward_splits" || group == "reverse_splits") &&
+		w.OldRate.value.IsPositive() && w.NewRate.value.IsPositive():
 		a.Kind, a.NewSymbol, a.OldRate, a.NewRate = broker.Split, next, w.OldRate.value, w.NewRate.value
 		a.Description = fmt.Sprintf("%s-for-%s split of %s", a.NewRate, a.OldRate, a.Symbol)
 	case group == "name_changes" && next != "":
@@ -119,7 +120,9 @@ func (m *MarketData) Actions(ctx context.Context, symbols []string, from, to tim
 			query.Set("end", to.AddDate(0, 0, processDays).Format(time.DateOnly))
 			read := one(&next, func(w wireActions) (string, error) { return w.collect(wanted, found) })
 			err = m.fetch(ctx, call{query: query, read: read}, func(c *marketdata.Client) error {
-				return sent(c.GetCorporateActions(marketdata.GetCorporateActionsRequest{Symbols: batch, PageLimit: actionsPerPage}))
+				return sent(c.GetCorporateActions(marketdata.GetCorporateActionsRequest{
+					Symbols: batch, PageLimit: actionsPerPage,
+				}))
 			})
 			return next, err
 		})

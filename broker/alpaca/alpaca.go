@@ -109,14 +109,18 @@ func newAPI(setting, address string, opts Options) (*api, error) {
 	u, err := url.Parse(base)
 	keyID, secret := strings.TrimSpace(opts.KeyID), strings.TrimSpace(opts.SecretKey)
 	switch {
-	case err != nil || u.Host == "" || u.User != nil || u.RawQuery+u.Fragment != "" || (u.Scheme != "https" && u.Scheme != "http"):
-		return nil, fault.Input.Errorf("%s: expected an address that starts with https:// and has no password or query", setting)
+	case err != nil || u.Host == "" || u.User != nil || u.RawQuery+u.Fragment != "" ||
+		(u.Scheme != "https" && u.Scheme != "http"):
+		return nil, fault.Input.Errorf("%s: expected an address that starts with https:// and has no password or query",
+			setting)
 	case u.Scheme == "http" && u.Hostname() != "localhost" && !net.ParseIP(u.Hostname()).IsLoopback():
-		return nil, fault.Input.Errorf("%s: http:// would send the keys unencrypted; use https://, or a loopback host", setting)
+		return nil, fault.Input.Errorf("%s: http:// would send the keys unencrypted; use https://, or a loopback host",
+			setting)
 	case keyID == "" || secret == "":
 		return nil, fault.Input.Errorf("no Alpaca keys: set APCA_API_KEY_ID and APCA_API_SECRET_KEY")
 	case strings.ContainsFunc(keyID+secret, func(r rune) bool { return r <= ' ' || r >= unicode.MaxASCII }):
-		return nil, fault.Input.Errorf("APCA_API_KEY_ID or APCA_API_SECRET_KEY has a space or an unusual character: copy it again")
+		return nil, fault.Input.Errorf(
+			"APCA_API_KEY_ID or APCA_API_SECRET_KEY has a space or an unusual character: copy it again")
 	case opts.RequestsPerMinute < 0 || opts.Timeout < 0:
 		return nil, fault.Input.Errorf("broker.requests_per_minute and broker.timeout must be positive")
 	}
@@ -144,7 +148,8 @@ func (b *Broker) trade(ctx context.Context, c call, build func(*sdk.Client) erro
 // fetch makes the one data request that build asks the SDK for.
 func (m *MarketData) fetch(ctx context.Context, c call, build func(*marketdata.Client) error) error {
 	return m.data.through(ctx, c, func(client *http.Client) error {
-		return build(marketdata.NewClient(marketdata.ClientOpts{BaseURL: m.data.base, RetryLimit: -1, HTTPClient: client}))
+		return build(
+			marketdata.NewClient(marketdata.ClientOpts{BaseURL: m.data.base, RetryLimit: -1, HTTPClient: client}))
 	})
 }
 

@@ -43,9 +43,12 @@ type wireBars struct {
 // bar is 24 hours or one hour. A daily row's time is midnight in New York, and an hourly row's is
 // the end of its hour. Unfinished bars and extended hours are left out, and so are symbols that
 // have no bars. It is an error if none has any.
-func (m *MarketData) Bars(ctx context.Context, symbols []string, bar time.Duration, rows int, end time.Time) (*signals.Prices, error) {
+func (m *MarketData) Bars(
+	ctx context.Context, symbols []string, bar time.Duration, rows int, end time.Time,
+) (*signals.Prices, error) {
 	if (bar != daily && bar != time.Hour) || rows < 1 {
-		return nil, fault.Input.Errorf("cannot read %d bars of %s: expected at least one, of a day or an hour", rows, bar)
+		return nil, fault.Input.Errorf("cannot read %d bars of %s: expected at least one, of a day or an hour",
+			rows, bar)
 	}
 	now := m.data.limiter.serverNow()
 	if end.IsZero() || end.After(now) {

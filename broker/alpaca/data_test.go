@@ -35,7 +35,8 @@ func samePrices(t *testing.T, got, want *signals.Prices) {
 	t.Helper()
 	if !slices.Equal(got.Symbols, want.Symbols) || !slices.EqualFunc(got.Times, want.Times, time.Time.Equal) ||
 		!slices.EqualFunc(got.Close, want.Close, slices.Equal) {
-		t.Errorf("got %d symbols at %v, want %d at %v, or the prices differ", len(got.Symbols), got.Times, len(want.Symbols), want.Times)
+		t.Errorf("got %d symbols at %v, want %d at %v, or the prices differ",
+			len(got.Symbols), got.Times, len(want.Symbols), want.Times)
 	}
 }
 
@@ -69,8 +70,10 @@ func TestTheUnfinishedBarIsLeftOut(t *testing.T) {
 			{march(11, 9, 45), march(8, 0, 0), march(8, 16, 0)},
 		} {
 			r.clock.Set(c.now)
-			equal(t, fmt.Sprint("daily at ", c.now), r.bars(day, 1, time.Time{}, "SPY").Times[0].String(), c.daily.String())
-			equal(t, fmt.Sprint("hourly at ", c.now), r.bars(time.Hour, 1, time.Time{}, "SPY").Times[0].String(), c.hourly.String())
+			equal(t, fmt.Sprint("daily at ", c.now), r.bars(day, 1, time.Time{}, "SPY").Times[0].String(),
+				c.daily.String())
+			equal(t, fmt.Sprint("hourly at ", c.now), r.bars(time.Hour, 1, time.Time{}, "SPY").Times[0].String(),
+				c.hourly.String())
 		}
 	}
 }
@@ -113,7 +116,8 @@ func TestASplitMissingFromAdjustedHistoryIsFlagged(t *testing.T) {
 	got := r.bars(day, 3, time.Time{}, "AAA", "BBB", "NOPE")
 	equal(t, "closes", fmt.Sprint(got.Close), "[[200 101 100] [50 NaN 51]]")
 	equal(t, "notes", strings.Join(got.Notes, "; "),
-		"Alpaca has no bars for NOPE; Alpaca's adjusted prices jump as if a split or spin-off were missed: AAA on 2024-03-06")
+		"Alpaca has no bars for NOPE; Alpaca's adjusted prices jump as if a split or spin-off were missed: "+
+			"AAA on 2024-03-06")
 	mentions(t, failure(r.Bars(t.Context(), []string{"NOPE"}, day, 3, time.Time{})), "has none")
 	mentions(t, failure(r.Bars(t.Context(), []string{"AAA"}, time.Minute, 3, time.Time{})), "a day or an hour")
 }

@@ -31,7 +31,8 @@ func (w wireClock) convert() (broker.Clock, error) {
 // Clock implements [broker.Broker].
 func (b *Broker) Clock(ctx context.Context) (broker.Clock, error) {
 	var market broker.Clock
-	err := b.trade(ctx, call{read: one(&market, wireClock.convert)}, func(c *sdk.Client) error { return sent(c.GetClock()) })
+	err := b.trade(ctx, call{read: one(&market, wireClock.convert)},
+		func(c *sdk.Client) error { return sent(c.GetClock()) })
 	return market, step("read the market clock", err)
 }
 

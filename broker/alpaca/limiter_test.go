@@ -92,7 +92,8 @@ func TestConcurrentCallersShareTheLimit(t *testing.T) {
 		})
 		sim.OnReply(func(r alpacasim.Request) { time.Sleep(time.Duration(r.N%5) * 10 * time.Millisecond) })
 		b := must.Get(alpaca.New(alpaca.Options{
-			TradingURL: alpacasim.URL, DataURL: alpacasim.URL, KeyID: alpacasim.KeyID, SecretKey: alpacasim.SecretKey, Transport: sim,
+			TradingURL: alpacasim.URL, DataURL: alpacasim.URL, KeyID: alpacasim.KeyID,
+			SecretKey: alpacasim.SecretKey, Transport: sim,
 		}))
 		began := time.Now()
 		var group sync.WaitGroup

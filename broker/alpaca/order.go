@@ -83,11 +83,14 @@ func (b *Broker) Submit(ctx context.Context, req broker.Request) (broker.Order, 
 		ticket.TimeInForce = sdk.CLS
 	}
 	var order broker.Order
-	err := b.trade(ctx, call{read: readOrder(&order, broker.Ref{ClientID: req.ClientID}), sendBy: req.SendBy}, func(c *sdk.Client) error {
-		return sent(c.PlaceOrder(ticket))
-	})
+	err := b.trade(ctx, call{read: readOrder(&order, broker.Ref{ClientID: req.ClientID}), sendBy: req.SendBy},
+		func(c *sdk.Client) error {
+			return sent(c.PlaceOrder(ticket))
+		})
 	if errors.As(err, new(unsent)) {
-		return broker.Order{}, fmt.Errorf("%w: %w", &broker.Rejection{Cause: broker.InvalidOrder, Message: "never sent, as the wait for the rate limit was cut short"}, err)
+		return broker.Order{}, fmt.Errorf("%w: %w", &broker.Rejection{
+			Cause: broker.InvalidOrder, Message: "never sent, as the wait for the rate limit was cut short",
+		}, err)
 	}
 	if reply := replyOf(err); reply.refusal() {
 		if reply.says("client_order_id", "client order id") && reply.says("unique", "duplicate", "already") {

@@ -194,7 +194,9 @@ func TestOrdersPagesCompletely(t *testing.T) {
 			}
 			r.sim.SetFaults(alpacasim.Faults{
 				Rate: 1, Kinds: []alpacasim.Fault{alpacasim.NullBody},
-				Match: func(req alpacasim.Request) bool { return req.Query.Has("after") || req.Query.Has("after_order_id") },
+				Match: func(req alpacasim.Request) bool {
+					return req.Query.Has("after") || req.Query.Has("after_order_id")
+				},
 			})
 			mentions(t, failure(r.Orders(t.Context(), broker.Filter{})), "after 5 tries")
 		})

@@ -144,7 +144,8 @@ func (l *listing) bySide(ctx context.Context, at time.Time) error {
 		}
 		meets := slices.ContainsFunc(tail, func(o broker.Order) bool { return o.ID == head[len(head)-1].ID })
 		if !meets || tail[0].ID == head[0].ID {
-			return fmt.Errorf("too many orders share the time %s to be read without a cursor", at.Format(time.RFC3339Nano))
+			return fmt.Errorf("too many orders share the time %s to be read without a cursor",
+				at.Format(time.RFC3339Nano))
 		}
 		slices.Reverse(tail)
 		l.keep(tail)

@@ -94,7 +94,8 @@ func (m *MarketData) snapshots(ctx context.Context, symbols []string, feed strin
 	err := m.fetch(ctx, call{read: read}, func(c *marketdata.Client) error {
 		return sent(c.GetSnapshots(symbols, marketdata.GetSnapshotRequest{Feed: feed}))
 	})
-	if reply := replyOf(err); feed == marketdata.SIP && reply.status == http.StatusForbidden && reply.says("subscription") {
+	if reply := replyOf(err); feed == marketdata.SIP && reply.status == http.StatusForbidden &&
+		reply.says("subscription") {
 		return nil, errNoSIP
 	}
 	return snapshots, err

@@ -49,7 +49,8 @@ func (e *replyError) badKeys() bool {
 // nothing about what became of the request.
 func (e *replyError) refusal() bool {
 	switch e.status {
-	case http.StatusBadRequest, http.StatusUnauthorized, http.StatusForbidden, http.StatusNotFound, http.StatusUnprocessableEntity:
+	case http.StatusBadRequest, http.StatusUnauthorized, http.StatusForbidden,
+		http.StatusNotFound, http.StatusUnprocessableEntity:
 		return e.message != ""
 	}
 	return false

@@ -42,7 +42,8 @@ func (w wireActivity) convert() (activity, error) {
 	if a.Amount.IsZero() { // Stock can move without cash.
 		a.Amount = w.Qty.value.Mul(w.Price.value)
 	}
-	err := require(field{"id", w.ID != ""}, field{"activity_type", w.Type != ""}, field{"net_amount", w.Amount.set || w.Qty.set})
+	err := require(field{"id", w.ID != ""}, field{"activity_type", w.Type != ""},
+		field{"net_amount", w.Amount.set || w.Qty.set})
 	if err == nil && a.dateOnly {
 		a.At, err = parseDate(w.Date)
 	}
@@ -51,7 +52,9 @@ func (w wireActivity) convert() (activity, error) {
 
 // Transfers implements [broker.History].
 func (b *Broker) Transfers(ctx context.Context, since time.Time) ([]broker.Transfer, error) {
-	request := sdk.GetAccountActivitiesRequest{ActivityTypes: transferTypes, Direction: "asc", PageSize: activitiesPerPage}
+	request := sdk.GetAccountActivitiesRequest{
+		ActivityTypes: transferTypes, Direction: "asc", PageSize: activitiesPerPage,
+	}
 	if since.Unix() > 0 {
 		request.After = clock.Day(since).Add(-time.Second) // Exclusive, and a row may have only a date.
 	}

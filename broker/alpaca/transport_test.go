@@ -55,7 +55,8 @@ func TestThereIsNoDefaultHostOrKey(t *testing.T) {
 }
 
 func TestTheEnvironmentOverridesNothing(t *testing.T) {
-	for _, name := range []string{"APCA_API_BASE_URL", "APCA_API_DATA_URL", "APCA_API_OAUTH", "APCA_API_KEY_ID", "APCA_API_SECRET_KEY"} {
+	for _, name := range []string{"APCA_API_BASE_URL", "APCA_API_DATA_URL", "APCA_API_OAUTH",
+		"APCA_API_KEY_ID", "APCA_API_SECRET_KEY"} {
 		t.Setenv(name, decoy(t))
 	}
 	r := newRig(t, alpacasim.Options{})

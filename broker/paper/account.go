@@ -202,7 +202,9 @@ func (a *account) place(req broker.Request, market Market) (paperdb.Ticket, erro
 	if err != nil {
 		return paperdb.Ticket{}, err
 	}
-	t := paperdb.Ticket{Request: req, ID: a.nextID(), Status: broker.Working, SubmittedAt: a.now, ExpiresAt: a.hours.NextClose}
+	t := paperdb.Ticket{
+		Request: req, ID: a.nextID(), Status: broker.Working, SubmittedAt: a.now, ExpiresAt: a.hours.NextClose,
+	}
 	if req.OnClose && a.alwaysOpen {
 		t.ExpiresAt = a.now
 	}

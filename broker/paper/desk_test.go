@@ -113,7 +113,9 @@ func (d *desk) check(err error) {
 
 func (d *desk) request(intent broker.Intent, symbol, qty, limit string) broker.Request {
 	d.orders++
-	return broker.Request{ClientID: fmt.Sprint(d.orders), Symbol: symbol, Intent: intent, Qty: num(qty), Limit: num(limit)}
+	return broker.Request{
+		ClientID: fmt.Sprint(d.orders), Symbol: symbol, Intent: intent, Qty: num(qty), Limit: num(limit),
+	}
 }
 
 func (d *desk) submit(req broker.Request) broker.Order {

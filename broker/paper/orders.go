@@ -15,7 +15,8 @@ const readOnly = "the paper account is open for reading only"
 // Submit implements [broker.Broker]. The order and its fill are stored in one commit.
 func (b *Broker) Submit(ctx context.Context, req broker.Request) (broker.Order, error) {
 	if !validClientID(req.ClientID) {
-		return broker.Order{}, refuse(broker.InvalidOrder, "client_order_id must be text of 1 to %d characters", maxClientID)
+		return broker.Order{}, refuse(broker.InvalidOrder, "client_order_id must be text of 1 to %d characters",
+			maxClientID)
 	}
 	placed, err := b.place(ctx, req)
 	if err == nil {

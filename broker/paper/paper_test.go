@@ -70,7 +70,8 @@ func TestRefusals(t *testing.T) {
 			d.opts.HardToBorrow = []string{"aaa"}
 			d.restart()
 			d.refused(d.request(broker.SellToOpen, "AAA", "1", "0"), broker.NotShortable)
-			if assets, err := d.Assets(d.Context(), []string{"AAA", "BBB"}); err != nil || assets["AAA"].Shortable || !assets["BBB"].Shortable {
+			if assets, err := d.Assets(d.Context(), []string{"AAA", "BBB"}); err != nil ||
+				assets["AAA"].Shortable || !assets["BBB"].Shortable {
 				d.Errorf("assets are %v, %v", assets, err)
 			}
 		},
@@ -250,7 +251,9 @@ func TestStorage(t *testing.T) {
 				b := paper.New(d.opts)
 				group.Go(func() {
 					for j := range 15 {
-						req := broker.Request{ClientID: fmt.Sprint(i, j), Symbol: "AAA", Intent: broker.BuyToOpen, Qty: num("50")}
+						req := broker.Request{
+							ClientID: fmt.Sprint(i, j), Symbol: "AAA", Intent: broker.BuyToOpen, Qty: num("50"),
+						}
 						_, err := b.Submit(d.Context(), req)
 						if _, refused := errors.AsType[*broker.Rejection](err); err != nil && !refused {
 							d.Error(err)

@@ -81,7 +81,8 @@ func (a *account) check(req broker.Request, market Market) (Tick, error) {
 		return Tick{}, refuse(broker.NotTradable, "market order rejected: %s has no price", req.Symbol)
 	}
 	if req.OnClose && !a.alwaysOpen && !takesCloseOrders(a.now) {
-		return Tick{}, refuse(broker.InvalidOrder, "orders for the close are not taken from 10 minutes before it until 19:00")
+		return Tick{}, refuse(broker.InvalidOrder,
+			"orders for the close are not taken from 10 minutes before it until 19:00")
 	}
 	if err := a.checkPosition(req); err != nil {
 		return Tick{}, err
@@ -110,7 +111,8 @@ func checkForm(req broker.Request) error {
 	case !req.Qty.IsPositive() || !req.Qty.Equal(req.Qty.Truncate(qtyPlaces)):
 		return refuse(broker.InvalidOrder, "qty must be above 0, with at most %d decimals", qtyPlaces)
 	case req.Limit.IsNegative() || !req.Limit.Equal(req.Limit.Truncate(limitPlaces)):
-		return refuse(broker.InvalidOrder, "invalid limit_price %s: it must be above 0, with at most %d decimals", req.Limit, limitPlaces)
+		return refuse(broker.InvalidOrder, "invalid limit_price %s: it must be above 0, with at most %d decimals",
+			req.Limit, limitPlaces)
 	case !req.Qty.IsInteger() && req.Intent == broker.SellToOpen:
 		return refuse(broker.NotShortable, "fractional orders cannot be sold short")
 	case !req.Qty.IsInteger() && req.OnClose:
@@ -132,7 +134,8 @@ func (a *account) checkPosition(req broker.Request) error {
 		switch {
 		case t.Symbol != req.Symbol:
 		case t.Intent.Buys() != buy && (held.IsZero() || !apart(req, t.Request)):
-			return refuse(broker.OppositeOrder, "potential wash trade detected: order %s is open on the other side", t.ID)
+			return refuse(broker.OppositeOrder, "potential wash trade detected: order %s is open on the other side",
+				t.ID)
 		case !t.Intent.Opens():
 			available = available.Sub(t.Qty)
 		}
@@ -142,7 +145,8 @@ func (a *account) checkPosition(req broker.Request) error {
 		return refuse(broker.PositionMismatch, "position intent mismatch: %s with a position of %s", req.Intent, held)
 	}
 	if closes && req.Qty.GreaterThan(available) {
-		return refuse(broker.PositionMismatch, "insufficient qty available for order (requested: %s, available: %s)", req.Qty, available)
+		return refuse(broker.PositionMismatch, "insufficient qty available for order (requested: %s, available: %s)",
+			req.Qty, available)
 	}
 	return nil
 }
@@ -158,7 +162,8 @@ func apart(buy, sell broker.Request) bool {
 func (a *account) checkOpening(req broker.Request, price decimal.Decimal) error {
 	if req.Intent == broker.SellToOpen {
 		if !a.canShort() {
-			return refuse(broker.NotShortable, "account is not allowed to short: that takes margin and $%s of equity", minShortEquity)
+			return refuse(broker.NotShortable, "account is not allowed to short: that takes margin and $%s of equity",
+				minShortEquity)
 		}
 		if a.hardToBorrow[req.Symbol] {
 			return refuse(broker.NotShortable, "asset %q cannot be sold short", req.Symbol)
@@ -172,7 +177,8 @@ func (a *account) checkOpening(req broker.Request, price decimal.Decimal) error 
 		}
 	}
 	if needs, has := cost(req, price), a.buyingPower(); needs.GreaterThan(has) {
-		return refuse(broker.NoBuyingPower, "insufficient buying power (needs %s, has %s)", needs.StringFixed(2), has.StringFixed(2))
+		return refuse(broker.NoBuyingPower, "insufficient buying power (needs %s, has %s)",
+			needs.StringFixed(2), has.StringFixed(2))
 	}
 	return nil
 }

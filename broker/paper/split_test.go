@@ -16,7 +16,8 @@ func (d *desk) reports(want string) {
 	var got []string
 	for _, a := range actions {
 		got = append(got, a.Description)
-		if a.Kind != broker.Split || !a.Date.Equal(march(11, 0, 0)) || !strings.HasPrefix(want, a.NewRate.String()+"-for-"+a.OldRate.String()) {
+		if a.Kind != broker.Split || !a.Date.Equal(march(11, 0, 0)) ||
+			!strings.HasPrefix(want, a.NewRate.String()+"-for-"+a.OldRate.String()) {
 			d.Errorf("the action is %+v", a)
 		}
 	}
@@ -32,12 +33,16 @@ func TestRestatedPrices(t *testing.T) {
 		closes               []float64 // They were 99 and 100 when 15 shares were traded.
 		holds, equity, split string
 	}{
-		"forward":               {broker.BuyToOpen, []float64{9.9, 10, 10.1}, "AAA 150@10.1", "100015", "10-for-1 split"},
-		"with a dividend":       {broker.BuyToOpen, []float64{49.005, 49.5, 49.5}, "AAA 30@49.5", "99985", "2-for-1 split"},
-		"an odd lot":            {broker.BuyToOpen, []float64{79.2, 80, 80}, "AAA 18@80", "100000", "5-for-4 split"},
-		"reverse, of a short":   {broker.SellToOpen, []float64{990, 1000, 1000}, "AAA -1@1000", "100000", "1-for-10 split"},
+		"forward": {broker.BuyToOpen, []float64{9.9, 10, 10.1},
+			"AAA 150@10.1", "100015", "10-for-1 split"},
+		"with a dividend": {broker.BuyToOpen, []float64{49.005, 49.5, 49.5},
+			"AAA 30@49.5", "99985", "2-for-1 split"},
+		"an odd lot": {broker.BuyToOpen, []float64{79.2, 80, 80}, "AAA 18@80", "100000", "5-for-4 split"},
+		"reverse, of a short": {broker.SellToOpen, []float64{990, 1000, 1000},
+			"AAA -1@1000", "100000", "1-for-10 split"},
 		"reverse, to no shares": {broker.BuyToOpen, []float64{1980, 2000, 2000}, "", "100000", "1-for-20 split"},
-		"with no price today":   {broker.BuyToOpen, []float64{49.5, 50, math.NaN()}, "AAA 30@50", "100000", "2-for-1 split"},
+		"with no price today": {broker.BuyToOpen, []float64{49.5, 50, math.NaN()},
+			"AAA 30@50", "100000", "2-for-1 split"},
 		"a dividend alone":      {broker.BuyToOpen, []float64{97.02, 98, 98}, "AAA 15@98", "99970", ""},
 		"a real fall":           {broker.BuyToOpen, []float64{99, 100, 50}, "AAA 15@50", "99250", ""},
 		"the row was not final": {broker.BuyToOpen, []float64{99, 50, 50}, "AAA 15@50", "99250", ""},

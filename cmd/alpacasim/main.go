@@ -56,7 +56,8 @@ func parse(args []string, help io.Writer) (options, error) {
 	var o options
 	flags := flag.NewFlagSet("alpacasim", flag.ContinueOnError)
 	flags.IntVar(&o.port, "port", 0, "port on 127.0.0.1 (default any free one)")
-	flags.StringVar(&o.prices, "prices", "", "`file` of daily prices, redated to end at the last close (default a generated market)")
+	flags.StringVar(&o.prices, "prices", "",
+		"`file` of daily prices, redated to end at the last close (default a generated market)")
 	flags.IntVar(&o.names, "names", 60, "number of stocks to generate")
 	flags.Int64Var(&o.seed, "seed", 1, "seed of the generated market, the price moves and the faults")
 	flags.Float64Var(&o.cash, "cash", 100_000, "starting cash in dollars")
@@ -120,7 +121,8 @@ func run(ctx context.Context, args []string, clk clock.Clock, stdout, stderr io.
 	}
 
 	address := "http://" + listener.Addr().String()
-	fmt.Fprintf(stderr, "Simulating Alpaca at %s with %d symbols and $%.0f. Ctrl-C ends it.\n", address, len(prices.Symbols), o.cash)
+	fmt.Fprintf(stderr, "Simulating Alpaca at %s with %d symbols and $%.0f. Ctrl-C ends it.\n",
+		address, len(prices.Symbols), o.cash)
 	if !o.alwaysOpen {
 		fmt.Fprintln(stderr, "The market keeps New York's hours; --always-open lifts that.")
 	}

@@ -53,7 +53,8 @@ func serve(t *testing.T, args ...string) (*alpaca.Broker, *config.Settings, *clo
 		t.Fatalf("the addresses are %q and %q", s.Broker.URL, s.Broker.DataURL)
 	}
 	return must.Get(alpaca.New(alpaca.Options{
-		TradingURL: s.Broker.URL, DataURL: s.Broker.DataURL, KeyID: s.Broker.KeyID, SecretKey: s.Broker.SecretKey, Clock: virtual,
+		TradingURL: s.Broker.URL, DataURL: s.Broker.DataURL, KeyID: s.Broker.KeyID,
+		SecretKey: s.Broker.SecretKey, Clock: virtual,
 	})), s, virtual
 }
 
@@ -67,7 +68,8 @@ func TestThePrintedSettingsReachAnOpenMarket(t *testing.T) {
 	if len(prices.Symbols) != 2 || len(prices.Times) != 253 || !prices.Times[252].Equal(friday) {
 		t.Fatalf("got bars of %v at %v", prices.Symbols, prices.Times)
 	}
-	must.Get(b.Submit(ctx, broker.Request{ClientID: "a", Symbol: "TEC01", Intent: broker.BuyToOpen, Qty: decimal.NewFromInt(1)}))
+	must.Get(b.Submit(ctx,
+		broker.Request{ClientID: "a", Symbol: "TEC01", Intent: broker.BuyToOpen, Qty: decimal.NewFromInt(1)}))
 	virtual.Set(virtual.Now().Add(time.Hour))
 	held := must.Get(b.Positions(ctx))
 	if len(held) != 1 {
@@ -80,7 +82,8 @@ func TestThePrintedSettingsReachAnOpenMarket(t *testing.T) {
 
 func TestAPriceFileIsRedatedToTheLastClose(t *testing.T) {
 	file := filepath.Join(t.TempDir(), "prices.csv")
-	if err := os.WriteFile(file, []byte("date,BRK-B,GONE\n2020-01-02,10,5\n2020-01-03,11,5\n2020-01-06,12,\n"), 0o600); err != nil {
+	if err := os.WriteFile(file, []byte("date,BRK-B,GONE\n2020-01-02,10,5\n2020-01-03,11,5\n2020-01-06,12,\n"),
+		0o600); err != nil {
 		t.Fatal(err)
 	}
 	b, _, _ := serve(t, "--prices", file)
@@ -88,7 +91,8 @@ func TestAPriceFileIsRedatedToTheLastClose(t *testing.T) {
 	if !slices.Equal(prices.Close[0], []float64{10, 11, 12}) || !prices.Times[2].Equal(friday) {
 		t.Errorf("bars are %+v", prices)
 	}
-	if assets := must.Get(b.Assets(t.Context(), []string{"BRK.B", "GONE"})); len(assets) != 1 || must.Get(b.Clock(t.Context())).Open {
+	if assets := must.Get(b.Assets(t.Context(), []string{"BRK.B", "GONE"})); len(assets) != 1 ||
+		must.Get(b.Clock(t.Context())).Open {
 		t.Errorf("want one asset and a closed market; assets are %v", assets)
 	}
 }
@@ -97,7 +101,8 @@ func TestBadUsageNamesItsCause(t *testing.T) {
 	ctx, cancel := context.WithTimeout(t.Context(), 10*time.Second) // Ends a server started by mistake.
 	defer cancel()
 	for _, arg := range []string{
-		"--port=70000", "--names=0", "--cash=NaN", "--faults=5", "--requests-per-minute=0", "-colour", "stray", "--prices=absent.csv",
+		"--port=70000", "--names=0", "--cash=NaN", "--faults=5", "--requests-per-minute=0",
+		"-colour", "stray", "--prices=absent.csv",
 	} {
 		name, _, _ := strings.Cut(strings.TrimPrefix(arg, "--prices="), "=")
 		err := run(ctx, []string{arg}, clock.Real{}, io.Discard, io.Discard)

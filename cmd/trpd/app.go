@@ -72,7 +72,8 @@ func (a *app) settings() (*config.Settings, error) {
 		return s, err
 	}
 	// A daemon trades on with its old settings after a bad edit, which must not keep it from being stopped.
-	src.Ignore = []string{"signals", "trp", "nrp", "erc", "hrp", "risk", "execution", "limits", "schedule", "http", "log", "backtest", "report"}
+	src.Ignore = []string{"signals", "trp", "nrp", "erc", "hrp", "risk", "execution", "limits",
+		"schedule", "http", "log", "backtest", "report"}
 	s, needed := config.Load(src)
 	if needed != nil {
 		return nil, needed

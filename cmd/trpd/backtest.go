@@ -49,12 +49,15 @@ rho=0, which holds the same signals without the tree.`,
 	}
 	a.inputFlags(cmd)
 	flags := cmd.Flags()
-	flags.StringSliceVar(&f.methods, "method", nil, "`NAMES` of allocators to compare, of: "+strings.Join(choices("book.method"), ", "))
-	flags.Var(dateFlag{&f.From}, "from", "`DATE` of the first rebalance (default: the first with enough data before it)")
+	flags.StringSliceVar(&f.methods, "method", nil,
+		"`NAMES` of allocators to compare, of: "+strings.Join(choices("book.method"), ", "))
+	flags.Var(dateFlag{&f.From}, "from",
+		"`DATE` of the first rebalance (default: the first with enough data before it)")
 	flags.Var(dateFlag{&f.To}, "to", "last `DATE` (default: the last with prices)")
 	flags.Var(&f.Every, "every", "rebalance every `N|daily|weekly|monthly`, where N counts trading days")
 	flags.BoolVar(&f.Frictionless, "frictionless", false, "hold the weights exactly: no costs, whole shares or bands")
-	flags.StringArrayVar(&f.sweeps, "sweep", nil, "compare values of a setting, as `key=a,b,c`; repeat for every combination")
+	flags.StringArrayVar(&f.sweeps, "sweep", nil,
+		"compare values of a setting, as `key=a,b,c`; repeat for every combination")
 	flags.IntVar(&f.Bootstrap.Runs, "bootstrap", 0, "repeat on `N` random universes, and give the spread")
 	flags.IntVar(&f.Bootstrap.Sample, "sample", 0, "put `K` symbols in each random universe (default: half)")
 	flags.Uint64Var(&f.Bootstrap.Seed, "seed", 1, "seed `S` of the random universes")
@@ -64,7 +67,8 @@ rho=0, which holds the same signals without the tree.`,
 	a.formatFlag(cmd)
 	a.allFlag(cmd)
 	complete(cmd, "method", cobra.FixedCompletions(choices("book.method"), cobra.ShellCompDirectiveNoFileComp))
-	complete(cmd, "every", cobra.FixedCompletions([]string{"daily", "weekly", "monthly"}, cobra.ShellCompDirectiveNoFileComp))
+	complete(cmd, "every",
+		cobra.FixedCompletions([]string{"daily", "weekly", "monthly"}, cobra.ShellCompDirectiveNoFileComp))
 	complete(cmd, "sweep", completeSetting)
 	return cmd
 }
@@ -167,7 +171,8 @@ func (a *app) backtestProgress(s *config.Settings) (progress func(done, total in
 			return
 		}
 		last = now
-		line := fmt.Sprintf("backtest: %s of %s (%d%%)", render.Int(done), render.Count(total, "rebalance"), 100*done/total)
+		line := fmt.Sprintf("backtest: %s of %s (%d%%)",
+			render.Int(done), render.Count(total, "rebalance"), 100*done/total)
 		if left := now.Sub(start) / time.Duration(done) * time.Duration(total-done); left >= time.Second {
 			line += fmt.Sprintf(", about %s left", left.Round(time.Second))
 		}

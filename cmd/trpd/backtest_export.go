@@ -57,10 +57,12 @@ func (v backtestView) document() backtestJSON {
 		doc.Bootstrap = &bootstrapJSON{v.options.Bootstrap.Runs, v.Sample, v.options.Bootstrap.Seed}
 	}
 	if v.Benchmark != nil {
-		doc.Benchmark = new(append(jsonObject{{"symbol", v.Benchmark.Method}}, measuresJSON(v.Benchmark, measuredFigures)...))
+		doc.Benchmark = new(
+			append(jsonObject{{"symbol", v.Benchmark.Method}}, measuresJSON(v.Benchmark, measuredFigures)...))
 	}
 	for _, r := range v.Results {
-		o := append(jsonObject{{"method", r.Name()}, {"variant", r.Variant}, {"control", r.Control}}, measuresJSON(r, allFigures)...)
+		o := append(jsonObject{{"method", r.Name()}, {"variant", r.Variant}, {"control", r.Control}},
+			measuresJSON(r, allFigures)...)
 		if v.Sample > 0 {
 			o = append(o, jsonMember{"bootstrap", v.spreadsJSON(r)})
 		}
@@ -80,7 +82,8 @@ func measuresJSON(r *backtest.Result, figures []figure) jsonObject {
 	}
 	years := render.NewTable("year", "days", "return", "volatility", "max_drawdown")
 	for _, y := range r.Years {
-		years.Add(render.Int(y.Year), render.Int(y.Days), gainCell(y.Return), shareCell(y.Volatility), shareCell(y.MaxDrawdown))
+		years.Add(render.Int(y.Year), render.Int(y.Days), gainCell(y.Return),
+			shareCell(y.Volatility), shareCell(y.MaxDrawdown))
 	}
 	return append(o, jsonMember{"years", years})
 }

@@ -41,7 +41,8 @@ var (
 		{"cvar_95", "cvar_95", func(r *backtest.Result) float64 { return r.CVaR }, shareCell},
 		{"beta", "beta", func(r *backtest.Result) float64 { return r.Beta }, ratioCell},
 		{"alpha", "alpha", func(r *backtest.Result) float64 { return r.Alpha }, gainCell},
-		{"profitable_years", "years_up", func(r *backtest.Result) float64 { return float64(r.ProfitableYears) }, countCell},
+		{"profitable_years", "years_up", func(r *backtest.Result) float64 { return float64(r.ProfitableYears) },
+			countCell},
 	}
 	tradingFigures = []figure{
 		{"rebalances", "rebalances", func(r *backtest.Result) float64 { return float64(r.Rebalances) }, countCell},
@@ -52,7 +53,8 @@ var (
 		{"borrow", "borrow", func(r *backtest.Result) float64 { return money.Float(r.Borrow) }, dollarCell},
 		{"final_equity", "final_equity", func(r *backtest.Result) float64 { return money.Float(r.Equity) }, dollarCell},
 	}
-	headlineFigures = slices.DeleteFunc(slices.Clone(mainFigures), func(f figure) bool { return f.key == "sortino" || f.key == "calmar" })
+	headlineFigures = slices.DeleteFunc(slices.Clone(mainFigures),
+		func(f figure) bool { return f.key == "sortino" || f.key == "calmar" })
 	measuredFigures = slices.Concat(mainFigures, riskFigures)
 	allFigures      = slices.Concat(measuredFigures, tradingFigures)
 )

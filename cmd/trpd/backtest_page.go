@@ -20,23 +20,34 @@ func (v backtestView) page() chart.Page {
 	}
 	sections := []chart.Section{
 		{ID: "summary", Title: v.Results[0].Label(), Block: v.tiles()},
-		{ID: "equity", Title: "Equity", Block: chart.Lines{Series: v.series(v.curves(), equity), Unit: chart.Dollars, Log: true}},
+		{
+			ID: "equity", Title: "Equity",
+			Block: chart.Lines{Series: v.series(v.curves(), equity), Unit: chart.Dollars, Log: true},
+		},
 		{ID: "drawdown", Title: "Drawdown", Block: chart.Lines{
 			Series: v.series(v.curves(), drawdown), Unit: chart.Percent, Zero: true, Fill: len(v.Results) <= 2,
 		}},
-		{ID: "measures", Title: "Return and risk", Note: figureUnits, Block: chart.Table{Table: figureTable(v.curves(), mainFigures)}},
+		{
+			ID: "measures", Title: "Return and risk", Note: figureUnits,
+			Block: chart.Table{Table: figureTable(v.curves(), mainFigures)},
+		},
 		{ID: "tails", Title: "Tails and benchmark", Block: chart.Table{Table: figureTable(v.curves(), riskFigures)}},
 		{ID: "trading", Title: "Trading", Block: chart.Table{Table: figureTable(v.Results, tradingFigures)}},
 		{ID: "years", Title: "Return by year", Block: chart.Table{Table: v.yearTable()}},
 	}
 	if v.Sample > 0 {
-		sections = append(sections, chart.Section{ID: "spread", Title: v.spreadTitle(), Block: chart.Table{Table: v.spreadTable()}})
+		sections = append(sections,
+			chart.Section{ID: "spread", Title: v.spreadTitle(), Block: chart.Table{Table: v.spreadTable()}})
 		if t := v.winTable(); len(t.Rows) > 0 {
-			sections = append(sections, chart.Section{ID: "wins", Title: "Universe by universe", Block: chart.Table{Table: t}})
+			sections = append(sections,
+				chart.Section{ID: "wins", Title: "Universe by universe", Block: chart.Table{Table: t}})
 		}
 	}
 	exposure := func(id, title string, of func(*backtest.Result) []float64) chart.Section {
-		return chart.Section{ID: id, Title: title, Half: true, Block: chart.Lines{Series: v.series(v.Results, of), Unit: chart.Percent, Zero: true}}
+		return chart.Section{
+			ID: id, Title: title, Half: true,
+			Block: chart.Lines{Series: v.series(v.Results, of), Unit: chart.Percent, Zero: true},
+		}
 	}
 	sections = append(sections,
 		exposure("gross", "Gross exposure", func(r *backtest.Result) []float64 { return r.Gross }),
@@ -44,7 +55,8 @@ func (v backtestView) page() chart.Page {
 	if i := slices.IndexFunc(v.Results, func(r *backtest.Result) bool { return len(r.Book.Tree) > 0 }); i >= 0 {
 		r := v.Results[i]
 		sections = append(sections, chart.Section{
-			ID: "tree", Title: "The last tree", Note: r.Label() + ", from prices up to " + render.Date(r.Book.AsOf).String(),
+			ID: "tree", Title: "The last tree",
+			Note:  r.Label() + ", from prices up to " + render.Date(r.Book.AsOf).String(),
 			Block: chart.Tree(weightedTree(r.Book)),
 		})
 	}
@@ -53,7 +65,8 @@ func (v backtestView) page() chart.Page {
 	}
 	return chart.Page{
 		Title: v.title(), Subtitle: v.terms(), Sections: sections,
-		Footer: "Simulated by " + buildVersion().String() + ". A list of symbols drawn up today flatters any test of the past.",
+		Footer: "Simulated by " + buildVersion().String() +
+			". A list of symbols drawn up today flatters any test of the past.",
 	}
 }
 
@@ -75,7 +88,9 @@ func (v backtestView) tiles() chart.Stats {
 func (v backtestView) series(results []*backtest.Result, of func(*backtest.Result) []float64) []chart.Series {
 	series := make([]chart.Series, len(results))
 	for i, r := range results {
-		series[i] = chart.Series{Name: r.Label(), Times: r.Curve.Days, Values: of(r), Dashed: r.Control || r == v.Benchmark}
+		series[i] = chart.Series{
+			Name: r.Label(), Times: r.Curve.Days, Values: of(r), Dashed: r.Control || r == v.Benchmark,
+		}
 	}
 	return series
 }

@@ -21,7 +21,8 @@ type backtestView struct {
 
 // period returns the first and last day. A ruined account's curve is shorter than the others.
 func (v backtestView) period() (from, to render.Cell) {
-	days := slices.MaxFunc(v.curves(), func(a, b *backtest.Result) int { return len(a.Curve.Days) - len(b.Curve.Days) }).Curve.Days
+	days := slices.MaxFunc(v.curves(),
+		func(a, b *backtest.Result) int { return len(a.Curve.Days) - len(b.Curve.Days) }).Curve.Days
 	return render.Date(days[0]), render.Date(days[len(days)-1])
 }
 

@@ -24,7 +24,8 @@ func TestBacktest_PageInABrowser(t *testing.T) {
 	}
 	var stdout, stderr bytes.Buffer
 	a := &app{stdout: &stdout, stderr: &stderr, clock: clock.Real{}}
-	args := "backtest --prices prices.csv --signals momentum --method trp-sector,hrp --bootstrap 3 --html page.html --sweep book.groups=" + odd
+	args := "backtest --prices prices.csv --signals momentum --method trp-sector,hrp --bootstrap 3 --html page.html " +
+		"--sweep book.groups=" + odd
 	if code := a.run(t.Context(), strings.Fields(args)); code != 0 {
 		t.Fatalf("exit code %d: %s", code, &stderr)
 	}
@@ -38,7 +39,8 @@ func TestBacktest_PageInABrowser(t *testing.T) {
 	b.CheckPage()
 	b.Screenshot("backtest")
 	for selector, want := range map[string]int{
-		"#equity [role=img]": 1, "#drawdown [role=img]": 1, "#gross [role=img]": 1, "#net [role=img]": 1, "#tree [role=img]": 1,
+		"#equity [role=img]": 1, "#drawdown [role=img]": 1, "#gross [role=img]": 1,
+		"#net [role=img]": 1, "#tree [role=img]": 1,
 		"#measures tbody tr": 4, "#trading tbody tr": 3, "#spread tbody tr": 15, "#wins tbody tr": 1, "#measures b": 0,
 	} {
 		if got := b.Count(selector); got != want {

@@ -71,7 +71,8 @@ func BenchmarkDaemonMemory(b *testing.B) {
 		b.Skip("needs /proc")
 	}
 	s := newSite(b, buildDaemon(b), pgtest.URL(b), 500)
-	p := s.start("run", "--signals", s.serveDriftingSignals(), "--set", "broker.kind=paper", "--set", "paper.always_open=true", "--set", "paper.cash=1000000")
+	p := s.start("run", "--signals", s.serveDriftingSignals(), "--set", "broker.kind=paper", "--set",
+		"paper.always_open=true", "--set", "paper.cash=1000000")
 	p.says("leading the book")
 	var runs int
 	run := func() {

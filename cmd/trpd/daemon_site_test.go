@@ -50,23 +50,30 @@ func newSite(tb testing.TB, binary, database string, names int) *site {
 	if left := time.Until(clock.Day(time.Now()).AddDate(0, 0, 1)); left < 4*time.Minute {
 		time.Sleep(left)
 	}
-	s := &site{tb: tb, binary: binary, dir: tb.TempDir(), sim: alpacasim.New(alpacasim.Options{AlwaysOpen: true, RequestsPerMinute: 100000})}
+	s := &site{
+		tb: tb, binary: binary, dir: tb.TempDir(),
+		sim: alpacasim.New(alpacasim.Options{AlwaysOpen: true, RequestsPerMinute: 100000}),
+	}
 	s.market = market.Generate(market.Options{Names: names, Days: 300, Seed: 1, End: time.Now().AddDate(0, 0, -1)})
 	s.check(s.market.WriteFiles(s.dir))
 	s.sim.LoadPrices(s.market.Prices)
 	broker := httptest.NewServer(s.sim)
 	tb.Cleanup(broker.Close)
-	slack := httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) { _, _ = io.Copy(&s.alerts, r.Body) }))
+	slack := httptest.NewServer(
+		http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) { _, _ = io.Copy(&s.alerts, r.Body) }))
 	tb.Cleanup(slack.Close)
 	db, err := store.Open(tb.Context(), database)
 	s.check(err)
 	tb.Cleanup(db.Close)
 	s.book = ledger.Open(db.Pool(), "main")
 	s.env = []string{
-		"GORACE=atexit_sleep_ms=0 halt_on_error=1", "TRPD_DATABASE_URL=" + database, "TRPD_ALERTS_WEBHOOK=" + slack.URL + "/hunter2",
-		"TRPD_PRICES_PATH=prices.csv", "TRPD_SIGNALS_PATH=signals.csv", "TRPD_RISK_CAP=0.2", "TRPD_HTTP_LISTEN=127.0.0.1:0",
+		"GORACE=atexit_sleep_ms=0 halt_on_error=1", "TRPD_DATABASE_URL=" + database,
+		"TRPD_ALERTS_WEBHOOK=" + slack.URL + "/hunter2",
+		"TRPD_PRICES_PATH=prices.csv", "TRPD_SIGNALS_PATH=signals.csv", "TRPD_RISK_CAP=0.2",
+		"TRPD_HTTP_LISTEN=127.0.0.1:0",
 		"TRPD_BROKER_KIND=alpaca-paper", "TRPD_BROKER_URL=" + broker.URL, "TRPD_BROKER_DATA_URL=" + broker.URL,
-		"TRPD_BROKER_REQUESTS_PER_MINUTE=100000", "APCA_API_KEY_ID=" + alpacasim.KeyID, "APCA_API_SECRET_KEY=" + alpacasim.SecretKey,
+		"TRPD_BROKER_REQUESTS_PER_MINUTE=100000", "APCA_API_KEY_ID=" + alpacasim.KeyID,
+		"APCA_API_SECRET_KEY=" + alpacasim.SecretKey,
 	}
 	s.configure(cronFarOff())
 	return s
@@ -139,7 +146,8 @@ func (s *site) checkBook(run ledger.Run) {
 			goals[t.Symbol], volume = t.Goal, volume.Add(t.Goal.Abs())
 		}
 	}
-	stored := maps.EqualFunc(positions, goals, func(p ledger.Position, goal decimal.Decimal) bool { return p.Qty.Equal(goal) })
+	stored := maps.EqualFunc(positions, goals,
+		func(p ledger.Position, goal decimal.Decimal) bool { return p.Qty.Equal(goal) })
 	if len(goals) < 10 || !stored || !maps.EqualFunc(s.sim.Positions(), goals, decimal.Decimal.Equal) {
 		s.tb.Errorf("the goals are %v,\nthe broker has %v\nand the ledger %v", goals, s.sim.Positions(), positions)
 	}

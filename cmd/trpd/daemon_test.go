@@ -64,7 +64,8 @@ func TestDaemon_StoppedInARunCancelsAndTheNextFinishes(t *testing.T) {
 	first.exits(0, "msg=stopped")
 	s.awaitRun(ledger.Interrupted)
 	status, err := s.book.Status(t.Context())
-	if s.check(err); status.Led(time.Now()) || slices.ContainsFunc(s.sim.Orders(), func(o alpacasim.Order) bool { return o.Working }) {
+	if s.check(err); status.Led(time.Now()) ||
+		slices.ContainsFunc(s.sim.Orders(), func(o alpacasim.Order) bool { return o.Working }) {
 		t.Errorf("the leader is %q, and the orders are %v", status.Leader, s.sim.Orders())
 	}
 	s.sim.Heal()
@@ -99,7 +100,8 @@ func TestDaemon_PostgresRestartsInARun(t *testing.T) {
 	leader.says("lost the lead")
 	s.checkBook(s.awaitRun(ledger.Done))
 	s.await("one leader and one standby", func() bool {
-		return slices.Contains([]string{"leader\nstandby\n", "standby\nleader\n"}, leader.get("/readyz")+standby.get("/readyz"))
+		return slices.Contains([]string{"leader\nstandby\n", "standby\nleader\n"},
+			leader.get("/readyz")+standby.get("/readyz"))
 	})
 }
 
@@ -131,7 +133,8 @@ func TestDaemon_KeepsSystemdInformedThroughReloads(t *testing.T) {
 	fed := heard.count("WATCHDOG=1")
 	s.await("the watchdog to be fed in a run", func() bool { return heard.count("WATCHDOG=1") > fed+40 })
 	s.sim.Heal()
-	if run := s.awaitRun(ledger.Done); run.Gross > 0.51 || !strings.Contains(p.get("/metrics"), `trpd_settings_refused{book="main"} 0`) {
+	if run := s.awaitRun(ledger.Done); run.Gross > 0.51 ||
+		!strings.Contains(p.get("/metrics"), `trpd_settings_refused{book="main"} 0`) {
 		t.Errorf("the new settings are not in use: the gross is %g", run.Gross)
 	}
 
@@ -164,10 +167,12 @@ func TestDaemon_TakesAnApprovalAndAHalt(t *testing.T) {
 	s.start("halt", "--by", "operator", "--reason", "a test").exits(0)
 	s.awaitRun(ledger.Stopped)
 	leader.says("state has changed")
-	if slices.ContainsFunc(s.sim.Orders(), func(o alpacasim.Order) bool { return o.Working }) || len(s.sim.Positions()) > 0 {
+	if slices.ContainsFunc(s.sim.Orders(), func(o alpacasim.Order) bool { return o.Working }) ||
+		len(s.sim.Positions()) > 0 {
 		t.Errorf("after the halt the orders are %v", s.sim.Orders())
 	}
-	s.await("the queue to empty", func() bool { queued, err := s.book.Alerts(t.Context()); return err == nil && len(queued) == 0 })
+	s.await("the queue to empty",
+		func() bool { queued, err := s.book.Alerts(t.Context()); return err == nil && len(queued) == 0 })
 	if s.alerts.count("halt by operator") != 1 || s.alerts.count("awaiting approval") != 1 {
 		t.Errorf("want each alert once, from three processes: %s", &s.alerts)
 	}
@@ -176,12 +181,14 @@ func TestDaemon_TakesAnApprovalAndAHalt(t *testing.T) {
 func TestDaemon_RefusesToStart(t *testing.T) {
 	s := newTestSite(t)
 	taken := s.start("run").address()
-	s.start("run", "--set", "http.listen="+taken).exits(2, taken+" is in use, perhaps by another trpd", "http.listen=off")
+	s.start("run", "--set", "http.listen="+taken).exits(2,
+		taken+" is in use, perhaps by another trpd", "http.listen=off")
 	s.start("run", "--signals", "-").exits(2, "signals.path is standard input")
 	s.start("run", "--set", "schedule.at=17:00").exits(2, "schedule.at")
 	s.start("run", "--set", "signals.path=").exits(2, "no signals")
 	s.start("run", "--set", "alerts.webhook=hunter2").exits(2, "alerts.webhook")
-	s.start("run", "--set", "database.url="+strings.Replace(pgtest.URL(t), "/test_", "/absent_", 1)).exits(2, "does not exist")
+	s.start("run", "--set", "database.url="+strings.Replace(pgtest.URL(t), "/test_", "/absent_", 1)).exits(2,
+		"does not exist")
 }
 
 func TestDaemon_StartsWithoutPostgres(t *testing.T) {

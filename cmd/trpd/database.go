@@ -17,7 +17,8 @@ func (a *app) databaseURL(ctx context.Context, s *config.Settings) (string, erro
 	}
 	if a.private == nil {
 		server, err := localpg.Start(ctx, localpg.Options{
-			StateDir: s.StateDir, BinDir: s.Database.BinDir, Download: s.Database.Download, Mirror: s.Database.Mirror, Log: a.logger(s),
+			StateDir: s.StateDir, BinDir: s.Database.BinDir, Download: s.Database.Download,
+			Mirror: s.Database.Mirror, Log: a.logger(s),
 		})
 		if err != nil {
 			return "", err

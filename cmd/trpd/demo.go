@@ -86,7 +86,9 @@ func (a *app) runDemo(ctx context.Context, keep string) error {
 }
 
 // showDemo trades the demo's book in dir, and returns the month end that it leaves for the user.
-func (a *app) showDemo(ctx context.Context, p *render.Printer, dir string, s *config.Settings) (next time.Time, err error) {
+func (a *app) showDemo(
+	ctx context.Context, p *render.Printer, dir string, s *config.Settings,
+) (next time.Time, err error) {
 	m := demoMarket()
 	p.Titlef("trpd demo")
 	p.Textf("  A generated market of %d stocks in three sectors, with momentum as the signal.\n"+
@@ -95,15 +97,16 @@ func (a *app) showDemo(ctx context.Context, p *render.Printer, dir string, s *co
 		return next, err
 	}
 	server, err := localpg.Start(ctx, localpg.Options{
-		StateDir: filepath.Join(dir, demoState), BinDir: s.Database.BinDir, Download: s.Database.Download, Mirror: s.Database.Mirror,
-		Throwaway: true, Log: a.logger(s),
+		StateDir: filepath.Join(dir, demoState), BinDir: s.Database.BinDir,
+		Download: s.Database.Download, Mirror: s.Database.Mirror, Throwaway: true, Log: a.logger(s),
 	})
 	if err != nil {
 		return next, err
 	}
 	// This app has no environment, so it knows only the file that has just been written.
 	sealed := &app{
-		stderr: a.stderr, clock: a.clock, private: server, configFile: filepath.Join(dir, defaultConfig), set: []string{"log.level=error"},
+		stderr: a.stderr, clock: a.clock, private: server, configFile: filepath.Join(dir, defaultConfig),
+		set: []string{"log.level=error"},
 	}
 	defer sealed.stopPostgres()
 
@@ -115,10 +118,13 @@ func (a *app) showDemo(ctx context.Context, p *render.Printer, dir string, s *co
 		if last, err = sealed.demoRebalance(ctx); err != nil {
 			return next, err
 		}
-		runs.Add(render.ID(last.ID), render.Text(last.TradingDay), runStatus(last.Status), render.Int(last.Orders), render.Money(last.Traded),
-			render.Money(last.after.Equity), render.Percent(last.after.Gross, 1), render.Percent(last.after.Net, 1).Signed())
+		runs.Add(render.ID(last.ID), render.Text(last.TradingDay), runStatus(last.Status),
+			render.Int(last.Orders), render.Money(last.Traded),
+			render.Money(last.after.Equity), render.Percent(last.after.Gross, 1),
+			render.Percent(last.after.Net, 1).Signed())
 	}
-	p.Titlef("%s by %s, through Postgres and the paper broker", render.Count(demoRuns, "monthly rebalance"), s.Book.Method)
+	p.Titlef("%s by %s, through Postgres and the paper broker",
+		render.Count(demoRuns, "monthly rebalance"), s.Book.Method)
 	p.Table(runs)
 	last.print(p)
 	return next, nil
@@ -208,7 +214,8 @@ func (a *app) printNextSteps(p *render.Printer, keep string, next time.Time) {
 func (a *app) overriding() []string {
 	var names []string
 	for _, pair := range a.env {
-		if name, value, _ := strings.Cut(pair, "="); strings.HasPrefix(name, "TRPD_") && value != "" && !findsPostgres.MatchString(pair) {
+		if name, value, _ := strings.Cut(pair, "="); strings.HasPrefix(name, "TRPD_") &&
+			value != "" && !findsPostgres.MatchString(pair) {
 			names = append(names, name)
 		}
 	}

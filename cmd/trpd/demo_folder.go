@@ -28,7 +28,8 @@ const demoState = "state"
 
 // demoBase is how the demo's settings differ from the defaults.
 var demoBase = []string{
-	"state_dir=" + demoState, "book.name=demo", "book.groups=groups.csv", "signals.path=signals.csv", "prices.path=prices.csv",
+	"state_dir=" + demoState, "book.name=demo", "book.groups=groups.csv",
+	"signals.path=signals.csv", "prices.path=prices.csv",
 	"trp.anchors=XLE,XLF,XLK", "risk.neutral=market",
 }
 
@@ -47,7 +48,8 @@ func (a *app) demoSettings(log *slog.Logger) (*config.Settings, error) {
 	own, err := config.Load(config.Sources{File: a.configPath(), Env: env})
 	if err != nil {
 		// The file may forbid downloads, for all that can be told.
-		if own, err = config.Load(config.Sources{Env: append([]string{"TRPD_DATABASE_DOWNLOAD=false"}, env...)}); err != nil {
+		if own, err = config.Load(
+			config.Sources{Env: append([]string{"TRPD_DATABASE_DOWNLOAD=false"}, env...)}); err != nil {
 			return nil, err
 		}
 		log.Warn("cannot read " + a.configPath() + ", so the demo looks for Postgres without it; trpd doctor says why")
@@ -56,7 +58,9 @@ func (a *app) demoSettings(log *slog.Logger) (*config.Settings, error) {
 	if err != nil {
 		return nil, err
 	}
-	s.Database = config.Database{BinDir: own.Database.BinDir, Download: own.Database.Download, Mirror: own.Database.Mirror}
+	s.Database = config.Database{
+		BinDir: own.Database.BinDir, Download: own.Database.Download, Mirror: own.Database.Mirror,
+	}
 	asked, err := s.With(slices.Concat(a.set, a.shorthands())...)
 	if err != nil {
 		return nil, err
@@ -143,7 +147,8 @@ func writeDemo(dir string, m *market.Market, s *config.Settings) error {
 	var prices, groups bytes.Buffer
 	err := errors.Join(m.WritePrices(&prices), m.WriteGroups(&groups))
 	for name, data := range map[string][]byte{
-		s.Prices.Path: prices.Bytes(), s.Book.Groups: groups.Bytes(), s.Signals.Path: feed.Bytes(), defaultConfig: demoYAML(s),
+		s.Prices.Path: prices.Bytes(), s.Book.Groups: groups.Bytes(), s.Signals.Path: feed.Bytes(),
+		defaultConfig: demoYAML(s),
 	} {
 		err = errors.Join(err, os.WriteFile(filepath.Join(dir, name), data, 0o644))
 	}

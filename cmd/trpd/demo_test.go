@@ -31,7 +31,8 @@ func newNewcomer(t *testing.T, env ...string) *newcomer {
 	t.Helper()
 	u := &newcomer{t: t, work: t.TempDir(), tmp: pgtest.StateDir(t)}
 	u.env = append([]string{
-		"PATH=" + filepath.Dir(trpdBinary(t)) + ":" + os.Getenv("PATH"), "HOME=" + os.Getenv("HOME"), "XDG_CACHE_HOME=" + os.Getenv("XDG_CACHE_HOME"),
+		"PATH=" + filepath.Dir(trpdBinary(t)) + ":" + os.Getenv("PATH"), "HOME=" + os.Getenv("HOME"),
+		"XDG_CACHE_HOME=" + os.Getenv("XDG_CACHE_HOME"),
 		"TMPDIR=" + u.tmp, "TRPD_DATABASE_DOWNLOAD=false", "GORACE=atexit_sleep_ms=0",
 	}, env...)
 	return u
@@ -69,7 +70,8 @@ func (u *newcomer) write(name, text string) {
 // hasOnly checks the working folder, and that no temporary file or server is left.
 func (u *newcomer) hasOnly(names string) {
 	u.t.Helper()
-	if left := u.types(`ls -A; ls -A "$TMPDIR"; ps -A -o args= | grep -F -e "$TMPDIR" -e "$PWD" | grep -v grep || true`, 0); left != names {
+	if left := u.types(`ls -A; ls -A "$TMPDIR"; ps -A -o args= | grep -F -e "$TMPDIR" -e "$PWD" | grep -v grep || true`,
+		0); left != names {
 		u.t.Errorf("the demo left %q, want %q", left, names)
 	}
 }
@@ -87,7 +89,8 @@ func nextSteps(t *testing.T, out string) string {
 func TestDemo_ShowsTheJobAndSuggestsCommandsThatWork(t *testing.T) {
 	t.Parallel()
 	u := newNewcomer(t)
-	out := u.types("trpd demo", 0, `A generated market`, `(?s)(\d  2024-\d\d-\d\d  done.*){4}`, `└─ XL`, `TEC\d\d .* Technology`, `sell to open .* filled`)
+	out := u.types("trpd demo", 0, `A generated market`, `(?s)(\d  2024-\d\d-\d\d  done.*){4}`,
+		`└─ XL`, `TEC\d\d .* Technology`, `sell to open .* filled`)
 	u.hasOnly("")
 	if n := strings.Count(out, "\n"); n > 70 || regexp.MustCompile(`(?m)^.{91,}$`).MatchString(out) {
 		t.Errorf("the demo has %d lines, or a long one:\n%s", n, out)
@@ -105,13 +108,20 @@ func TestDemo_NeverUsesTheUsersSettings(t *testing.T) {
 	defer server.Close()
 	database := pgtest.EmptyURL(t)
 	u := newNewcomer(t, "TRPD_DATABASE_URL="+database, "TRPD_BROKER_KIND=alpaca-paper", "TRPD_BROKER_URL="+server.URL,
-		"TRPD_BROKER_DATA_URL="+server.URL, "APCA_API_KEY_ID=the-users-key", "APCA_API_SECRET_KEY=the-users-secret", "APCA_API_BASE_URL="+server.URL,
-		"TRPD_ALERTS_WEBHOOK="+server.URL, "TRPD_PAPER_CASH=5", "TRPD_SIGNALS_TOKEN_FILE=missing", "TRPD_STATE_DIR=mine", "PGDATABASE=mine")
-	u.write("trpd.yaml", "book: {method: equal}\nprices: {source: alpaca}\nsignals: {source: http, url: '"+server.URL+"'}\n"+
-		"database: {url: '"+database+"'}\nbroker: {kind: alpaca-paper, url: '"+server.URL+"', data_url: '"+server.URL+"'}\n")
+		"TRPD_BROKER_DATA_URL="+server.URL, "APCA_API_KEY_ID=the-users-key",
+		"APCA_API_SECRET_KEY=the-users-secret", "APCA_API_BASE_URL="+server.URL,
+		"TRPD_ALERTS_WEBHOOK="+server.URL, "TRPD_PAPER_CASH=5", "TRPD_SIGNALS_TOKEN_FILE=missing",
+		"TRPD_STATE_DIR=mine", "PGDATABASE=mine")
+	u.write("trpd.yaml", "book: {method: equal}\nprices: {source: alpaca}\nsignals: {source: http, url: '"+
+		server.URL+"'}\n"+
+		"database: {url: '"+database+"'}\nbroker: {kind: alpaca-paper, url: '"+
+		server.URL+"', data_url: '"+server.URL+"'}\n")
 
-	out := u.types(`trpd demo --keep "it's here" --set risk.leverage=0.5 --set broker.kind=alpaca-paper --set "database.url=$TRPD_DATABASE_URL"`, 0,
-		`by trp-sector`, `1  2024-08-30  done .* \$99,9\d\d\.\d\d +(49|50)\.\d%`, `ignores --set broker.kind`, `ignores --set database.url`,
+	out := u.types(
+		`trpd demo --keep "it's here" --set risk.leverage=0.5 --set broker.kind=alpaca-paper --set `+
+			`"database.url=$TRPD_DATABASE_URL"`, 0,
+		`by trp-sector`, `1  2024-08-30  done .* \$99,9\d\d\.\d\d +(49|50)\.\d%`,
+		`ignores --set broker.kind`, `ignores --set database.url`,
 		`unset TRPD_ALERTS_WEBHOOK .*TRPD_DATABASE_URL`)
 	u.hasOnly("it's here\ntrpd.yaml\n")
 	_, unset, _ := strings.Cut(out, "so first: ")
@@ -124,11 +134,13 @@ func TestDemo_NeverUsesTheUsersSettings(t *testing.T) {
 	}
 	defer conn.Close(t.Context())
 	var schemas int
-	if err := conn.QueryRow(t.Context(), `SELECT count(*) FROM pg_namespace WHERE nspname LIKE 'trpd%'`).Scan(&schemas); err != nil {
+	if err := conn.QueryRow(t.Context(),
+		`SELECT count(*) FROM pg_namespace WHERE nspname LIKE 'trpd%'`).Scan(&schemas); err != nil {
 		t.Fatal(err)
 	}
 	if schemas > 0 || requests.Load() > 0 || strings.Contains(out, "the-users") || strings.Contains(out, server.URL) {
-		t.Errorf("%d schemas in the user's database, %d requests to their server, and this output:\n%s", schemas, requests.Load(), out)
+		t.Errorf("%d schemas in the user's database, %d requests to their server, and this output:\n%s",
+			schemas, requests.Load(), out)
 	}
 }
 
@@ -182,7 +194,8 @@ func TestDemo_CleansUpWhenCutShort(t *testing.T) {
 			if err := cmd.Process.Signal(c.signal); err != nil {
 				t.Fatal(err)
 			}
-			if err := cmd.Wait(); cmd.ProcessState.ExitCode() != 1 || !strings.HasSuffix(stderr.String(), "trpd: interrupted\n") {
+			if err := cmd.Wait(); cmd.ProcessState.ExitCode() != 1 ||
+				!strings.HasSuffix(stderr.String(), "trpd: interrupted\n") {
 				t.Errorf("%v: %s", err, &stderr)
 			}
 			u.hasOnly("")

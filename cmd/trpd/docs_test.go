@@ -65,11 +65,13 @@ func TestTheDocsNameRealCommandsFlagsAndSettings(t *testing.T) {
 		section, _, _ := strings.Cut(f.Key, ".")
 		keys[f.Key], keys[section] = true, true
 	}
-	command, key := regexp.MustCompile(`(?m)(?:^|\x60|sudo )trpd(?:ctl)? ([a-z]+)([^\x60|#\n]*)`), regexp.MustCompile("(?:`|--set '?)([a-z]+)\\.([a-z_]+)[`=:]")
+	command, key := regexp.MustCompile(`(?m)(?:^|\x60|sudo )trpd(?:ctl)? ([a-z]+)([^\x60|#\n]*)`),
+		regexp.MustCompile("(?:`|--set '?)([a-z]+)\\.([a-z_]+)[`=:]")
 	fileTypes := []string{"csv", "html", "json", "yaml"}
 	for _, name := range pages(t) {
 		page := strings.ReplaceAll(projectFile(t, name), "\\\n", " ")
-		code := strings.Join(slices.Concat(codeBlocks(page, "sh"), regexp.MustCompile("`[^`\n]+`").FindAllString(page, -1)), "\n")
+		code := strings.Join(
+			slices.Concat(codeBlocks(page, "sh"), regexp.MustCompile("`[^`\n]+`").FindAllString(page, -1)), "\n")
 		for _, m := range command.FindAllStringSubmatch(code, -1) {
 			cmd, _, err := root.Find(m[1:2])
 			if err != nil && m[1] != "completion" && m[1] != "help" {
@@ -102,9 +104,11 @@ func TestTheDocsLinksLeadSomewhere(t *testing.T) {
 			}
 			if _, err := os.Stat(filepath.Join(sharedtest.Root(t), target)); err != nil {
 				t.Errorf("%s links to %s: %v", name, m[1], err)
-			} else if m[2] != "" && !slices.ContainsFunc(heading.FindAllStringSubmatch(projectFile(t, target), -1), func(h []string) bool {
-				return strings.ReplaceAll(regexp.MustCompile(`[^\pL\d _-]`).ReplaceAllString(strings.ToLower(h[1]), ""), " ", "-") == m[2]
-			}) {
+			} else if m[2] != "" &&
+				!slices.ContainsFunc(heading.FindAllStringSubmatch(projectFile(t, target), -1), func(h []string) bool {
+					return strings.ReplaceAll(
+						regexp.MustCompile(`[^\pL\d _-]`).ReplaceAllString(strings.ToLower(h[1]), ""), " ", "-") == m[2]
+				}) {
 				t.Errorf("%s links to %s#%s, which is no heading", name, target, m[2])
 			}
 		}

@@ -57,7 +57,8 @@ func (a *app) examine(ctx context.Context) []doctor.Check {
 	}
 	return doctor.Run(ctx, doctor.Setup{
 		Settings: s, Origin: cmp.Or(a.configPath(), "no file"), Clock: w.clock, AsOf: a.asOf,
-		DatabaseURL: w.reader.OwnDatabase, Reader: w.reader, Load: w.load, Alpaca: w.account, Data: w.data, BrokerErr: err,
+		DatabaseURL: w.reader.OwnDatabase, Reader: w.reader, Load: w.load,
+		Alpaca: w.account, Data: w.data, BrokerErr: err,
 		Engine: func(db *store.Store) *cycle.Engine {
 			return w.engine(&records{Book: ledger.Open(db.Pool(), s.Book.Name), settings: s, store: db}, true)
 		},
@@ -78,7 +79,9 @@ func (a *app) printChecks(checks []doctor.Check, passed bool) error {
 	case render.FormatCSV:
 		return render.CSV(a.stdout, t)
 	}
-	tones := map[doctor.Status]render.Tone{doctor.OK: render.Good, doctor.Warn: render.Warn, doctor.Fail: render.Bad, doctor.Skip: render.Faint}
+	tones := map[doctor.Status]render.Tone{
+		doctor.OK: render.Good, doctor.Warn: render.Warn, doctor.Fail: render.Bad, doctor.Skip: render.Faint,
+	}
 	t, blank := render.NewTable("check", "status", "detail"), render.Text("").As(" ")
 	for _, c := range checks {
 		first, rest, _ := strings.Cut(c.Detail, "\n")

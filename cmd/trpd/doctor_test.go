@@ -44,9 +44,11 @@ func newPatient(t *testing.T, opts alpacasim.Options) *patient {
 	p.must(m.WriteFiles(p.dir))
 	p.dateFeed(p.clock.Now().Add(-time.Hour))
 	p.env = map[string]string{
-		"TRPD_DATABASE_URL": pgtest.URL(t), "TRPD_BROKER_KIND": "alpaca-paper", "TRPD_BROKER_URL": server.URL, "TRPD_BROKER_DATA_URL": server.URL,
+		"TRPD_DATABASE_URL": pgtest.URL(t), "TRPD_BROKER_KIND": "alpaca-paper",
+		"TRPD_BROKER_URL": server.URL, "TRPD_BROKER_DATA_URL": server.URL,
 		"APCA_API_KEY_ID": alpacasim.KeyID, "APCA_API_SECRET_KEY": alpacasim.SecretKey, "TRPD_INPUT_SETTLE": "0s",
-		"TRPD_SIGNALS_PATH": filepath.Join(p.dir, "signals.csv"), "TRPD_PRICES_PATH": filepath.Join(p.dir, "prices.csv"),
+		"TRPD_SIGNALS_PATH": filepath.Join(p.dir, "signals.csv"),
+		"TRPD_PRICES_PATH":  filepath.Join(p.dir, "prices.csv"),
 	}
 	return p
 }
@@ -87,7 +89,8 @@ func (p *patient) sql(query string) (result string) {
 }
 
 // everyRow is a query for all that is stored.
-const everyRow = `SELECT coalesce(string_agg(query_to_xml(format('TABLE %I.%I', schemaname, tablename), true, false, '')::text, ''), '')
+const everyRow = `SELECT coalesce(string_agg(query_to_xml(format('TABLE %I.%I', schemaname, tablename), true, false,
+	'')::text, ''), '')
 	FROM pg_tables WHERE schemaname LIKE 'trpd%'`
 
 // examined runs the doctor. Each finding is "name status: phrase", and other checks must be ok.
@@ -112,7 +115,8 @@ func (p *patient) examined(code int, findings ...string) {
 		key := c.Name + " " + c.Status
 		phrase, expected := want[key]
 		delete(want, key)
-		if !expected && c.Status != "ok" || !strings.Contains(c.Detail+" → "+c.Cure, phrase) || (c.Cure != "") != (c.Status == "warn" || c.Status == "fail") {
+		if !expected && c.Status != "ok" || !strings.Contains(c.Detail+" → "+c.Cure, phrase) ||
+			(c.Cure != "") != (c.Status == "warn" || c.Status == "fail") {
 			p.t.Errorf("got %+v, want %q", c, findings)
 		}
 	}
@@ -127,7 +131,8 @@ func TestDoctor_PassesAHealthyBookAndStoresNothing(t *testing.T) {
 		p.env["TRPD_BROKER_KIND"] = kind
 		for _, book := range []string{"book ok: no run yet", "book ok: run 1 was done"} {
 			before := p.sql(everyRow)
-			p.examined(0, book, "database ok: schema version", "signals ok: 22 symbols", "prices ok: up to 2025-03-03", "broker ok: equity $",
+			p.examined(0, book, "database ok: schema version", "signals ok: 22 symbols", "prices ok: up to 2025-03-03",
+				"broker ok: equity $",
 				"shorting ok", "plan ok: within the limits", "schedule ok: 2025-03-05 09:45")
 			if p.sql(everyRow) != before {
 				t.Errorf("with %s, the doctor changed the database", kind)
@@ -142,7 +147,8 @@ func TestDoctor_Alpaca(t *testing.T) {
 	p := newPatient(t, alpacasim.Options{})
 	p.examined(0, "broker ok: "+alpacasim.AccountNumber, "data ok: free plan", "clock ok")
 	p.env["TRPD_BROKER_KIND"], p.env["TRPD_BROKER_ACCOUNT"] = "alpaca-live", "ANOTHER"
-	p.examined(2, "settings warn: alerts.webhook", "broker fail: the keys belong to account "+alpacasim.AccountNumber, "plan skip")
+	p.examined(2, "settings warn: alerts.webhook",
+		"broker fail: the keys belong to account "+alpacasim.AccountNumber, "plan skip")
 	p.env["TRPD_BROKER_KIND"], p.env["TRPD_BROKER_ACCOUNT"] = "alpaca-paper", ""
 
 	p.sim.SetAccount(alpacasim.AccountFlags{TradingBlocked: true, NoShorting: true})
@@ -161,7 +167,8 @@ func TestDoctor_Alpaca(t *testing.T) {
 		p.examined(2, append(noAccount, "broker fail: APCA_API_SECRET_KEY")...)
 	}
 
-	newPatient(t, alpacasim.Options{PaidData: true, Skew: 10 * time.Second}).examined(0, "data ok: paid", "clock warn: 10s behind")
+	newPatient(t, alpacasim.Options{PaidData: true, Skew: 10 * time.Second}).examined(0,
+		"data ok: paid", "clock warn: 10s behind")
 	newPatient(t, alpacasim.Options{Skew: -5 * time.Minute}).examined(1, "clock fail: 5m0s ahead")
 }
 
@@ -177,7 +184,8 @@ func TestDoctor_Database(t *testing.T) {
 	p.examined(0)
 
 	const versions = "trpd_data.goose_db_version"
-	latest := p.sql("DELETE FROM " + versions + " WHERE version_id = (SELECT max(version_id) FROM " + versions + ") RETURNING version_id::text")
+	latest := p.sql("DELETE FROM " + versions + " WHERE version_id = (SELECT max(version_id) FROM " +
+		versions + ") RETURNING version_id::text")
 	p.examined(0, append(without, "database warn: of "+latest)...)
 	p.sql("INSERT INTO " + versions + " (version_id, is_applied) VALUES (999, true) RETURNING ''")
 	p.examined(1, append(without, "database fail: upgrade trpd")...)
@@ -231,7 +239,8 @@ func TestDoctor_JudgesSignalsAndPricesApart(t *testing.T) {
 	}))
 	defer server.Close()
 	maps.Copy(p.env, map[string]string{
-		"TRPD_PRICES_PATH": prices, "TRPD_SIGNALS_SOURCE": "http", "TRPD_SIGNALS_URL": server.URL + "?key=url-secret", "TRPD_SIGNALS_TOKEN": "token-secret",
+		"TRPD_PRICES_PATH": prices, "TRPD_SIGNALS_SOURCE": "http", "TRPD_SIGNALS_URL": server.URL + "?key=url-secret",
+		"TRPD_SIGNALS_TOKEN": "token-secret",
 	})
 	p.examined(2, "signals fail", "plan skip")
 }

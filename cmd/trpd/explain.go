@@ -76,7 +76,8 @@ func (r *records) runToExplain(ctx context.Context, symbol, runID string) (ledge
 	}
 	run, err := r.DecidingRun(ctx, symbol)
 	if errors.Is(err, ledger.ErrNotFound) {
-		err = fault.Input.Errorf("book %s has no run with a plan to explain; trpd weights shows a book without trading it", r.Name())
+		err = fault.Input.Errorf(
+			"book %s has no run with a plan to explain; trpd weights shows a book without trading it", r.Name())
 	}
 	return run, err
 }
@@ -114,12 +115,15 @@ type explainTarget struct {
 
 func explainDocument(x *explain.Explanation) explainJSON {
 	doc := explainJSON{
-		Symbol: x.Symbol, RunID: x.Run.ID, TradingDay: x.Run.TradingDay, Method: x.Run.Method, Seen: x.Target != nil, Summary: x.Summary,
+		Symbol: x.Symbol, RunID: x.Run.ID, TradingDay: x.Run.TradingDay, Method: x.Run.Method,
+		Seen: x.Target != nil, Summary: x.Summary,
 		Path: pathTable(x), Steps: stepsTable(x), Orders: ordersTable(x.Orders), Fills: symbolFillsTable(x.Fills),
-		Breaks: report.BreakTable(x.Breaks), Adjustments: adjustmentsTable(x.Adjustments), Position: x.Position, Notes: x.Notes,
+		Breaks: report.BreakTable(x.Breaks), Adjustments: adjustmentsTable(x.Adjustments),
+		Position: x.Position, Notes: x.Notes,
 	}
 	if t := x.Target; t != nil {
-		doc.Target = &explainTarget{t.Signal, t.Factor, t.Raw, t.Weight, t.Price, t.Held, t.Qty, t.Goal, t.Frozen, t.Reason}
+		doc.Target = &explainTarget{t.Signal, t.Factor, t.Raw, t.Weight, t.Price,
+			t.Held, t.Qty, t.Goal, t.Frozen, t.Reason}
 	}
 	return doc
 }
@@ -191,7 +195,8 @@ func symbolFillsTable(fills []ledger.Fill) *render.Table {
 func adjustmentsTable(adjustments []ledger.Adjustment) *render.Table {
 	t := render.NewTable("at", "symbol", "kind", "qty", "origin")
 	for _, a := range adjustments {
-		t.Add(render.Time(a.At), render.Text(a.Symbol), render.Text(a.Kind), render.Shares(a.Qty).Signed(), parentCell(a.Origin))
+		t.Add(render.Time(a.At), render.Text(a.Symbol), render.Text(a.Kind),
+			render.Shares(a.Qty).Signed(), parentCell(a.Origin))
 	}
 	return t
 }

@@ -51,7 +51,8 @@ func TestFixturesOpenReplayAndFinish(t *testing.T) {
 			err = conn.QueryRow(t.Context(), `
 				SELECT (SELECT count(*) FROM trpd.targets t LEFT JOIN trpd.positions p USING (book, symbol)
 				        WHERE run_id = 5 AND goal_qty <> coalesce(qty, 0)),
-				       (SELECT count(*) FROM trpd.orders WHERE attempt > 1 OR status <> 'filled')`).Scan(&missed, &repeated)
+				       (SELECT count(*) FROM trpd.orders WHERE attempt > 1 OR status <> 'filled')`).Scan(&missed,
+				&repeated)
 			if err != nil || missed > 0 || repeated > 0 {
 				t.Errorf("%d goals missed, %d orders repeated or unfilled, error %v", missed, repeated, err)
 			}

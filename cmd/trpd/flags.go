@@ -17,7 +17,8 @@ import (
 // globalFlags gives every command --config and --set.
 func (a *app) globalFlags(root *cobra.Command) {
 	flags := root.PersistentFlags()
-	flags.Var(textFlag{&a.configFile}, "config", "settings `FILE` (default: $TRPD_CONFIG, else ./trpd.yaml if it is there)")
+	flags.Var(textFlag{&a.configFile}, "config",
+		"settings `FILE` (default: $TRPD_CONFIG, else ./trpd.yaml if it is there)")
 	flags.StringArrayVar(&a.set, "set", nil, "override a setting, as `key=value`; repeatable")
 	complete(root, "set", completeSetting)
 }
@@ -42,12 +43,14 @@ func (a *app) asOfFlag(cmd *cobra.Command) {
 // inputFlags adds --prices and --signals, which a.settings obeys.
 func (a *app) inputFlags(cmd *cobra.Command) {
 	cmd.Flags().Var(textFlag{&a.prices}, "prices", "`SOURCE` of prices: a file, a folder or alpaca")
-	cmd.Flags().Var(textFlag{&a.signals}, "signals", "`SOURCE` of signals: a file, a glob, - for standard input, a URL or momentum")
+	cmd.Flags().Var(textFlag{&a.signals}, "signals",
+		"`SOURCE` of signals: a file, a glob, - for standard input, a URL or momentum")
 }
 
 // methodFlag adds --method, which a.settings obeys.
 func (a *app) methodFlag(cmd *cobra.Command) {
-	cmd.Flags().Var(textFlag{&a.method}, "method", "`NAME` of the allocator: "+strings.Join(choices("book.method"), ", "))
+	cmd.Flags().Var(textFlag{&a.method}, "method",
+		"`NAME` of the allocator: "+strings.Join(choices("book.method"), ", "))
 	complete(cmd, "method", cobra.FixedCompletions(choices("book.method"), cobra.ShellCompDirectiveNoFileComp))
 }
 

@@ -71,12 +71,14 @@ func (a *app) flattenQuestion(ctx context.Context, r *records, symbols []string)
 	then := " and halt it"
 	if len(symbols) > 0 {
 		then = ""
-		holdings = slices.DeleteFunc(holdings, func(h ledger.Holding) bool { return !slices.Contains(symbols, h.Symbol) })
+		holdings = slices.DeleteFunc(holdings,
+			func(h ledger.Holding) bool { return !slices.Contains(symbols, h.Symbol) })
 		missing := slices.DeleteFunc(slices.Clone(symbols), func(symbol string) bool {
 			return slices.ContainsFunc(holdings, func(h ledger.Holding) bool { return h.Symbol == symbol })
 		})
 		if len(holdings) == 0 {
-			return "", fault.Input.Errorf("book %s has no position in %s; trpd positions lists those it has", r.Name(), strings.Join(missing, ", "))
+			return "", fault.Input.Errorf("book %s has no position in %s; trpd positions lists those it has",
+				r.Name(), strings.Join(missing, ", "))
 		}
 		if len(missing) > 0 {
 			a.logger(r.settings).Warn("no position to close", "symbols", strings.Join(missing, ", "))

@@ -59,7 +59,8 @@ never replaced.`,
 // starter returns the text of a settings file in dir that holds what the flags say.
 func (a *app) starter(dir string) (string, error) {
 	if len(a.set) > 0 {
-		return "", fault.Input.Errorf("init takes --prices, --signals and --method; for other settings, edit the file that it writes")
+		return "", fault.Input.Errorf(
+			"init takes --prices, --signals and --method; for other settings, edit the file that it writes")
 	}
 	s, err := config.Load(config.Sources{Set: a.shorthands()})
 	if err != nil {
@@ -67,7 +68,9 @@ func (a *app) starter(dir string) (string, error) {
 	}
 	s.Prices.Path, s.Signals.Path = relativeTo(dir, s.Prices.Path), relativeTo(dir, s.Signals.Path)
 	var text strings.Builder
-	t := template.Must(template.New("").Funcs(template.FuncMap{"quote": strconv.Quote, "hasPrefix": strings.HasPrefix}).Parse(starterTemplate))
+	t := template.Must(template.New("").Funcs(template.FuncMap{
+		"quote": strconv.Quote, "hasPrefix": strings.HasPrefix,
+	}).Parse(starterTemplate))
 	if err := t.Execute(&text, s); err != nil {
 		return "", fmt.Errorf("fill in the settings: %w", err)
 	}

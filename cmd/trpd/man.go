@@ -94,7 +94,8 @@ func manPage(root *cobra.Command) string {
 			r.verbatim(cmd.Example)
 		}
 	}
-	r.add(".SH SETTINGS", "Each is a key in trpd.yaml or for --set, and an environment variable: risk.cap is TRPD_RISK_CAP.")
+	r.add(".SH SETTINGS", "Each is a key in trpd.yaml or for --set, and an environment variable: "+
+		"risk.cap is TRPD_RISK_CAP.")
 	for _, f := range setting.Fields[config.Settings]() {
 		doc := f.Doc
 		if len(f.OneOf) > 0 {

@@ -37,7 +37,9 @@ A database from a newer trpd is refused untouched.`,
 					To   int64 `json:"to"`
 				}{from, to})
 			case a.format == render.FormatCSV:
-				return render.CSV(a.stdout, &render.Table{Columns: []string{"from", "to"}, Rows: [][]render.Cell{{render.ID(from), render.ID(to)}}})
+				return render.CSV(a.stdout, &render.Table{
+					Columns: []string{"from", "to"}, Rows: [][]render.Cell{{render.ID(from), render.ID(to)}},
+				})
 			case from == to:
 				p.Textf("The database is up to date, at schema version %d.", to)
 			default:

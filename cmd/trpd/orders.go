@@ -52,7 +52,9 @@ approval, or that a limit refused, it lists the orders that it would send.`,
 	return cmd
 }
 
-func selectOrders(ctx context.Context, r *records, runID int64, open bool) (title string, orders []*ledger.Order, err error) {
+func selectOrders(
+	ctx context.Context, r *records, runID int64, open bool,
+) (title string, orders []*ledger.Order, err error) {
 	if open {
 		orders, err = r.OpenOrders(ctx)
 		return "Open", orders, err
@@ -94,9 +96,10 @@ func ordersTable(orders []*ledger.Order) *render.Table {
 	t := render.NewTable("run_id", "client_order_id", "symbol", "side", "intent", "leg", "attempt", "qty", "filled_qty",
 		"limit_price", "avg_price", "plan_price", "status", "detail", "sent_at")
 	for _, o := range orders {
-		t.Add(render.ID(o.RunID), render.Text(o.ClientID), render.Text(o.Symbol), side(o.Intent), intent(o.Intent), render.Int(o.Leg),
-			render.Int(o.Attempt), render.Shares(o.Qty), render.Shares(o.FilledQty), price(o.Limit), price(o.AvgPrice), price(o.PlanPrice),
-			render.Text(string(o.Status)), render.Text(o.Detail), render.Moment(o.SentAt))
+		t.Add(render.ID(o.RunID), render.Text(o.ClientID), render.Text(o.Symbol),
+			side(o.Intent), intent(o.Intent), render.Int(o.Leg),
+			render.Int(o.Attempt), render.Shares(o.Qty), render.Shares(o.FilledQty), price(o.Limit), price(o.AvgPrice),
+			price(o.PlanPrice), render.Text(string(o.Status)), render.Text(o.Detail), render.Moment(o.SentAt))
 	}
 	return t
 }
@@ -125,7 +128,8 @@ func briefOrdersTable(orders []*ledger.Order) *render.Table {
 			}
 			status = status.In(render.Warn)
 		}
-		t.Add(render.Text(o.Symbol), intent(o.Intent).In(side(o.Intent).Tone()), render.Shares(o.Qty), render.Shares(o.FilledQty),
+		t.Add(render.Text(o.Symbol), intent(o.Intent).In(side(o.Intent).Tone()),
+			render.Shares(o.Qty), render.Shares(o.FilledQty),
 			render.Money(at), render.Money(at.Mul(o.Qty)), status)
 	}
 	return t

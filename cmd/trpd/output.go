@@ -24,7 +24,8 @@ func checkOutput(path string, others ...string) error {
 	}
 	for _, other := range others {
 		if otherInfo, _ := os.Stat(other); other == path || os.SameFile(info, otherInfo) {
-			return fault.Input.Errorf("cannot write %s: it is also read or written by this command; name another file", path)
+			return fault.Input.Errorf("cannot write %s: it is also read or written by this command; name another file",
+				path)
 		}
 	}
 	return nil

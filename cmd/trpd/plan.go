@@ -62,9 +62,10 @@ func (a *app) printPlan(w *wiring, weights *plan.Weights, preview *cycle.Preview
 	switch a.format {
 	case render.FormatJSON:
 		return render.JSON(a.stdout, planDocument{
-			AsOf: weights.AsOf.Format(time.DateOnly), Method: weights.Method, Capital: preview.Capital, Gross: preview.Gross,
-			Net: preview.Net, Turnover: preview.Turnover, Orders: tradesTable(preview.Trades), Targets: targetsTable(preview.Targets),
-			Breaks: breaksTable(preview.Breaks), Notes: notes,
+			AsOf: weights.AsOf.Format(time.DateOnly), Method: weights.Method,
+			Capital: preview.Capital, Gross: preview.Gross,
+			Net: preview.Net, Turnover: preview.Turnover, Orders: tradesTable(preview.Trades),
+			Targets: targetsTable(preview.Targets), Breaks: breaksTable(preview.Breaks), Notes: notes,
 		})
 	case render.FormatCSV:
 		for _, note := range notes {
@@ -73,7 +74,8 @@ func (a *app) printPlan(w *wiring, weights *plan.Weights, preview *cycle.Preview
 		return render.CSV(a.stdout, tradesTable(preview.Trades))
 	}
 	p := a.printer()
-	p.Titlef("Plan for the %s book as of %s: %s, none sent", weights.Method, render.Date(weights.AsOf), render.Count(len(preview.Trades), "order"))
+	p.Titlef("Plan for the %s book as of %s: %s, none sent",
+		weights.Method, render.Date(weights.AsOf), render.Count(len(preview.Trades), "order"))
 	p.Summary(planStats(preview.Capital, preview.Gross, preview.Net, preview.Turnover)...)
 	if len(preview.Trades) > 0 {
 		p.Table(tradesTable(largestTradesFirst(preview.Trades)))
@@ -93,7 +95,8 @@ func planStats(capital decimal.Decimal, gross, net, turnover float64) []render.S
 }
 
 func largestTradesFirst(trades []portfolio.Trade) []portfolio.Trade {
-	return slices.SortedStableFunc(slices.Values(trades), func(x, y portfolio.Trade) int { return y.Qty.Mul(y.Price).Cmp(x.Qty.Mul(x.Price)) })
+	return slices.SortedStableFunc(slices.Values(trades),
+		func(x, y portfolio.Trade) int { return y.Qty.Mul(y.Price).Cmp(x.Qty.Mul(x.Price)) })
 }
 
 func tradesTable(trades []portfolio.Trade) *render.Table {
@@ -108,8 +111,10 @@ func tradesTable(trades []portfolio.Trade) *render.Table {
 func targetsTable(targets []portfolio.Target) *render.Table {
 	t := render.NewTable("symbol", "weight", "price", "held_qty", "target_qty", "goal_qty", "frozen", "reason")
 	for _, target := range targets {
-		t.Add(render.Text(target.Symbol), render.Percent(target.Weight, 2), render.Money(target.Price), render.Shares(target.Held),
-			render.Shares(target.Qty), render.Shares(target.Goal), render.Bool(target.Frozen), render.Text(target.Reason))
+		t.Add(render.Text(target.Symbol), render.Percent(target.Weight, 2),
+			render.Money(target.Price), render.Shares(target.Held),
+			render.Shares(target.Qty), render.Shares(target.Goal), render.Bool(target.Frozen),
+			render.Text(target.Reason))
 	}
 	return t
 }

@@ -58,11 +58,14 @@ func printPositions(p *render.Printer, book string, holdings []ledger.Holding) {
 				value, names = value.Add(h.Value), names+1
 			}
 		}
-		stats = append(stats, render.Stat{Label: side.label, Value: render.Money(value), Detail: render.Count(names, "name")})
+		stats = append(stats, render.Stat{
+			Label: side.label, Value: render.Money(value), Detail: render.Count(names, "name"),
+		})
 	}
 	p.Titlef("Positions of book %s", book)
 	p.Summary(stats...)
-	p.Table(positionsTable(slices.SortedStableFunc(slices.Values(holdings), func(x, y ledger.Holding) int { return y.Value.Abs().Cmp(x.Value.Abs()) })))
+	p.Table(positionsTable(slices.SortedStableFunc(slices.Values(holdings),
+		func(x, y ledger.Holding) int { return y.Value.Abs().Cmp(x.Value.Abs()) })))
 }
 
 func positionsTable(holdings []ledger.Holding) *render.Table {
@@ -72,7 +75,8 @@ func positionsTable(holdings []ledger.Holding) *render.Table {
 		if !h.Locked {
 			locked = locked.As("")
 		}
-		t.Add(render.Text(h.Symbol), render.Shares(h.Qty), render.Money(h.Price), render.Money(h.Value), render.Percent(h.Weight, 2).Signed(),
+		t.Add(render.Text(h.Symbol), render.Shares(h.Qty), render.Money(h.Price),
+			render.Money(h.Value), render.Percent(h.Weight, 2).Signed(),
 			render.Shares(h.TargetQty), render.Percent(h.TargetWeight, 2).Signed(), render.Text(h.Sector), locked)
 	}
 	return t

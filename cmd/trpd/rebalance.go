@@ -40,7 +40,8 @@ close.`,
 	a.bookFlags(cmd)
 	a.formatFlag(cmd)
 	a.allFlag(cmd)
-	cmd.Flags().BoolVar(&force, "force", false, "plan afresh although these inputs have been traded today; lifts no guard")
+	cmd.Flags().BoolVar(&force, "force", false,
+		"plan afresh although these inputs have been traded today; lifts no guard")
 	return cmd
 }
 
@@ -151,8 +152,10 @@ func printOutcome(p *render.Printer, out *cycle.Outcome, status ledger.Status, o
 
 func shortfallsTable(shortfalls []execute.Shortfall) *render.Table {
 	t := render.NewTable("symbol", "qty", "goal_qty", "value", "reason")
-	for _, f := range slices.SortedStableFunc(slices.Values(shortfalls), func(x, y execute.Shortfall) int { return y.Dollars.Cmp(x.Dollars) }) {
-		t.Add(render.Text(f.Symbol), render.Shares(f.Held), render.Shares(f.Goal), render.Money(f.Dollars), render.Text(f.Reason))
+	for _, f := range slices.SortedStableFunc(slices.Values(shortfalls),
+		func(x, y execute.Shortfall) int { return y.Dollars.Cmp(x.Dollars) }) {
+		t.Add(render.Text(f.Symbol), render.Shares(f.Held), render.Shares(f.Goal),
+			render.Money(f.Dollars), render.Text(f.Reason))
 	}
 	return t
 }

@@ -32,7 +32,8 @@ func (b realBook) trpd(result any, args ...string) *syscall.Rusage {
 	b.tb.Helper()
 	cmd := exec.Command(b.binary, append(args, "--format", "json")...)
 	var stderr bytes.Buffer
-	cmd.Dir, cmd.Env, cmd.Stderr = b.tb.TempDir(), []string{"TRPD_DATABASE_URL=" + b.database, "GORACE=atexit_sleep_ms=0"}, &stderr
+	cmd.Dir, cmd.Env, cmd.Stderr = b.tb.TempDir(),
+		[]string{"TRPD_DATABASE_URL=" + b.database, "GORACE=atexit_sleep_ms=0"}, &stderr
 	out, err := cmd.Output()
 	if err == nil {
 		err = json.Unmarshal(out, result)
@@ -90,14 +91,16 @@ func TestANeutralBookOnRealPrices(t *testing.T) {
 	t.Parallel()
 	b := realBook{t, trpdBinary(t), pgtest.URL(t)}
 	neutral := []string{"--set", "risk.neutral=market"}
-	if out, _ := b.rebalance("2023-12-08", neutral...); out.Positions < 200 || math.Abs(out.Net) > 0.01 || out.Gross < 0.99 {
+	if out, _ := b.rebalance("2023-12-08", neutral...); out.Positions < 200 ||
+		math.Abs(out.Net) > 0.01 || out.Gross < 0.99 {
 		t.Errorf("%d positions, gross %g and net %g", out.Positions, out.Gross, out.Net)
 	}
 	if out, _ := b.rebalance("2023-12-08", neutral...); !out.Unchanged || len(out.Orders) > 0 {
 		t.Errorf("the repeat sent %d orders", len(out.Orders))
 	}
 	out, _ := b.rebalance("2024-03-08", neutral...)
-	if flips := slices.DeleteFunc(out.Orders, func(o struct{ Leg int }) bool { return o.Leg != 2 }); len(flips) == 0 || math.Abs(out.Net) > 0.01 {
+	if flips := slices.DeleteFunc(out.Orders, func(o struct{ Leg int }) bool { return o.Leg != 2 }); len(flips) == 0 ||
+		math.Abs(out.Net) > 0.01 {
 		t.Errorf("%d flips, and net %g", len(flips), out.Net)
 	}
 	b.agree("main")
@@ -113,7 +116,8 @@ func TestEveryMethodTradesRealPrices(t *testing.T) {
 			if method == "trp-groups" {
 				args = append(args, "--set", "book.groups="+sharedtest.Path(t, "data/sectors.csv"))
 			}
-			if out, _ := b.rebalance("2024-03-08", args...); out.Status != "done" || out.Gross < 0.98 || out.Gross > 1.001 {
+			if out, _ := b.rebalance("2024-03-08", args...); out.Status != "done" ||
+				out.Gross < 0.98 || out.Gross > 1.001 {
 				t.Errorf("%s, with a gross of %g", out.Status, out.Gross)
 			}
 			b.agree(method)

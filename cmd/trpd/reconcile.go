@@ -45,7 +45,8 @@ treats those positions as its own, and its next run closes any that the book doe
 				err = a.printReconciliation(result)
 			}
 			if err == nil && len(result.Breaks) > 0 {
-				err = fault.Short.Errorf("%s; the symbols stay locked until both sides agree, or reconcile --adopt accepts the broker's",
+				err = fault.Short.Errorf(
+					"%s; the symbols stay locked until both sides agree, or reconcile --adopt accepts the broker's",
 					render.Count(len(result.Breaks), "break"))
 			}
 			return err
@@ -87,7 +88,8 @@ func printBreaks(p *render.Printer, breaks []ledger.Break) {
 func breaksTable(breaks []ledger.Break) *render.Table {
 	t := render.NewTable("symbol", "stored_qty", "broker_qty", "opened_at", "cause")
 	for _, k := range breaks {
-		t.Add(render.Text(k.Symbol).In(render.Warn), render.Shares(k.StoredQty), render.Shares(k.BrokerQty), render.Time(k.OpenedAt), render.Text(k.Cause))
+		t.Add(render.Text(k.Symbol).In(render.Warn), render.Shares(k.StoredQty), render.Shares(k.BrokerQty),
+			render.Time(k.OpenedAt), render.Text(k.Cause))
 	}
 	return t
 }

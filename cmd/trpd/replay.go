@@ -63,7 +63,8 @@ func (a *app) runReplay(ctx context.Context, arg string) error {
 		if err := a.showReplay(s, result); err != nil || len(result.Differences) == 0 || len(result.Changes) > 0 {
 			return err
 		}
-		return fault.Short.Errorf("run %d, made by %s, is not what %s makes of its inputs", id, run.Version, buildVersion())
+		return fault.Short.Errorf("run %d, made by %s, is not what %s makes of its inputs",
+			id, run.Version, buildVersion())
 	})
 }
 
@@ -91,7 +92,9 @@ type decisionTotals struct {
 }
 
 func totalsOf(d replay.Decision) decisionTotals {
-	totals := decisionTotals{Capital: d.Capital, Gross: d.Gross, Net: d.Net, Turnover: d.Turnover, Orders: len(d.Trades)}
+	totals := decisionTotals{
+		Capital: d.Capital, Gross: d.Gross, Net: d.Net, Turnover: d.Turnover, Orders: len(d.Trades),
+	}
 	for _, t := range d.Targets {
 		if !t.Goal.IsZero() {
 			totals.Positions++
@@ -128,16 +131,21 @@ func printReplay(p *render.Printer, r *replay.Result) {
 	p.Titlef("Replay of run %d on %s: %s", r.Run.ID, r.Run.TradingDay, outcome)
 	var stats []render.Stat
 	for _, c := range r.Changes {
-		stats = append(stats, render.Stat{Label: c.Key, Value: render.Text(c.Replayed), Detail: "in place of " + cmp.Or(c.Stored, "nothing")})
+		stats = append(stats, render.Stat{
+			Label: c.Key, Value: render.Text(c.Replayed), Detail: "in place of " + cmp.Or(c.Stored, "nothing"),
+		})
 	}
 	part := func(label, part string, size int, noun string) render.Stat {
 		if n := len(r.Differing(part)); n > 0 {
-			return render.Stat{Label: label, Value: render.Text("differ").In(render.Warn), Detail: "for " + render.Count(n, "symbol")}
+			return render.Stat{
+				Label: label, Value: render.Text("differ").In(render.Warn), Detail: "for " + render.Count(n, "symbol"),
+			}
 		}
 		return render.Stat{Label: label, Value: render.Text("same").In(render.Good), Detail: render.Count(size, noun)}
 	}
 	p.Summary(append(stats, part("Nodes", replay.Tree, len(r.Stored.Tree), "node"),
-		part("Targets", replay.Targets, len(r.Stored.Targets), "symbol"), part("Orders", replay.Orders, len(r.Stored.Trades), "order"))...)
+		part("Targets", replay.Targets, len(r.Stored.Targets), "symbol"),
+		part("Orders", replay.Orders, len(r.Stored.Trades), "order"))...)
 
 	switch changed := changedTargetsTable(r); {
 	case len(r.Differences) == 0:
@@ -146,7 +154,8 @@ func printReplay(p *render.Printer, r *replay.Result) {
 	default:
 		totals := render.NewTable("plan", "positions", "gross", "net", "turnover", "orders")
 		add := func(name string, t decisionTotals) {
-			totals.Add(render.Text(name), render.Int(t.Positions), render.Percent(t.Gross, 1), render.Percent(t.Net, 1).Signed(),
+			totals.Add(render.Text(name), render.Int(t.Positions), render.Percent(t.Gross, 1),
+				render.Percent(t.Net, 1).Signed(),
 				render.Percent(t.Turnover, 1), render.Int(t.Orders))
 		}
 		add("stored", totalsOf(r.Stored))
@@ -174,7 +183,8 @@ func changedTargetsTable(r *replay.Result) *render.Table {
 	slices.SortStableFunc(symbols, func(x, y string) int { return cmp.Compare(change(y), change(x)) })
 	t := render.NewTable("symbol", "weight", "new_weight", "goal", "new_goal", "trade", "new_trade")
 	for _, s := range symbols {
-		t.Add(render.Text(s), render.Percent(was[s].Weight, 2), render.Percent(now[s].Weight, 2), render.Shares(was[s].Goal),
+		t.Add(render.Text(s), render.Percent(was[s].Weight, 2), render.Percent(now[s].Weight, 2),
+			render.Shares(was[s].Goal),
 			render.Shares(now[s].Goal), render.Shares(traded[s]).Signed(), render.Shares(trades[s]).Signed())
 	}
 	return t

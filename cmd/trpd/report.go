@@ -46,7 +46,8 @@ func (a *app) runReport(ctx context.Context, from, to time.Time, html string) er
 	if err != nil {
 		return err
 	}
-	if err := checkOutput(html, a.configPath(), s.Prices.Path, s.Signals.Path, s.Book.Groups, s.Book.Universe); err != nil {
+	if err := checkOutput(html, a.configPath(), s.Prices.Path, s.Signals.Path,
+		s.Book.Groups, s.Book.Universe); err != nil {
 		return err
 	}
 	return a.withDatabase(ctx, s, func(r *records) error {
@@ -61,7 +62,8 @@ func (a *app) runReport(ctx context.Context, from, to time.Time, html string) er
 			return err
 		}
 		if failed := period.Failed(); len(failed) > 0 {
-			return fault.Short.Errorf("the period does not pass, for its %s", strings.ReplaceAll(strings.Join(failed, ", "), "_", " "))
+			return fault.Short.Errorf("the period does not pass, for its %s",
+				strings.ReplaceAll(strings.Join(failed, ", "), "_", " "))
 		}
 		return nil
 	})

@@ -28,11 +28,13 @@ then measured from the latest equity.`,
 				p.Textf("Book %s is not halted.", r.Name())
 				return p.Err()
 			}
-			if err := r.SetControl(cmd.Context(), ledger.Control{State: ledger.Active, Actor: by().Name, Reason: by().Reason}, a.clock.Now()); err != nil {
+			if err := r.SetControl(cmd.Context(), ledger.Control{State: ledger.Active, Actor: by().Name,
+				Reason: by().Reason}, a.clock.Now()); err != nil {
 				return err
 			}
 			p.Textf("Book %s is active. It trades at its next run; 'trpd rebalance' starts one now.", r.Name())
-			if last, err := r.CurrentRun(cmd.Context()); err == nil && (last.Kind == ledger.Flatten || was.State == ledger.ReduceOnly) {
+			if last, err := r.CurrentRun(cmd.Context()); err == nil &&
+				(last.Kind == ledger.Flatten || was.State == ledger.ReduceOnly) {
 				p.Textf("To trade inputs again that have had their run today, use 'trpd rebalance --force'.")
 			}
 			return p.Err()

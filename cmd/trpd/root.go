@@ -114,7 +114,8 @@ Exit codes:
 // hintAtFormat answers --json and --csv, which other tools have.
 func hintAtFormat(cmd *cobra.Command, err error) error {
 	var unknown *pflag.NotExistError
-	if errors.As(err, &unknown) && cmd.Flag("format") != nil && slices.Contains([]string{"json", "csv"}, unknown.GetSpecifiedName()) {
+	if errors.As(err, &unknown) && cmd.Flag("format") != nil &&
+		slices.Contains([]string{"json", "csv"}, unknown.GetSpecifiedName()) {
 		return fmt.Errorf("%w; use --format %s", err, unknown.GetSpecifiedName())
 	}
 	return err

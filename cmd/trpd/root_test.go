@@ -50,10 +50,11 @@ func TestVersionNamesTheCommit(t *testing.T) {
 	}
 	const pseudo = "v0.0.0-20240308120000-0123456789ab"
 	for want, b := range map[string]build{
-		"trpd devel (commit abc, modified,":        describeBuild("", "", checkout),
-		"trpd " + pseudo + " (commit 0123456789ab": describeBuild("", "", &debug.BuildInfo{Main: debug.Module{Version: pseudo}}),
-		"trpd v1.2.3 (commit def,":                 describeBuild("v1.2.3", "def", checkout),
-		"trpd devel (commit unknown,":              describeBuild("", "", nil),
+		"trpd devel (commit abc, modified,": describeBuild("", "", checkout),
+		"trpd " + pseudo + " (commit 0123456789ab": describeBuild("", "",
+			&debug.BuildInfo{Main: debug.Module{Version: pseudo}}),
+		"trpd v1.2.3 (commit def,":    describeBuild("v1.2.3", "def", checkout),
+		"trpd devel (commit unknown,": describeBuild("", "", nil),
 	} {
 		if !strings.HasPrefix(b.String(), want) {
 			t.Errorf("got %s, want %s", b, want)

@@ -46,12 +46,16 @@ func newRunsCommand(a *app) *cobra.Command {
 }
 
 func runsTable(runs []ledger.Run) *render.Table {
-	t := render.NewTable("id", "kind", "status", "method", "trading_day", "slot", "started_at", "finished_at", "capital",
+	t := render.NewTable("id", "kind", "status", "method", "trading_day", "slot",
+		"started_at", "finished_at", "capital",
 		"gross", "net", "turnover", "planned", "traded", "orders", "message")
 	for _, r := range runs {
-		t.Add(render.ID(r.ID), render.Text(r.Kind), runStatus(r.Status), render.Text(r.Method), render.Text(r.TradingDay), render.Moment(r.Slot),
-			render.Time(r.StartedAt), render.Moment(r.FinishedAt), render.Money(r.Capital), render.Percent(r.Gross, 1), render.Percent(r.Net, 1),
-			render.Percent(r.Turnover, 1), render.Money(r.Planned), render.Money(r.Traded), render.Int(r.Orders), render.Text(r.Message))
+		t.Add(render.ID(r.ID), render.Text(r.Kind), runStatus(r.Status), render.Text(r.Method),
+			render.Text(r.TradingDay), render.Moment(r.Slot),
+			render.Time(r.StartedAt), render.Moment(r.FinishedAt), render.Money(r.Capital),
+			render.Percent(r.Gross, 1), render.Percent(r.Net, 1),
+			render.Percent(r.Turnover, 1), render.Money(r.Planned), render.Money(r.Traded),
+			render.Int(r.Orders), render.Text(r.Message))
 	}
 	return t
 }

@@ -57,12 +57,15 @@ func (a *app) printStatus(ctx context.Context, r *records) error {
 	p.Titlef("Book %s", r.Name())
 	stats := []render.Stat{stateStat(s)}
 	if s.Account != "" {
-		stats = append(stats, render.Stat{Label: "Broker", Value: render.Text(s.Broker), Detail: "account " + s.Account})
+		stats = append(stats, render.Stat{
+			Label: "Broker", Value: render.Text(s.Broker), Detail: "account " + s.Account,
+		})
 	}
 	stats = append(stats, a.daemonStat(s))
 	if last.ID != 0 {
 		stats = append(stats, render.Stat{
-			Label: "Last run", Value: runStatus(last.Status), Detail: fmt.Sprintf("run %d, %s", last.ID, render.Time(last.StartedAt)),
+			Label: "Last run", Value: runStatus(last.Status),
+			Detail: fmt.Sprintf("run %d, %s", last.ID, render.Time(last.StartedAt)),
 		})
 	}
 	if s.OpenOrders > 0 {
@@ -89,16 +92,26 @@ func stateStat(s ledger.Status) render.Stat {
 	if s.State == ledger.Active {
 		return render.Stat{Label: "State", Value: render.Text("active").In(render.Good)}
 	}
-	detail := strings.TrimSuffix(fmt.Sprintf("by %s at %s: %s", s.StateBy, render.Moment(s.StateAt), s.StateReason), ": ")
-	return render.Stat{Label: "State", Value: render.Text(strings.ReplaceAll(string(s.State), "_", "-")).In(render.Bad), Detail: detail}
+	detail := strings.TrimSuffix(fmt.Sprintf("by %s at %s: %s", s.StateBy, render.Moment(s.StateAt), s.StateReason),
+		": ")
+	return render.Stat{
+		Label: "State", Value: render.Text(strings.ReplaceAll(string(s.State), "_", "-")).In(render.Bad),
+		Detail: detail,
+	}
 }
 
 func (a *app) daemonStat(s ledger.Status) render.Stat {
 	switch {
 	case s.Led(a.clock.Now()):
-		return render.Stat{Label: "Daemon", Value: render.Text("running"), Detail: fmt.Sprintf("%s; next run %s", s.Leader, render.Moment(s.NextRunAt))}
+		return render.Stat{
+			Label: "Daemon", Value: render.Text("running"),
+			Detail: fmt.Sprintf("%s; next run %s", s.Leader, render.Moment(s.NextRunAt)),
+		}
 	case s.HeartbeatAt != nil:
-		return render.Stat{Label: "Daemon", Value: render.Text("not running").In(render.Warn), Detail: "last seen " + render.Moment(s.HeartbeatAt).String()}
+		return render.Stat{
+			Label: "Daemon", Value: render.Text("not running").In(render.Warn),
+			Detail: "last seen " + render.Moment(s.HeartbeatAt).String(),
+		}
 	}
 	return render.Stat{Label: "Daemon", Value: render.Text("not running")}
 }

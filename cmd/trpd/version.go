@@ -77,7 +77,8 @@ func newVersionCommand(a *app) *cobra.Command {
 				return render.JSON(a.stdout, b)
 			case render.FormatCSV:
 				t := render.NewTable("version", "commit", "modified", "go", "platform")
-				t.Add(render.Text(b.Version), render.Text(b.Commit), render.Bool(b.Modified), render.Text(b.Go), render.Text(b.Platform))
+				t.Add(render.Text(b.Version), render.Text(b.Commit), render.Bool(b.Modified),
+					render.Text(b.Go), render.Text(b.Platform))
 				return render.CSV(a.stdout, t)
 			}
 			p := a.printer()

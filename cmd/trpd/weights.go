@@ -60,8 +60,9 @@ func (a *app) runWeights(ctx context.Context, tree bool) error {
 		return err
 	}
 	if feed := reading.Feed; feed != nil && feed.Dated && cycle.TooOld(feed.Date, w.AsOf, s.Signals.MaxAge) {
-		w.Notes = append(w.Notes, fmt.Sprintf("the signals, of %s, are older than signals.max_age (%s) allows a rebalance to trade",
-			render.Date(feed.Date), s.Signals.MaxAge))
+		w.Notes = append(w.Notes,
+			fmt.Sprintf("the signals, of %s, are older than signals.max_age (%s) allows a rebalance to trade",
+				render.Date(feed.Date), s.Signals.MaxAge))
 	}
 	switch a.format {
 	case render.FormatJSON:

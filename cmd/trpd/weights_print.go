@@ -24,7 +24,8 @@ func printWeights(p *render.Printer, w *plan.Weights, tree bool) {
 			notes = append(slices.Clone(notes), w.Method+" builds no tree")
 		}
 		rows := slices.DeleteFunc(slices.Clone(w.Rows), func(r plan.Row) bool { return r.Final == 0 && !p.All })
-		slices.SortStableFunc(rows, func(x, y plan.Row) int { return cmp.Compare(math.Abs(y.Final), math.Abs(x.Final)) })
+		slices.SortStableFunc(rows,
+			func(x, y plan.Row) int { return cmp.Compare(math.Abs(y.Final), math.Abs(x.Final)) })
 		p.Table(weightsTable(w, rows))
 	}
 	p.List("Left out", exclusionLines(w.Excluded, p.All))
@@ -40,19 +41,24 @@ func weightsSummary(w *plan.Weights) []render.Stat {
 			shorts++
 		}
 	}
-	stats := []render.Stat{{Label: "Long", Value: render.Percent((w.Gross+w.Net)/2, 1), Detail: render.Count(longs, "name")}}
+	stats := []render.Stat{{
+		Label: "Long", Value: render.Percent((w.Gross+w.Net)/2, 1), Detail: render.Count(longs, "name"),
+	}}
 	if shorts > 0 {
 		var hint string
 		if longs > 0 && math.Abs(w.Net) > w.Gross/4 {
 			hint = "risk.neutral=market would even the sides"
 		}
 		stats = append(stats,
-			render.Stat{Label: "Short", Value: render.Percent((w.Gross-w.Net)/2, 1), Detail: render.Count(shorts, "name")},
+			render.Stat{
+				Label: "Short", Value: render.Percent((w.Gross-w.Net)/2, 1), Detail: render.Count(shorts, "name"),
+			},
 			render.Stat{Label: "Gross", Value: render.Percent(w.Gross, 1)},
 			render.Stat{Label: "Net", Value: render.Percent(w.Net, 1).Signed(), Detail: hint})
 	}
 	return append(stats, render.Stat{
-		Label: "Effective names", Value: render.Number(w.EffectiveNames, 1), Detail: "as concentrated as this many equal weights",
+		Label: "Effective names", Value: render.Number(w.EffectiveNames, 1),
+		Detail: "as concentrated as this many equal weights",
 	})
 }
 

@@ -67,7 +67,8 @@ func (a *app) alpacaOptions(s *config.Settings) alpaca.Options {
 		trading = alpaca.LiveURL
 	}
 	return alpaca.Options{
-		TradingURL: cmp.Or(b.URL, trading), DataURL: cmp.Or(b.DataURL, alpaca.DataURL), KeyID: b.KeyID, SecretKey: b.SecretKey,
+		TradingURL: cmp.Or(b.URL, trading), DataURL: cmp.Or(b.DataURL, alpaca.DataURL),
+		KeyID: b.KeyID, SecretKey: b.SecretKey,
 		RequestsPerMinute: b.RequestsPerMinute, Timeout: b.Timeout, Feed: s.Prices.Feed, Clock: a.clock,
 	}
 }
@@ -86,11 +87,13 @@ func (a *app) wire(s *config.Settings, asOf time.Time, log *slog.Logger) (*wirin
 	if !asOf.IsZero() {
 		closed := lastClose(asOf, s.Paper.AlwaysOpen)
 		if closed.After(a.clock.Now()) {
-			return nil, fault.Input.Errorf("--as-of trades at the close of %s, which has not come yet; leave it out to trade now", closed.Format(time.DateOnly))
+			return nil, fault.Input.Errorf("--as-of trades at the close of %s, which has not come yet; "+
+				"leave it out to trade now", closed.Format(time.DateOnly))
 		}
 		w.asOf, w.clock = clock.Day(closed), clock.NewVirtual(closed)
 		if !w.asOf.Equal(asOf) {
-			log.Info("the market was closed on the as-of date; taking the session before it", "date", w.asOf.Format(time.DateOnly))
+			log.Info("the market was closed on the as-of date; taking the session before it",
+				"date", w.asOf.Format(time.DateOnly))
 		}
 	}
 	w.file = &paperfeed.File{Reader: reader, AsOf: w.asOf, Log: log}
@@ -108,10 +111,12 @@ func lastClose(day time.Time, alwaysOpen bool) time.Time {
 func (w *wiring) connectAlpaca(opts alpaca.Options) (err error) {
 	kind := w.settings.Broker.Kind
 	if !w.asOf.IsZero() {
-		return fault.Input.Errorf("--as-of trades a past day, which %s cannot; add --set broker.kind=paper --set book.name=NAME", kind)
+		return fault.Input.Errorf(
+			"--as-of trades a past day, which %s cannot; add --set broker.kind=paper --set book.name=NAME", kind)
 	}
 	if kind == alpacaPaper && sameHost(opts.TradingURL, alpaca.LiveURL) {
-		return fault.Input.Errorf("broker.url is Alpaca's live address, but broker.kind is %s; real money needs alpaca-live and broker.account", kind)
+		return fault.Input.Errorf("broker.url is Alpaca's live address, but broker.kind is %s; "+
+			"real money needs alpaca-live and broker.account", kind)
 	}
 	if w.account, err = alpaca.New(opts); err != nil {
 		return fault.Input.Wrap(err)
@@ -141,7 +146,8 @@ func (w *wiring) load(ctx context.Context) *cycle.Inputs {
 // engine returns the engine of a book. With readOnly, the built-in broker stores nothing.
 func (w *wiring) engine(r *records, readOnly bool) *cycle.Engine {
 	e := &cycle.Engine{
-		Settings: w.settings, Book: r.Book, Clock: w.clock, Log: w.log, Version: buildVersion().String(), AsOf: !w.asOf.IsZero(),
+		Settings: w.settings, Book: r.Book, Clock: w.clock, Log: w.log,
+		Version: buildVersion().String(), AsOf: !w.asOf.IsZero(),
 	}
 	e.Broker, e.NoSplits = w.broker(r, readOnly)
 	return e
@@ -153,7 +159,8 @@ func (w *wiring) broker(r *records, readOnly bool) (b broker.Broker, noSplits bo
 	}
 	p := w.settings.Paper
 	opts := paper.Options{
-		Storage: paperdb.New(r.store.Pool(), r.Name()), Clock: w.clock, AlwaysOpen: p.AlwaysOpen || !w.asOf.IsZero(), ReadOnly: readOnly,
+		Storage: paperdb.New(r.store.Pool(), r.Name()), Clock: w.clock, AlwaysOpen: p.AlwaysOpen ||
+			!w.asOf.IsZero(), ReadOnly: readOnly,
 		Cash: p.Cash, Multiplier: p.Multiplier, SlippageBps: p.SlippageBps, Commission: p.Commission,
 		CommissionBps: p.CommissionBps, BorrowBps: p.BorrowBps, HardToBorrow: p.HardToBorrow,
 	}

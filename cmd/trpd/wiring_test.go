@@ -19,8 +19,10 @@ func TestTheBuiltInBrokerTradesAtAlpacasPrices(t *testing.T) {
 	s.start("rebalance").exits(0)
 	positions, err := s.book.Positions(t.Context())
 	s.check(err)
-	if got := positions[symbol].Price.InexactFloat64(); math.Abs(got-s.sim.Price(symbol)) > 0.02 || s.sim.Counts().Trading > 0 {
-		t.Errorf("%s is marked at %g, and quoted at %g; requests: %+v", symbol, got, s.sim.Price(symbol), s.sim.Counts())
+	if got := positions[symbol].Price.InexactFloat64(); math.Abs(got-s.sim.Price(symbol)) > 0.02 ||
+		s.sim.Counts().Trading > 0 {
+		t.Errorf("%s is marked at %g, and quoted at %g; requests: %+v",
+			symbol, got, s.sim.Price(symbol), s.sim.Counts())
 	}
 
 	s.sim.Split(symbol, 1, 4, alpacasim.Timing{})

@@ -64,7 +64,8 @@ var timeFilter = regexp.MustCompile(`\$__timeFilter\((\w+)\)`)
 // quoted form of the variable, so any other is left for Postgres to refuse.
 func (q query) expand(book string) string {
 	to := time.Now().UTC().Add(time.Minute)
-	sql := timeFilter.ReplaceAllString(q.sql, fmt.Sprintf("$1 BETWEEN '%s' AND '%s'", to.AddDate(-11, 0, 0).Format(time.RFC3339), to.Format(time.RFC3339)))
+	sql := timeFilter.ReplaceAllString(q.sql,
+		fmt.Sprintf("$1 BETWEEN '%s' AND '%s'", to.AddDate(-11, 0, 0).Format(time.RFC3339), to.Format(time.RFC3339)))
 	return strings.ReplaceAll(sql, "${book:sqlstring}", "'"+strings.ReplaceAll(book, "'", "''")+"'")
 }
 
@@ -76,7 +77,8 @@ func history(tb testing.TB, days, names int, changes ...string) *pgx.Conn {
 	tb.Cleanup(func() { conn.Close(ctx) })
 	must.Get(conn.Exec(ctx, "CREATE TEMP TABLE size (days int, names int, settings jsonb)"))
 	must.Get(conn.Exec(ctx, "INSERT INTO size VALUES ($1, $2, $3)", days, names, config.Default().Snapshot()))
-	for _, sql := range slices.Concat([]string{string(must.Get(os.ReadFile("testdata/history.sql")))}, changes, []string{"SET ROLE trpd_reader"}) {
+	for _, sql := range slices.Concat([]string{string(must.Get(os.ReadFile("testdata/history.sql")))},
+		changes, []string{"SET ROLE trpd_reader"}) {
 		must.Get(conn.Exec(ctx, sql))
 	}
 	return conn
@@ -89,7 +91,8 @@ func (q query) run(tb testing.TB, conn *pgx.Conn, book string) int {
 	defer rows.Close()
 	n := 0
 	for ; rows.Next(); n++ {
-		if first := rows.FieldDescriptions()[0]; n == 0 && q.series && (first.Name != "time" || first.DataTypeOID != pgtype.TimestamptzOID) {
+		if first := rows.FieldDescriptions()[0]; n == 0 && q.series &&
+			(first.Name != "time" || first.DataTypeOID != pgtype.TimestamptzOID) {
 			tb.Errorf("%s is a time series, but starts with the column %s", q.title, first.Name)
 		}
 		if n == 0 && rows.RawValues()[0] == nil {
@@ -139,7 +142,8 @@ func TestTargetAgainstHeldStartsWithWhatIsMissingOrUnwanted(t *testing.T) {
 		TargetQty, Qty    int
 		Reason            *string
 	}
-	rows := must.Get(pgx.CollectRows(must.Get(conn.Query(t.Context(), find(t, "Target against held").expand("main"))), pgx.RowToStructByPos[row]))
+	rows := must.Get(pgx.CollectRows(must.Get(conn.Query(t.Context(), find(t, "Target against held").expand("main"))),
+		pgx.RowToStructByPos[row]))
 	if len(rows) != 5 {
 		t.Fatalf("got %+v, want five rows", rows)
 	}

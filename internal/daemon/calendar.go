@@ -32,7 +32,8 @@ type everyDay struct{}
 func (everyDay) Sessions(_ context.Context, from, to time.Time) ([]broker.Session, error) {
 	var sessions []broker.Session
 	for day := clock.Day(from); !day.After(to); day = day.AddDate(0, 0, 1) {
-		sessions = append(sessions, broker.Session{Open: day.Add(9*time.Hour + 30*time.Minute), Close: day.Add(16 * time.Hour)})
+		sessions = append(sessions,
+			broker.Session{Open: day.Add(9*time.Hour + 30*time.Minute), Close: day.Add(16 * time.Hour)})
 	}
 	return sessions, nil
 }

@@ -79,7 +79,8 @@ func (d *daemon) run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	s.Log.Info("starting", "book", s.Settings.Book.Name, "broker", s.Settings.Broker.Kind, "schedule", s.schedule.String(), "version", d.Version)
+	s.Log.Info("starting", "book", s.Settings.Book.Name, "broker", s.Settings.Broker.Kind,
+		"schedule", s.schedule.String(), "version", d.Version)
 
 	// The helpers outlive the context, since a run takes a while to cancel its orders.
 	helping, stopHelping := context.WithCancel(context.WithoutCancel(ctx))

@@ -63,7 +63,8 @@ func (in *inbox) count(phrase string) int {
 
 func (w *world) listenToWebhook() *inbox {
 	in := &inbox{}
-	server := httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) { in.add(must(io.ReadAll(r.Body))) }))
+	server := httptest.NewServer(
+		http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) { in.add(must(io.ReadAll(r.Body))) }))
 	w.t.Cleanup(server.Close)
 	w.settings = must(w.settings.With("alerts.webhook=" + server.URL))
 	return in
@@ -96,7 +97,8 @@ func TestOutages_AtTheStartAreAnnouncedOnceAndRiddenOut(t *testing.T) {
 	}{{&d.postgres, func() { up.Store(true) }}, {&d.broker, w.sim.Heal}} {
 		name := outage.link.name
 		eventually(t, "the outage is seen", func() bool { return outage.link.problem() != "" })
-		if code, body := get(d, "/readyz"); code != http.StatusServiceUnavailable || !strings.Contains(body, "cannot use "+name) {
+		if code, body := get(d, "/readyz"); code != http.StatusServiceUnavailable ||
+			!strings.Contains(body, "cannot use "+name) {
 			t.Errorf("without %s, /readyz gives %d %s", name, code, body)
 		}
 		if code, _ := get(d, "/healthz"); code != http.StatusOK {
@@ -134,7 +136,8 @@ func TestStandby_RefusesADatabaseThatTheLeaderMadeNewer(t *testing.T) {
 	w.start()
 	d, result := w.launch(w.options())
 	eventually(t, "it stands by", func() bool { _, body := get(d, "/readyz"); return body == "standby\n" })
-	must(w.db.Pool().Exec(t.Context(), `INSERT INTO trpd_data.goose_db_version (version_id, is_applied) VALUES (9999, true)`))
+	must(w.db.Pool().Exec(t.Context(),
+		`INSERT INTO trpd_data.goose_db_version (version_id, is_applied) VALUES (9999, true)`))
 	w.stop()
 	if err := <-result; !errors.Is(err, store.ErrNewer) || fault.Of(err) != fault.Input {
 		t.Errorf("the standby ended with class %d: %v", fault.Of(err), err)
@@ -164,7 +167,8 @@ func TestLostLease_StopsTheRunAndIsTakenAgain(t *testing.T) {
 			if len(causes) == 0 {
 				must(w.db.Pool().Exec(t.Context(), `
 					SELECT pg_terminate_backend(pid) FROM pg_locks
-					WHERE locktype = 'advisory' AND database = (SELECT oid FROM pg_database WHERE datname = current_database())`))
+					WHERE locktype = 'advisory' AND database = (SELECT oid FROM pg_database
+					    WHERE datname = current_database())`))
 				<-ctx.Done()
 			}
 			causes <- context.Cause(ctx)
@@ -175,7 +179,8 @@ func TestLostLease_StopsTheRunAndIsTakenAgain(t *testing.T) {
 	d, _ := w.launch(opts)
 	eventually(t, "it leads", d.leading.Load)
 	w.clock.Set(at("2025-03-04 09:45"))
-	eventually(t, "the slot is traded", func() bool { runs := w.runs(); return len(runs) > 0 && runs[0].Status == ledger.Done })
+	eventually(t, "the slot is traded",
+		func() bool { runs := w.runs(); return len(runs) > 0 && runs[0].Status == ledger.Done })
 	w.expect("03-04 09:45 done")
 	if first := <-causes; !errors.Is(first, ledger.ErrLost) {
 		t.Errorf("the first try ended with %v", first)

@@ -35,8 +35,8 @@ func (d *daemon) serve(ctx context.Context) (stop func(), err error) {
 		return nil, fmt.Errorf("http.listen: %w", err)
 	}
 	server := &http.Server{
-		Handler: d.routes(), ReadTimeout: 10 * time.Second, WriteTimeout: 30 * time.Second, IdleTimeout: 2 * time.Minute,
-		ErrorLog: slog.NewLogLogger(d.log().Handler(), slog.LevelWarn),
+		Handler: d.routes(), ReadTimeout: 10 * time.Second, WriteTimeout: 30 * time.Second,
+		IdleTimeout: 2 * time.Minute, ErrorLog: slog.NewLogLogger(d.log().Handler(), slog.LevelWarn),
 	}
 	d.log().Info("serving the status page", "url", "http://"+listener.Addr().String()+"/")
 	go func() {
@@ -119,16 +119,19 @@ func (d *daemon) measure() metrics.Daemon {
 func (d *daemon) servePage(w http.ResponseWriter, r *http.Request) {
 	s := d.setup.Load()
 	about := statuspage.Daemon{
-		Name: d.Name, Version: d.Version, Schedule: s.schedule.String(), Settings: s.Settings, Now: d.Clock.Now(), Problems: d.obstacles(),
+		Name: d.Name, Version: d.Version, Schedule: s.schedule.String(), Settings: s.Settings,
+		Now: d.Clock.Now(), Problems: d.obstacles(),
 	}
 	if problem := d.webhook.problem(); problem != "" {
 		about.Problems = append(about.Problems, problem)
 	}
 	if d.settingsRefused.Load() {
-		about.Problems = append(about.Problems, "the last reload was refused, and the old settings are in use; the log says why")
+		about.Problems = append(about.Problems,
+			"the last reload was refused, and the old settings are in use; the log says why")
 	}
 	if slot := d.delayed.Load(); slot != nil {
-		about.Problems = append(about.Problems, "the slot of "+stamp(*slot)+" has no run yet, and is being tried again; the log says why")
+		about.Problems = append(about.Problems,
+			"the slot of "+stamp(*slot)+" has no run yet, and is being tried again; the log says why")
 	}
 	ctx, cancel := context.WithTimeout(r.Context(), 2*readTimeout)
 	defer cancel()

@@ -30,7 +30,8 @@ func scrape(t *testing.T) (*world, string) {
 	var text string
 	eventually(t, "the next run is stored", func() bool {
 		_, text = get(w.daemon, "/metrics")
-		return strings.Contains(text, fmt.Sprintf(`trpd_next_run_timestamp_seconds{book="main"} %g`, float64(at("2025-03-05 09:45").Unix())))
+		return strings.Contains(text,
+			fmt.Sprintf(`trpd_next_run_timestamp_seconds{book="main"} %g`, float64(at("2025-03-05 09:45").Unix())))
 	})
 	return w, text
 }
@@ -40,14 +41,17 @@ func TestMetrics_DescribeTheBook(t *testing.T) {
 	contains(t, text,
 		`trpd_leader{book="main"} 1`, `trpd_postgres_up{book="main"} 1`, `trpd_broker_up{book="main"} 1`,
 		`trpd_state{book="main",state="active"} 1`, `trpd_state{book="main",state="halted"} 0`,
-		`trpd_runs{book="main",status="done"} 1`, `trpd_runs{book="main",status="missed"} 0`, `trpd_last_run_status{book="main",status="done"} 1`,
+		`trpd_runs{book="main",status="done"} 1`, `trpd_runs{book="main",status="missed"} 0`,
+		`trpd_last_run_status{book="main",status="done"} 1`,
 		`trpd_breaks{book="main"} 1`, `trpd_foreign_positions{book="main"} 2`, `trpd_positions{book="main"} 4`,
-		fmt.Sprintf(`trpd_equity_dollars{book="main"} %g`, w.sim.Equity().InexactFloat64()), "process_start_time_seconds")
+		fmt.Sprintf(`trpd_equity_dollars{book="main"} %g`, w.sim.Equity().InexactFloat64()),
+		"process_start_time_seconds")
 }
 
 func TestRulesAndRunbook_NameWhatExists(t *testing.T) {
 	_, text := scrape(t)
-	rules, tests, docs := string(must(os.ReadFile(rulesFile))), string(must(os.ReadFile(testsFile))), string(must(os.ReadFile(runbook)))
+	rules, tests, docs := string(must(os.ReadFile(rulesFile))), string(must(os.ReadFile(testsFile))),
+		string(must(os.ReadFile(runbook)))
 	each := func(pattern, in string, check func(match []string)) {
 		matches := regexp.MustCompile(pattern).FindAllStringSubmatch(in, -1)
 		if len(matches) == 0 {

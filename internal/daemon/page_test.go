@@ -16,11 +16,14 @@ import (
 // addHistory stores marks, a step apart, that end before the book's first.
 func (w *world) addHistory(marks int, step string) {
 	must(w.db.Pool().Exec(w.t.Context(), `
-		INSERT INTO trpd_data.equity (id, book, at, equity, cash, long_value, short_value, capital, flow, growth, peak, day_base)
+		INSERT INTO trpd_data.equity (id, book, at, equity, cash, long_value, short_value, capital, flow, growth, peak,
+		    day_base)
 		OVERRIDING SYSTEM VALUE
-		SELECT -i, 'main', $1::timestamptz - i * $3::text::interval, round(100000 * g::numeric, 2), 0, 0, 0, 0, 0, g, max(g) OVER (ORDER BY i DESC), g
+		SELECT -i, 'main', $1::timestamptz - i * $3::text::interval, round(100000 * g::numeric, 2), 0, 0, 0, 0, 0, g,
+		    max(g) OVER (ORDER BY i DESC), g
 		FROM generate_series(1, $2::int) AS i,
-		     LATERAL (SELECT 1 - 0.2 * i / $2::int - 0.02 * sin(17.0 * i / $2::int) - 0.004 * sin(190.0 * i / $2::int) AS g) growth`,
+		     LATERAL (SELECT 1 - 0.2 * i / $2::int - 0.02 * sin(17.0 * i / $2::int) - 0.004 * sin(190.0 * i / $2::int)
+		    AS g) growth`,
 		at("2025-03-04 08:00"), marks, step))
 }
 
@@ -39,7 +42,8 @@ func TestPage_InABrowser(t *testing.T) {
 	t.Parallel()
 	b := browsertest.Start(t)
 	for _, names := range []int{30, 500} {
-		w := newWorld(t, names, at("2025-03-04 08:00"), "book.method=trp-sector", "risk.cap=0.1", "risk.neutral=market", "schedule.mark_every=4h")
+		w := newWorld(t, names, at("2025-03-04 08:00"), "book.method=trp-sector", "risk.cap=0.1",
+			"risk.neutral=market", "schedule.mark_every=4h")
 		w.start()
 		w.until(at("2025-03-04 10:00"))
 		w.addHistory(2000, "12 hours")
@@ -57,7 +61,8 @@ func TestPage_InABrowser(t *testing.T) {
 				shorts++
 			}
 		}
-		if l, s := b.Count("#tree circle.long"), b.Count("#tree circle.short"); l != longs || s != shorts || min(l, s) < names/5 {
+		if l, s := b.Count("#tree circle.long"), b.Count("#tree circle.short"); l != longs ||
+			s != shorts || min(l, s) < names/5 {
 			t.Errorf("the tree has %d longs and %d shorts, and the book %d and %d", l, s, longs, shorts)
 		}
 		contains(t, b.Text("header"), "main", "active", "daily at open+15m")
@@ -95,7 +100,8 @@ func TestPage_ShowsHostileTextAsTextAndOutlivesAFlatten(t *testing.T) {
 	b.Screenshot("status-hostile")
 	contains(t, b.Text("#attention"), "halted", hostile("name"), hostile("reason"))
 	contains(t, b.Text("#events"), hostile("reason"))
-	contains(t, browsertest.Eval[string](b, `document.querySelector("#tree").textContent`), "As run 1 built it", "<img src=x")
+	contains(t, browsertest.Eval[string](b, `document.querySelector("#tree").textContent`),
+		"As run 1 built it", "<img src=x")
 	if b.Count("img") > 0 || b.Count("#tree circle.flat") < 4 || b.Count("#tree circle.long") > 0 {
 		t.Errorf("want no image, and a tree with nothing held: %s", b.Text("main"))
 	}

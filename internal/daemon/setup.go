@@ -32,7 +32,8 @@ type Setup struct {
 }
 
 // fixed lists the settings that say which book this is and where it lives, and what is bound at the start.
-var fixed = []string{"state_dir", "database.", "book.name", "broker.kind", "broker.account", "broker.url", "http.listen"}
+var fixed = []string{"state_dir", "database.", "book.name", "broker.kind",
+	"broker.account", "broker.url", "http.listen"}
 
 // complete checks what a daemon needs of its settings, beyond what any command does.
 func (s *Setup) complete() (err error) {

@@ -145,7 +145,8 @@ func (t *term) answer(ctx context.Context, slot, next time.Time) (again time.Tim
 	if !now.Before(closes) {
 		return again, t.miss(ctx, slot, "the market had closed before a daemon could run it")
 	}
-	lastTry := earliest(due.firstTry.Add(t.using.Settings.Schedule.RetryFor), closes.Add(-closeMargin), next.Add(-slotMargin))
+	lastTry := earliest(due.firstTry.Add(t.using.Settings.Schedule.RetryFor),
+		closes.Add(-closeMargin), next.Add(-slotMargin))
 	retrying := now.Before(lastTry)
 	due.err = t.rebalance(ctx, slot, retrying)
 	// The ledger has the last word: a run can be stored although the reply to its commit is lost.
@@ -183,7 +184,8 @@ func (t *term) reportDelay(ctx context.Context, lastTry time.Time) {
 	t.log().Warn("the run has to wait", "slot", stamp(due.at), "next_try", stamp(due.nextTry), "reason", due.err)
 	if !due.alerted && due.nextTry.Sub(due.firstTry) >= delayAlertAfter {
 		due.alerted = true
-		t.raise(ctx, "run_delayed", fmt.Sprintf("the slot of %s is tried until %s: %v", stamp(due.at), stamp(lastTry), due.err))
+		t.raise(ctx, "run_delayed",
+			fmt.Sprintf("the slot of %s is tried until %s: %v", stamp(due.at), stamp(lastTry), due.err))
 	}
 }
 

@@ -81,7 +81,8 @@ func TestLongRun_LeavesOnlyTheLatestSlotToTrade(t *testing.T) {
 	// The slices take three quarters of the deadline, so the run ends after 10:40.
 	w := started(t, "schedule.cron=0-50/10 10 * * *", "execution.style=twap", "execution.deadline=60m")
 	w.until(at("2025-03-04 12:00"))
-	w.expect("03-04 10:00 done", "03-04 10:10 missed", "03-04 10:20 missed", "03-04 10:30 missed", "03-04 10:40 unchanged", "03-04 10:50 unchanged")
+	w.expect("03-04 10:00 done", "03-04 10:10 missed", "03-04 10:20 missed", "03-04 10:30 missed",
+		"03-04 10:40 unchanged", "03-04 10:50 unchanged")
 }
 
 func TestLateFeed_IsTradedWhenItComes(t *testing.T) {
@@ -91,7 +92,8 @@ func TestLateFeed_IsTradedWhenItComes(t *testing.T) {
 	w.expect()
 	_, page := get(w.daemon, "/metrics")
 	contains(t, page, `trpd_run_delay_seconds{book="main"} 1800`)
-	if delayed := w.alerts("run_delayed"); len(delayed) != 1 || !strings.Contains(delayed[0].Message, "the feed is late") {
+	if delayed := w.alerts("run_delayed"); len(delayed) != 1 ||
+		!strings.Contains(delayed[0].Message, "the feed is late") {
 		t.Errorf("the alerts are %v, want one that gives the cause", delayed)
 	}
 	w.feedErr = nil
@@ -107,10 +109,11 @@ func TestLateFeed_IsGivenUp(t *testing.T) {
 		slot    string
 		lastTry time.Time
 	}{
-		"after retry_for":      {[]string{"schedule.retry_for=10m"}, "03-04 09:45", at("2025-03-04 09:55")},
-		"at once":              {[]string{"schedule.retry_for=0s"}, "03-04 09:45", at("2025-03-04 09:45")},
-		"before the close":     {[]string{"schedule.at=close-5m"}, "03-04 15:55", at("2025-03-04 15:59")},
-		"before the next slot": {[]string{"schedule.cron=0,5 10 * * *"}, "03-04 10:00", at("2025-03-04 10:05").Add(-slotMargin)},
+		"after retry_for":  {[]string{"schedule.retry_for=10m"}, "03-04 09:45", at("2025-03-04 09:55")},
+		"at once":          {[]string{"schedule.retry_for=0s"}, "03-04 09:45", at("2025-03-04 09:45")},
+		"before the close": {[]string{"schedule.at=close-5m"}, "03-04 15:55", at("2025-03-04 15:59")},
+		"before the next slot": {[]string{"schedule.cron=0,5 10 * * *"}, "03-04 10:00",
+			at("2025-03-04 10:05").Add(-slotMargin)},
 	} {
 		t.Run(name, func(t *testing.T) {
 			w := started(t, c.set...)
@@ -130,7 +133,8 @@ func TestBrokerOutage_IsRiddenOut(t *testing.T) {
 	w.sim.SetFaults(alpacasim.Faults{Rate: 1, Kinds: []alpacasim.Fault{alpacasim.ErrorBefore}})
 	w.start()
 	w.until(at("2025-03-04 09:50"))
-	if code, body := get(w.daemon, "/readyz"); code != http.StatusServiceUnavailable || !strings.Contains(body, "cannot use the broker") {
+	if code, body := get(w.daemon, "/readyz"); code != http.StatusServiceUnavailable ||
+		!strings.Contains(body, "cannot use the broker") {
 		t.Errorf("in the outage /readyz gives %d %s", code, body)
 	}
 	w.sim.Heal()
@@ -192,7 +196,8 @@ func TestClockSetBack_TradesNoSlotTwice(t *testing.T) {
 
 func TestAlwaysOpen_FiresAtAnyHour(t *testing.T) {
 	t.Parallel()
-	w := newWorld(t, 4, at("2025-03-08 22:00"), "broker.kind=paper", "paper.always_open=true", "schedule.cron=0 */2 * * *", "schedule.retry_for=0s")
+	w := newWorld(t, 4, at("2025-03-08 22:00"), "broker.kind=paper", "paper.always_open=true",
+		"schedule.cron=0 */2 * * *", "schedule.retry_for=0s")
 	// Each slot is answered with a refusal, which shows that it was tried and not missed.
 	w.feedErr = errLate
 	w.start()
@@ -208,7 +213,8 @@ func TestApproval_IsTakenUpOrExpiresWithoutWaitingForAMark(t *testing.T) {
 	w.expect("03-04 09:45 expired")
 	w.until(at("2025-03-05 09:50"))
 	waiting := w.expect("03-04 09:45 expired", "03-05 09:45 awaiting_approval")[1]
-	if err := cycle.Approve(t.Context(), w.book, waiting.ID, cycle.Operator{Name: "operator"}, w.clock.Now()); err != nil {
+	if err := cycle.Approve(t.Context(), w.book, waiting.ID, cycle.Operator{Name: "operator"},
+		w.clock.Now()); err != nil {
 		t.Fatal(err)
 	}
 	must(w.step(w.ctx))

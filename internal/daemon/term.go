@@ -44,7 +44,9 @@ type term struct {
 
 func newTerm(d *daemon, lease *ledger.Leader) *term {
 	pause := backoff{least: time.Second, most: 30 * time.Second}
-	return &term{daemon: d, lease: lease, state: ledger.Active, tendPause: pause, waitingPause: pause, schedulePause: pause}
+	return &term{
+		daemon: d, lease: lease, state: ledger.Active, tendPause: pause, waitingPause: pause, schedulePause: pause,
+	}
 }
 
 // step does what is due, and returns when more will be. It may be called sooner, and has to be for

@@ -68,7 +68,8 @@ func newWorld(t testing.TB, names int, start time.Time, set ...string) *world {
 	w.sim = alpacasim.New(alpacasim.Options{Clock: w.clock, RequestsPerMinute: 10000})
 	w.sim.LoadPrices(w.market.Prices)
 	w.settings = must(config.Default().With(append([]string{
-		"broker.kind=alpaca-paper", "book.method=trp-mst", "book.lookback=60", "risk.cap=0.5", "schedule.mark_every=240h", "http.listen=off",
+		"broker.kind=alpaca-paper", "book.method=trp-mst", "book.lookback=60", "risk.cap=0.5",
+		"schedule.mark_every=240h", "http.listen=off",
 	}, set...)...))
 	w.db = must(store.Open(t.Context(), w.url))
 	w.book = ledger.Open(w.db.Pool(), w.settings.Book.Name)
@@ -95,7 +96,10 @@ func (w *world) configured() (*Setup, error) {
 		RequestsPerMinute: 10000, Clock: w.clock, Transport: w,
 	})
 	s.Engine = func(db *store.Store) *cycle.Engine {
-		return &cycle.Engine{Settings: s.Settings, Book: ledger.Open(db.Pool(), s.Settings.Book.Name), Broker: account, Clock: w.clock, Log: s.Log}
+		return &cycle.Engine{
+			Settings: s.Settings, Book: ledger.Open(db.Pool(), s.Settings.Book.Name),
+			Broker: account, Clock: w.clock, Log: s.Log,
+		}
 	}
 	return s, err
 }

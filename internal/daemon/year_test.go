@@ -61,7 +61,8 @@ func TestAYear_EachSlotTradesOnceOrIsMissed(t *testing.T) {
 			want = ledger.Done
 		}
 		if !run.Slot.Equal(slot) || run.Status != want {
-			t.Fatalf("run %d is %s for %s, want %s for %s: %s", run.ID, run.Status, stamp(*run.Slot), want, stamp(slot), run.Message)
+			t.Fatalf("run %d is %s for %s, want %s for %s: %s",
+				run.ID, run.Status, stamp(*run.Slot), want, stamp(slot), run.Message)
 		}
 		w.checkVolume(run)
 		switch {

@@ -32,8 +32,10 @@ func TestSet(t *testing.T) {
 	for _, c := range []struct{ key, text, want string }{
 		{"ratio", "7%", "0.07"}, {"ratio", "", "0.5"}, {"ratio", "1", "1"}, {"ratio", "+.25", "0.25"},
 		{"ratio", "1.01", "!nearest valid value is 1"}, {"ratio", "-1", "!nearest valid value is 0"},
-		{"ratio", "NaN", "!finite"}, {"ratio", "0x1", "!finite"}, {"cost_bps", "2%", "!finite"}, {"cost_bps", "1e999", "!finite"},
-		{"count", "010", "10"}, {"count", "20.0", "20"}, {"count", "2.5", "!whole"}, {"count", "0", "!above 0"}, {"count", "1e12", "!whole"},
+		{"ratio", "NaN", "!finite"}, {"ratio", "0x1", "!finite"}, {"cost_bps", "2%", "!finite"},
+		{"cost_bps", "1e999", "!finite"},
+		{"count", "010", "10"}, {"count", "20.0", "20"}, {"count", "2.5", "!whole"},
+		{"count", "0", "!above 0"}, {"count", "1e12", "!whole"},
 		{"cash", "1_000.10", "1000.1"}, {"cash", "1,000", "!no comma"},
 		{"wait", "1M 30s", "1m30s"}, {"wait", "30", "!duration such as"}, {"wait", "61m", "!at most 1h"},
 		{"on", "Yes", "true"}, {"on", "maybe", "!true or false"},

@@ -137,7 +137,8 @@ func (f Field) parseText(text string) (string, error) {
 		return text, nil
 	}
 	want := "want one of " + strings.Join(f.OneOf, ", ")
-	longer := slices.DeleteFunc(slices.Clone(f.OneOf), func(choice string) bool { return !strings.HasPrefix(choice, text+"-") })
+	longer := slices.DeleteFunc(slices.Clone(f.OneOf),
+		func(choice string) bool { return !strings.HasPrefix(choice, text+"-") })
 	if len(longer) > 0 {
 		want += "; did you mean " + strings.Join(longer, " or ") + "?"
 	} else if near, d := Nearest(text, f.OneOf); d <= 2 && d < len(near) {

@@ -37,7 +37,8 @@ func Parse(at, days, expression string) (*Schedule, error) {
 	if expression != "" {
 		spec, err := parseCron(strings.TrimSpace(expression))
 		if err != nil {
-			return nil, fmt.Errorf("got %.60q, want a cron expression such as \"45 9 * * MON-FRI\": %w", expression, err)
+			return nil, fmt.Errorf("got %.60q, want a cron expression such as \"45 9 * * MON-FRI\": %w",
+				expression, err)
 		}
 		return &Schedule{cron: spec, text: "cron " + expression}, nil
 	}

@@ -33,7 +33,9 @@ func (s *Schedule) Between(ctx context.Context, calendar broker.Calendar, after,
 }
 
 // slots stops at limit slots, unless that is negative.
-func (s *Schedule) slots(ctx context.Context, calendar broker.Calendar, after, until time.Time, limit int) ([]time.Time, error) {
+func (s *Schedule) slots(
+	ctx context.Context, calendar broker.Calendar, after, until time.Time, limit int,
+) ([]time.Time, error) {
 	// Whether a session is the first of its week or month depends on the sessions before it.
 	sessions, err := calendar.Sessions(ctx, s.period(after), clock.Day(until))
 	if err != nil {

@@ -65,7 +65,8 @@ func (c *channel) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	case c.status != http.StatusOK:
 		w.Header().Set("Location", "/login")
 		http.Error(w, "cannot POST "+r.URL.Path, c.status)
-	case json.NewDecoder(r.Body).Decode(&body) != nil || body.Mrkdwn == nil || *body.Mrkdwn || r.Header.Get("Content-Type") != "application/json":
+	case json.NewDecoder(r.Body).Decode(&body) != nil || body.Mrkdwn == nil || *body.Mrkdwn ||
+		r.Header.Get("Content-Type") != "application/json":
 		c.t.Error("want JSON that turns formatting off")
 	default:
 		c.messages = append(c.messages, body.Text)
@@ -109,16 +110,20 @@ func TestFlush_SendsOneMessageOnce(t *testing.T) {
 	c.queue(ledger.Event{Kind: "run_short", RunID: 12, Message: "short by $5", At: now.Add(-time.Hour)})
 	c.queue(ledger.Event{Kind: "break", Symbol: "AAPL", Message: "trpd has 1, the broker 2"})
 	c.queue(ledger.Event{Kind: "reduce_only", Actor: "operator@desk"})
-	const want = "trpd main: run 12 short at Tue 08:45 EST: short by $5\ntrpd main: break in AAPL: trpd has 1, the broker 2\ntrpd main: reduce only by operator@desk"
+	const want = "trpd main: run 12 short at Tue 08:45 EST: short by $5\ntrpd main: break in AAPL: trpd has 1, " +
+		"the broker 2\ntrpd main: reduce only by operator@desk"
 	c.expect(want)
 	c.expect(want)
 }
 
 func TestFlush_KeepsTextAsText(t *testing.T) {
 	c := newChannel(t)
-	c.queue(ledger.Event{Kind: "halt", Actor: "<!channel>", Message: "<https://example.com|P&L> @here\ntrpd main: resume"})
+	c.queue(ledger.Event{
+		Kind: "halt", Actor: "<!channel>", Message: "<https://example.com|P&L> @here\ntrpd main: resume",
+	})
 	c.queue(ledger.Event{Kind: "halt", Message: strings.Repeat("é", 5000)})
-	c.expect("trpd main: halt by &lt;!channel&gt;: &lt;https://example.com|P&amp;L&gt; @\u200bhere; trpd main: resume\n" +
+	c.expect("trpd main: halt by &lt;!channel&gt;: &lt;https://example.com|P&amp;L&gt; @\u200bhere; trpd main: " +
+		"resume\n" +
 		"trpd main: halt: " + strings.Repeat("é", 383) + "…")
 }
 
@@ -149,7 +154,8 @@ func TestFlush_KeepsWhatFailsAndNeverNamesTheAddress(t *testing.T) {
 	fails := func(phrase string) {
 		t.Helper()
 		c.queue(ledger.Event{Kind: "halt"})
-		if err := c.flush(); !errors.Is(err, alert.ErrUndelivered) || !strings.Contains(err.Error(), phrase) || strings.Contains(err.Error(), "hunter2") {
+		if err := c.flush(); !errors.Is(err, alert.ErrUndelivered) || !strings.Contains(err.Error(), phrase) ||
+			strings.Contains(err.Error(), "hunter2") {
 			t.Errorf("got %v, want %q and no address", err, phrase)
 		}
 	}
@@ -183,7 +189,8 @@ func TestFlush_ByManyAtOnceSendsOnce(t *testing.T) {
 }
 
 func TestNew_RefusesWhatIsNoAddressWithoutQuotingIt(t *testing.T) {
-	for _, address := range []string{"example.com" + secret, "ftp://example.com" + secret, "https://exa mple.com" + secret} {
+	for _, address := range []string{"example.com" + secret, "ftp://example.com" + secret,
+		"https://exa mple.com" + secret} {
 		if _, err := alert.New(address); fault.Of(err) != fault.Input || strings.Contains(err.Error(), "hunter2") {
 			t.Errorf("%s: %v", address, err)
 		}

@@ -33,7 +33,8 @@ type Daemon struct {
 // Handler serves the metrics of a book, calling state once a scrape.
 func Handler(book string, state func() Daemon) http.Handler {
 	registry := prometheus.NewRegistry()
-	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	registry.MustRegister(collectors.NewGoCollector(),
+		collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	registry.MustRegister(collector{book: book, state: state})
 	// Compressing a few kilobytes would cost an idle daemon a megabyte.
 	return promhttp.HandlerFor(registry, promhttp.HandlerOpts{DisableCompression: true})
@@ -66,7 +67,8 @@ type scrape struct {
 
 func (s scrape) write(name, help string, labels prometheus.Labels, value float64) {
 	labels["book"] = s.book
-	s.out <- prometheus.MustNewConstMetric(prometheus.NewDesc("trpd_"+name, help, nil, labels), prometheus.GaugeValue, value)
+	s.out <- prometheus.MustNewConstMetric(prometheus.NewDesc("trpd_"+name, help, nil, labels),
+		prometheus.GaugeValue, value)
 }
 
 func (s scrape) gauge(name, help string, value float64) {
@@ -121,8 +123,10 @@ func (s scrape) read(book *ledger.Book) bool {
 		s.labelled("state", "1 for the state that the book is in.", "state", string(state), one(state == status.State))
 	}
 	for _, is := range statuses {
-		s.labelled("runs", "Number of the book's runs that have this status.", "status", string(is), float64(vitals.Runs[is]))
-		s.labelled("last_run_status", "1 for the status of the latest run that was not unchanged.", "status", string(is), one(is == vitals.Outcome))
+		s.labelled("runs", "Number of the book's runs that have this status.",
+			"status", string(is), float64(vitals.Runs[is]))
+		s.labelled("last_run_status", "1 for the status of the latest run that was not unchanged.",
+			"status", string(is), one(is == vitals.Outcome))
 	}
 	s.time("next_run", "The next slot of the schedule.", status.NextRunAt)
 	s.time("last_run", "When the latest run started.", status.LastRunAt)
@@ -131,13 +135,15 @@ func (s scrape) read(book *ledger.Book) bool {
 	s.gauge("positions", "Number of the book's positions.", float64(status.Positions))
 	s.gauge("open_orders", "Number of orders that are working or unknown.", float64(status.OpenOrders))
 	s.gauge("breaks", "Number of the book's own positions on which the broker disagrees.", float64(vitals.Own))
-	s.gauge("foreign_positions", "Number of positions at the broker that the book did not open.", float64(vitals.Foreign))
+	s.gauge("foreign_positions", "Number of positions at the broker that the book did not open.",
+		float64(vitals.Foreign))
 	if status.MarkedAt != nil {
 		s.gauge("equity_dollars", "Account equity at the latest mark.", status.Equity.InexactFloat64())
 		s.gauge("gross_exposure_ratio", "Gross exposure, as a share of capital.", status.Gross)
 		s.gauge("net_exposure_ratio", "Net exposure, as a share of capital.", status.Net)
 		s.gauge("drawdown_ratio", "Loss from the high-water mark, net of deposits and withdrawals.", status.Drawdown)
-		s.gauge("daily_return_ratio", "Return since the previous day's last mark, net of deposits and withdrawals.", vitals.DailyReturn)
+		s.gauge("daily_return_ratio", "Return since the previous day's last mark, net of deposits and withdrawals.",
+			vitals.DailyReturn)
 	}
 	return true
 }

@@ -21,7 +21,9 @@ func (f *facts) series(name string, value func(ledger.CurvePoint) float64) []cha
 }
 
 func (f *facts) equity() chart.Lines {
-	return chart.Lines{Unit: chart.Dollars, Series: f.series("equity", func(p ledger.CurvePoint) float64 { return p.Equity })}
+	return chart.Lines{
+		Unit: chart.Dollars, Series: f.series("equity", func(p ledger.CurvePoint) float64 { return p.Equity }),
+	}
 }
 
 func (f *facts) drawdown() chart.Lines {
@@ -71,7 +73,8 @@ func breaksTable(breaks []ledger.Break) chart.Table {
 		if k.StoredQty.IsZero() {
 			tone = render.Plain
 		}
-		t.Add(render.Text(k.Symbol).In(tone), render.Shares(k.StoredQty), render.Shares(k.BrokerQty), render.Time(k.OpenedAt), render.Text(k.Cause))
+		t.Add(render.Text(k.Symbol).In(tone), render.Shares(k.StoredQty), render.Shares(k.BrokerQty),
+			render.Time(k.OpenedAt), render.Text(k.Cause))
 	}
 	return chart.Table{Table: t}
 }

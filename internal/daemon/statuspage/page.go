@@ -99,9 +99,16 @@ func Build(ctx context.Context, book *ledger.Book, d Daemon) (page chart.Page, c
 		chart.Section{ID: "state", Block: f.stateStats(d)},
 		chart.Section{ID: "book", Block: f.bookStats(), Empty: "The account has not been marked yet."},
 		chart.Section{ID: "equity", Title: "Equity", Block: f.equity(), Empty: "No marks yet."},
-		chart.Section{ID: "drawdown", Title: "Drawdown", Note: "Net of deposits and withdrawals.", Half: true, Block: f.drawdown(), Empty: "No marks yet."},
-		chart.Section{ID: "sectors", Title: "Exposure by sector", Half: true, Block: f.sectors(), Empty: "No positions."},
-		chart.Section{ID: "breaks", Title: "Breaks", Block: breaksTable(f.breaks), Empty: "None at the last reconciliation."},
+		chart.Section{
+			ID: "drawdown", Title: "Drawdown", Note: "Net of deposits and withdrawals.", Half: true,
+			Block: f.drawdown(), Empty: "No marks yet.",
+		},
+		chart.Section{
+			ID: "sectors", Title: "Exposure by sector", Half: true, Block: f.sectors(), Empty: "No positions.",
+		},
+		chart.Section{
+			ID: "breaks", Title: "Breaks", Block: breaksTable(f.breaks), Empty: "None at the last reconciliation.",
+		},
 		f.treeSection(),
 		chart.Section{ID: "runs", Title: "Last runs", Block: runsTable(f.runs)},
 		chart.Section{ID: "orders", Title: "Last orders", Block: ordersTable(f.orders)},
@@ -126,13 +133,17 @@ func (f *facts) concerns() []string {
 	var concerns []string
 	if s := f.status; s.State == ledger.Halted || s.State == ledger.ReduceOnly {
 		concerns = append(concerns, fmt.Sprintf("the book is %s, by %s at %s: %s",
-			strings.ReplaceAll(string(s.State), "_", "-"), s.StateBy, render.Moment(s.StateAt), cmp.Or(s.StateReason, "no reason given")))
+			strings.ReplaceAll(string(s.State), "_", "-"), s.StateBy, render.Moment(s.StateAt),
+			cmp.Or(s.StateReason, "no reason given")))
 	}
-	if i := slices.IndexFunc(f.runs, func(r ledger.Run) bool { return r.Status != ledger.Unchanged }); i >= 0 && f.runs[i].Message != "" {
-		concerns = append(concerns, fmt.Sprintf("run %d, %s: %s", f.runs[i].ID, runStatus(f.runs[i].Status), f.runs[i].Message))
+	if i := slices.IndexFunc(f.runs, func(r ledger.Run) bool { return r.Status != ledger.Unchanged }); i >= 0 &&
+		f.runs[i].Message != "" {
+		concerns = append(concerns,
+			fmt.Sprintf("run %d, %s: %s", f.runs[i].ID, runStatus(f.runs[i].Status), f.runs[i].Message))
 	}
 	if f.vitals.Own > 0 {
-		concerns = append(concerns, "the broker disagrees on "+render.Count(f.vitals.Own, "position")+"; see the breaks below")
+		concerns = append(concerns,
+			"the broker disagrees on "+render.Count(f.vitals.Own, "position")+"; see the breaks below")
 	}
 	return concerns
 }
@@ -152,11 +163,13 @@ func (f *facts) stateStats(d Daemon) chart.Stats {
 	}
 	last := render.Stat{Label: "Last run", Value: render.Text("none yet")}
 	if s.LastRunID != 0 {
-		last.Value, last.Detail = runStatus(s.LastRunStatus), fmt.Sprintf("run %d, %s", s.LastRunID, render.Moment(s.LastRunAt))
+		last.Value, last.Detail = runStatus(s.LastRunStatus),
+			fmt.Sprintf("run %d, %s", s.LastRunID, render.Moment(s.LastRunAt))
 	}
 	reconciled := render.Stat{Label: "Reconciled", Value: render.Text("not yet")}
 	if at := f.vitals.ReconciledAt; at != nil {
-		reconciled.Value, reconciled.Detail = render.Time(*at), render.Count(len(f.breaks), "break")+", "+render.Count(s.OpenOrders, "open order")
+		reconciled.Value, reconciled.Detail = render.Time(*at), render.Count(len(f.breaks), "break")+
+			", "+render.Count(s.OpenOrders, "open order")
 	}
 	return chart.Stats{next, last, reconciled, leader}
 }
@@ -188,11 +201,17 @@ func (f *facts) bookStats() chart.Stats {
 		}
 	}
 	return chart.Stats{
-		{Label: "Equity", Value: render.Money(s.Equity), Detail: s.MarkedAt.In(clock.NewYork).Format("at 15:04 on 2 Jan")},
+		{
+			Label: "Equity", Value: render.Money(s.Equity),
+			Detail: s.MarkedAt.In(clock.NewYork).Format("at 15:04 on 2 Jan"),
+		},
 		{Label: "Day's return", Value: render.Percent(f.vitals.DailyReturn, 2).Signed()},
 		{Label: "Drawdown", Value: render.Percent(s.Drawdown, 2)},
 		{Label: "Gross", Value: render.Percent(s.Gross, 1)},
 		{Label: "Net", Value: render.Percent(s.Net, 1).Signed()},
-		{Label: "Positions", Value: render.Int(len(f.holdings)), Detail: fmt.Sprintf("%d long, %d short", len(f.holdings)-shorts, shorts)},
+		{
+			Label: "Positions", Value: render.Int(len(f.holdings)),
+			Detail: fmt.Sprintf("%d long, %d short", len(f.holdings)-shorts, shorts),
+		},
 	}
 }

@@ -49,7 +49,8 @@ func (f Files) Read(ctx context.Context, path string) (*Document, error) {
 			return nil, err
 		}
 	}
-	return nil, fault.Stopped.Errorf("%s: is still being written: close it first, or write it under another name and then rename it", path)
+	return nil, fault.Stopped.Errorf(
+		"%s: is still being written: close it first, or write it under another name and then rename it", path)
 }
 
 // try returns the file, or how long to wait for it.

@@ -40,7 +40,8 @@ func TestReadWaitsForAGrowingFile(t *testing.T) {
 		}
 		grow()
 		doc, err := fetch.Files{Clock: busy{virtual, grow}, Settle: time.Second}.Read(t.Context(), path)
-		if lines == 3 && (err != nil || doc.Data != "A,1\nA,1\nA,1\n") || lines == 100 && fault.Of(err) != fault.Stopped {
+		if lines == 3 && (err != nil || doc.Data != "A,1\nA,1\nA,1\n") ||
+			lines == 100 && fault.Of(err) != fault.Stopped {
 			t.Errorf("with %d lines: %v, %v", lines, doc, err)
 		}
 	}
@@ -79,11 +80,13 @@ func TestReadRefuses(t *testing.T) {
 
 func TestGlobSkipsUnfinishedFiles(t *testing.T) {
 	dir := t.TempDir()
-	for _, name := range []string{"s.csv", "s.csv.tmp", "s.csv.part", ".s.csv", "~$s.xlsx", "s.csv~", "s.csv.md5", "s_temp_1.csv"} {
+	for _, name := range []string{"s.csv", "s.csv.tmp", "s.csv.part", ".s.csv",
+		"~$s.xlsx", "s.csv~", "s.csv.md5", "s_temp_1.csv"} {
 		must.OK(t, os.WriteFile(filepath.Join(dir, name), nil, 0o600))
 	}
 	for pattern, want := range map[string]string{"*": "s.csv", "s_temp_*": "s_temp_1.csv"} {
-		if got, err := fetch.Glob(filepath.Join(dir, pattern)); err != nil || len(got) != 1 || filepath.Base(got[0].Path) != want {
+		if got, err := fetch.Glob(filepath.Join(dir, pattern)); err != nil || len(got) != 1 ||
+			filepath.Base(got[0].Path) != want {
 			t.Errorf("%s gives %v, %v", pattern, got, err)
 		}
 	}

@@ -23,7 +23,9 @@ type Match struct {
 
 var (
 	// temporary matches what editors, browsers, rsync and careful writers call an unfinished file.
-	temporary = regexp.MustCompile(`^[.~#_]|~$|(^|[-_.])(tmp|temp|part|partial|filepart|crdownload|inprogress|incomplete|swp|bak|lock)([-_.]\w|$)|^tmp\w{6,}|\.(new|download)$`)
+	temporary = regexp.MustCompile(
+		`^[.~#_]|~$|(^|[-_.])(tmp|temp|part|partial|filepart|crdownload|inprogress|incomplete|swp|bak|` +
+			`lock)([-_.]\w|$)|^tmp\w{6,}|\.(new|download)$`)
 	tableFile = regexp.MustCompile(`(?i)\.(csv|tsv|txt|json|jsonl|ndjson|xlsx|parquet|pq|gz|zip)$`)
 	otherFile = regexp.MustCompile(`(?i)^(readme|licen[cs]e)\b|\.(md5|sha\d*|asc|sig|done|ok)$`)
 	nameDate  = regexp.MustCompile(`(?:^|\D)((?:19|20)\d\d)[-_.]?(\d\d)[-_.]?(\d\d)(?:\D|$|\d{4}|\d{6})`)
@@ -43,7 +45,8 @@ func Glob(pattern string) ([]Match, error) {
 	for _, path := range paths {
 		name := filepath.Base(path)
 		// A word that the pattern itself spells out marks no file as unfinished.
-		unfinished := temporary.MatchString(name) && !temporary.MatchString(strings.ReplaceAll(filepath.Base(pattern), "*", "x"))
+		unfinished := temporary.MatchString(name) &&
+			!temporary.MatchString(strings.ReplaceAll(filepath.Base(pattern), "*", "x"))
 		if info, err := os.Stat(path); err == nil && !info.IsDir() && !unfinished && !otherFile.MatchString(name) {
 			matches = append(matches, Match{Path: path, Date: dateOfName(name), modified: info.ModTime()})
 		}

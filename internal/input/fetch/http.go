@@ -149,7 +149,8 @@ func statusError(reply *http.Response) error {
 		return nil
 	case code == http.StatusUnauthorized, code == http.StatusForbidden:
 		return fault.Input.Errorf("%w: check signals.token", err)
-	case code == http.StatusAccepted, code == http.StatusRequestTimeout, code == http.StatusTooManyRequests, code >= 500:
+	case code == http.StatusAccepted, code == http.StatusRequestTimeout,
+		code == http.StatusTooManyRequests, code >= 500:
 		seconds, _ := strconv.ParseUint(reply.Header.Get("Retry-After"), 10, 16) // 0 leaves the usual pause.
 		return passing{error: err, pause: time.Duration(seconds) * time.Second}
 	}

@@ -28,7 +28,10 @@ func serve(t *testing.T, handlers ...http.HandlerFunc) (fetch.Web, *atomic.Int32
 		handlers[min(int(requests.Add(1)), len(handlers))-1](w, r)
 	}))
 	t.Cleanup(server.Close)
-	return fetch.Web{URL: server.URL + "/secret?key=secret", Token: "secret", Timeout: time.Minute, Retries: 3, Clock: clock.NewVirtual(start)}, requests
+	return fetch.Web{
+		URL: server.URL + "/secret?key=secret", Token: "secret", Timeout: time.Minute,
+		Retries: 3, Clock: clock.NewVirtual(start),
+	}, requests
 }
 
 func whole(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, feed) }
@@ -42,10 +45,12 @@ func reply(code int, header, value string) http.HandlerFunc {
 }
 
 func TestGetRetries(t *testing.T) {
-	web, requests := serve(t, reply(503, "Server", "x"), reply(429, "Retry-After", "7"), reply(200, "Content-Length", "999"), whole)
+	web, requests := serve(t, reply(503, "Server", "x"), reply(429, "Retry-After", "7"),
+		reply(200, "Content-Length", "999"), whole)
 	doc, err := web.Get(t.Context())
 	must.OK(t, err)
-	if waited := doc.Time.Sub(start); doc.Data != feed || requests.Load() != 4 || waited != 9500*time.Millisecond || strings.Contains(doc.Name, "secret") {
+	if waited := doc.Time.Sub(start); doc.Data != feed || requests.Load() != 4 ||
+		waited != 9500*time.Millisecond || strings.Contains(doc.Name, "secret") {
 		t.Errorf("got %+v after %d requests and %v", doc, requests.Load(), waited)
 	}
 }
@@ -73,7 +78,8 @@ func TestGetFails(t *testing.T) {
 	} {
 		web, requests := serve(t, c.handler)
 		_, err := web.Get(t.Context())
-		if fault.Of(err) != c.class || !strings.Contains(err.Error(), c.says) || strings.Contains(err.Error(), "secret") || requests.Load() != c.requests {
+		if fault.Of(err) != c.class || !strings.Contains(err.Error(), c.says) ||
+			strings.Contains(err.Error(), "secret") || requests.Load() != c.requests {
 			t.Errorf("got %v after %d requests, want %q", err, requests.Load(), c.says)
 		}
 	}
@@ -106,7 +112,8 @@ func TestGetChecksCertificates(t *testing.T) {
 	server.StartTLS()
 	defer server.Close()
 	web := fetch.Web{URL: server.URL, Timeout: time.Minute, Retries: 3, Clock: clock.NewVirtual(start)}
-	if _, err := web.Get(t.Context()); err == nil || !strings.Contains(err.Error(), "certificate") || !web.Clock.Now().Equal(start) {
+	if _, err := web.Get(t.Context()); err == nil || !strings.Contains(err.Error(), "certificate") ||
+		!web.Clock.Now().Equal(start) {
 		t.Error(err)
 	}
 }

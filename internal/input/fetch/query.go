@@ -26,7 +26,8 @@ func Query(ctx context.Context, databaseURL, sql string, timeout time.Duration, 
 	config, err := pgconn.ParseConfig(databaseURL)
 	if err != nil {
 		// pgx's error quotes the string, and cannot hide the password in one that it cannot parse.
-		return nil, fault.Input.Errorf("signals.database_url is not a Postgres connection string, such as postgres://user:password@host/name")
+		return nil, fault.Input.Errorf(
+			"signals.database_url is not a Postgres connection string, such as postgres://user:password@host/name")
 	}
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
@@ -36,7 +37,8 @@ func Query(ctx context.Context, databaseURL, sql string, timeout time.Duration, 
 	}
 	defer conn.Close(ctx)
 	// After the SELECT, Postgres no longer lets the transaction be made writable.
-	begin := fmt.Sprintf("BEGIN READ ONLY; SET LOCAL statement_timeout = %d; SET LOCAL DateStyle = ISO; SET LOCAL extra_float_digits = 3; SELECT 1",
+	begin := fmt.Sprintf("BEGIN READ ONLY; SET LOCAL statement_timeout = %d; SET LOCAL DateStyle = ISO; "+
+		"SET LOCAL extra_float_digits = 3; SELECT 1",
 		max(timeout.Milliseconds(), 1))
 	if _, err := conn.Exec(ctx, begin).ReadAll(); err != nil {
 		return nil, queryError(err, timeout)
@@ -87,7 +89,8 @@ func queryError(err error, timeout time.Duration) error {
 		return fmt.Errorf("%s: no result within signals.timeout, %v", queryName, timeout)
 	case strings.HasPrefix(code, "25"): // Invalid transaction state.
 		return fault.Input.Errorf("%s: may only read: %w", queryName, err)
-	case strings.HasPrefix(code, "42"), strings.HasPrefix(code, "22"), strings.HasPrefix(code, "0A"): // Syntax, names, rights and data.
+	// Syntax, names, rights and data.
+	case strings.HasPrefix(code, "42"), strings.HasPrefix(code, "22"), strings.HasPrefix(code, "0A"):
 		return fault.Input.Errorf("%s: %w", queryName, err)
 	}
 	return fmt.Errorf("%s: %w", queryName, err)

@@ -42,11 +42,14 @@ func (l *layout) find(setting, given string, usual tiers, accept func(column int
 	case len(found) == 1:
 		return found[0], nil
 	case len(found) > 1 && (given != "" || l.section == "" || sameName(l.Header[found[0]], l.Header[found[1]])):
-		return none, l.Errorf("it is unclear which of the columns %s to read: rename or remove all but one", l.list(found))
+		return none, l.Errorf("it is unclear which of the columns %s to read: rename or remove all but one",
+			l.list(found))
 	case len(found) > 1:
-		return none, l.Errorf("it is unclear which of the columns %s to read: set %s.%s", l.list(found), l.section, setting)
+		return none, l.Errorf("it is unclear which of the columns %s to read: set %s.%s",
+			l.list(found), l.section, setting)
 	case given != "":
-		return none, l.Errorf("%s.%s is %s, but the columns are %s", l.section, setting, table.Quote(given), table.List(l.Header))
+		return none, l.Errorf("%s.%s is %s, but the columns are %s",
+			l.section, setting, table.Quote(given), table.List(l.Header))
 	}
 	return none, nil
 }
@@ -131,7 +134,8 @@ func (l *layout) others(taken ...int) []int {
 	var columns []int
 	for column, name := range l.Header {
 		remarks := remarkNames.tier(name) >= 0 && !tickerPattern.MatchString(name) && !table.IsNumber(l.first(column))
-		if !remarks && !slices.Contains(taken, column) && (!isIndex(name) || column > slices.Max(taken) && !l.first(column).Blank()) {
+		if !remarks && !slices.Contains(taken, column) &&
+			(!isIndex(name) || column > slices.Max(taken) && !l.first(column).Blank()) {
 			columns = append(columns, column)
 		}
 	}

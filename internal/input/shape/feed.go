@@ -36,7 +36,8 @@ func Signals(t *table.Table, named Columns) (*signals.History, error) {
 	switch {
 	case f.symbol != none:
 		err = f.readLong()
-	case f.date == none || f.value != none || slices.ContainsFunc(l.others(f.date), l.holdsWords) && len(l.others(f.date)) == 2:
+	case f.date == none || f.value != none ||
+		slices.ContainsFunc(l.others(f.date), l.holdsWords) && len(l.others(f.date)) == 2:
 		err = l.missing("symbols", "symbol_column", "symbol")
 	default:
 		err = f.readWide()
@@ -84,10 +85,12 @@ func (f *feed) readLong() error {
 			at = asDate(at)
 		}
 		if side >= 0 && side != f.value && value > 0 && isShort(r.Cells[side]) {
-			return f.CellErrorf(r.Line, side, "says %s, but the signal is positive: trpd reads the side from the sign, so make shorts negative",
+			return f.CellErrorf(r.Line, side,
+				"says %s, but the signal is positive: trpd reads the side from the sign, so make shorts negative",
 				table.Quote(r.Cells[side].String()))
 		}
-		f.byTime[at] = append(f.byTime[at], entry{symbol: int32(id), column: int32(f.value), line: r.Line, value: value})
+		f.byTime[at] = append(f.byTime[at],
+			entry{symbol: int32(id), column: int32(f.value), line: r.Line, value: value})
 		return nil
 	})
 }
@@ -105,7 +108,8 @@ func (f *feed) settleValue() error {
 	for _, column := range f.others(f.symbol, f.date) {
 		if first := f.first(column); table.IsDate(first) && !table.IsNumber(first) {
 			if f.date == none {
-				f.Notef("the dates in column %s are not used; set signals.date_column if they date the signals", table.Quote(f.Header[column]))
+				f.Notef("the dates in column %s are not used; set signals.date_column if they date the signals",
+					table.Quote(f.Header[column]))
 			}
 			continue
 		}
@@ -117,7 +121,8 @@ func (f *feed) settleValue() error {
 		}
 		f.value = rest[0]
 	}
-	if name := f.Header[f.value]; f.named.Value == "" && fold(name) != "signal" && !isIndex(name) && (len(rest) > 1 || signalNames.tier(name) < 0) {
+	if name := f.Header[f.value]; f.named.Value == "" && fold(name) != "signal" && !isIndex(name) &&
+		(len(rest) > 1 || signalNames.tier(name) < 0) {
 		f.Notef("signals are from column %s", table.Quote(name))
 	}
 	return nil
@@ -211,7 +216,8 @@ func (f *feed) batches(times []time.Time) [][]time.Time {
 func (f *feed) disjoint(times []time.Time, gap time.Duration) int {
 	seen := map[int32]bool{}
 	for i, at := range times {
-		if i > 0 && (at.Sub(times[i-1]) > gap || slices.ContainsFunc(f.byTime[at], func(e entry) bool { return seen[e.symbol] })) {
+		if i > 0 && (at.Sub(times[i-1]) > gap ||
+			slices.ContainsFunc(f.byTime[at], func(e entry) bool { return seen[e.symbol] })) {
 			return i
 		}
 		for _, e := range f.byTime[at] {
@@ -225,7 +231,8 @@ func (f *feed) disjoint(times []time.Time, gap time.Duration) int {
 func (f *feed) unique(entries []entry) ([]signals.Signal, error) {
 	names := f.symbols.names
 	slices.SortFunc(entries, func(a, b entry) int {
-		return cmp.Or(cmp.Compare(names[a.symbol], names[b.symbol]), cmp.Compare(a.line, b.line), cmp.Compare(a.column, b.column))
+		return cmp.Or(cmp.Compare(names[a.symbol], names[b.symbol]), cmp.Compare(a.line, b.line),
+			cmp.Compare(a.column, b.column))
 	})
 	unique := make([]signals.Signal, 0, len(entries))
 	for i, e := range entries {

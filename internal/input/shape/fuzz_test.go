@@ -42,15 +42,18 @@ func readEveryWay(t *testing.T, data string) {
 	if ok(matrix.Add(parsed)) {
 		if p, err := matrix.Finish("prices"); ok(err) {
 			unsound := func(column []float64) bool {
-				return len(column) != len(p.Times) || slices.ContainsFunc(column, func(v float64) bool { return v <= 0 || math.IsInf(v, 0) })
+				return len(column) != len(p.Times) ||
+					slices.ContainsFunc(column, func(v float64) bool { return v <= 0 || math.IsInf(v, 0) })
 			}
-			if slices.ContainsFunc(p.Close, unsound) || !slices.IsSorted(p.Symbols) || !slices.IsSortedFunc(p.Times, time.Time.Compare) {
+			if slices.ContainsFunc(p.Close, unsound) || !slices.IsSorted(p.Symbols) ||
+				!slices.IsSortedFunc(p.Times, time.Time.Compare) {
 				t.Fatalf("unsound prices %v", p)
 			}
 		}
 	}
 	if g, err := shape.Groups(parsed); ok(err) {
-		if slices.ContainsFunc(slices.Collect(maps.Values(g.Labels)), func(labels []string) bool { return len(labels) != len(g.Levels) }) {
+		if slices.ContainsFunc(slices.Collect(maps.Values(g.Labels)),
+			func(labels []string) bool { return len(labels) != len(g.Levels) }) {
 			t.Fatalf("unsound groups %v", g)
 		}
 	}
@@ -111,23 +114,34 @@ func FuzzParquet(f *testing.F) {
 func FuzzWorkbook(f *testing.F) {
 	f.Add(`<row r="1"><c r="A1" t="inlineStr"><is><t>symbol</t></is></c><c r="B1" t="str"><v>signal</v></c></row>` +
 		`<row r="2"><c r="A2" t="b"><v>1</v></c><c r="B2" s="1"><f>1/2</f><v>0.5</v></c></row>`)
-	f.Add(`<row><c t="str"><v>date</v></c><c t="s"><v>0</v></c></row><row><c><v>45359</v></c><c t="e"><v>#N/A</v></c></row>`)
+	f.Add(
+		`<row><c t="str"><v>date</v></c><c t="s"><v>0</v></c></row><row><c><v>45359</v></c><c t="e">` +
+			`<v>#N/A</v></c></row>`)
 	f.Fuzz(func(t *testing.T, rows string) { readEveryWay(t, pack(t, rows)) })
 }
 
 // pack returns a workbook with the given XML for its rows.
 func pack(tb testing.TB, rows string) string {
 	const relation = `<Relationships xmlns="http://schemas.openxmlformats.org/package/2006/relationships">` +
-		`<Relationship Id="r" Type="http://schemas.openxmlformats.org/officeDocument/2006/relationships/{type}" Target="{target}"/></Relationships>`
+		`<Relationship Id="r" ` +
+`Type="http://schemas.openxmlformats.org/officeDocument/2006/relationships/{type}" ` +
+`Target="{target}"/></Relationships>`		`<Relationship Id="r" ` +
+`Type="http://schemas.openxmlformats.org/officeDocument/2006/relationships/{type}" ` +
+`Target="{target}"/></Relationships>`
 	var b bytes.Buffer
 	archive := zip.NewWriter(&b)
 	for _, part := range [][2]string{
 		{"[Content_Types].xml", `<Types xmlns="http://schemas.openxmlformats.org/package/2006/content-types"/>`},
-		{"_rels/.rels", strings.NewReplacer("{type}", "officeDocument", "{target}", "xl/workbook.xml").Replace(relation)},
-		{"xl/_rels/workbook.xml.rels", strings.NewReplacer("{type}", "worksheet", "{target}", "worksheets/sheet1.xml").Replace(relation)},
+		{"_rels/.rels", strings.NewReplacer("{type}", "officeDocument", "{target}",
+			"xl/workbook.xml").Replace(relation)},
+		{"xl/_rels/workbook.xml.rels",
+			strings.NewReplacer("{type}", "worksheet", "{target}", "worksheets/sheet1.xml").Replace(relation)},
 		{"xl/workbook.xml", `<workbook xmlns="http://schemas.openxmlformats.org/spreadsheetml/2006/main" ` +
-			`xmlns:r="http://schemas.openxmlformats.org/officeDocument/2006/relationships"><sheets><sheet name="S" sheetId="1" r:id="r"/></sheets></workbook>`},
-		{"xl/worksheets/sheet1.xml", `<worksheet xmlns="http://schemas.openxmlformats.org/spreadsheetml/2006/main"><sheetData>` + rows + "</sheetData></worksheet>"},
+			`xmlns:r="http://schemas.openxmlformats.org/officeDocument/2006/relationships"><sheets>` +
+				`<sheet name="S" sheetId="1" r:id="r"/></sheets></workbook>`},
+		{"xl/worksheets/sheet1.xml",
+			`<worksheet xmlns="http://schemas.openxmlformats.org/spreadsheetml/2006/main"><sheetData>` +
+				rows + "</sheetData></worksheet>"},
 	} {
 		w, err := archive.CreateHeader(&zip.FileHeader{Name: part[0]})
 		if err == nil {
@@ -148,7 +162,8 @@ func TestBrokenSheetIsNotAShortOne(t *testing.T) {
 	if whole, err := table.Parse("whole", pack(t, row+row), table.Options{}); err != nil || len(whole.Head) != 2 {
 		t.Errorf("got %v, %v", whole, err)
 	}
-	if _, err := table.Parse("broken", pack(t, row+"&"+row), table.Options{}); err == nil || !strings.Contains(err.Error(), "damaged") {
+	if _, err := table.Parse("broken", pack(t, row+"&"+row), table.Options{}); err == nil ||
+		!strings.Contains(err.Error(), "damaged") {
 		t.Errorf("got %v", err)
 	}
 }

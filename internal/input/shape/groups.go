@@ -47,7 +47,8 @@ func Groups(t *table.Table) (*signals.Groups, error) {
 		if id == len(keys) {
 			keys, lines = append(keys, row), append(lines, r.Line)
 		} else if !slices.Equal(keys[id], row) {
-			return l.CellErrorf(r.Line, symbol, "%s has other labels in %s: keep one row", all.names[id], l.Line(lines[id]))
+			return l.CellErrorf(r.Line, symbol, "%s has other labels in %s: keep one row",
+				all.names[id], l.Line(lines[id]))
 		}
 		return nil
 	})
@@ -119,7 +120,8 @@ func (l *layout) groupColumns() (symbol int, levels []int, err error) {
 	}
 	const mostLevels = 20
 	if len(levels) > mostLevels {
-		return none, nil, l.Errorf("has %d columns besides the symbols, but the limit is %d levels of grouping", len(levels), mostLevels)
+		return none, nil, l.Errorf("has %d columns besides the symbols, but the limit is %d levels of grouping",
+			len(levels), mostLevels)
 	}
 	if len(levels) == 0 {
 		return none, nil, l.Errorf("has symbols, but no column of groups, such as sector")

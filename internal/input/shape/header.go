@@ -90,13 +90,15 @@ var tickerPattern = regexp.MustCompile(`^[A-Z]{1,5}([-./ ][A-Z]{1,3})?$`)
 // likeRecord tells a row of the table, which starts with a ticker or a date, from a title.
 func likeRecord(r table.Row) bool {
 	key := r.Cell(0)
-	return r.Filled() > 1 && (tickerPattern.MatchString(key.Text) || table.IsDate(key)) && holdsData(table.Row{Cells: r.Cells[1:]})
+	return r.Filled() > 1 && (tickerPattern.MatchString(key.Text) || table.IsDate(key)) &&
+		holdsData(table.Row{Cells: r.Cells[1:]})
 }
 
 // skipTitle refuses to skip what looks like data, as when a file was sorted along with its header.
 func skipTitle(t *table.Table, rows int) error {
 	if i := slices.IndexFunc(t.Head[:rows], likeRecord); i >= 0 {
-		return t.LineErrorf(t.Head[i].Line, "looks like data, but the table starts in %s: put the header first, and give each row all its cells",
+		return t.LineErrorf(t.Head[i].Line,
+			"looks like data, but the table starts in %s: put the header first, and give each row all its cells",
 			t.Line(t.Head[rows].Line))
 	}
 	if rows > 0 {

@@ -39,7 +39,9 @@ func (p *Prices) used(field string) {
 }
 
 // addRow files a row's values. One without any, such as a holiday's, leaves no trace.
-func (p *Prices) addRow(l *layout, r table.Row, dates *table.Dates, numbers *table.Numbers, all []series, capacity int) error {
+func (p *Prices) addRow(
+	l *layout, r table.Row, dates *table.Dates, numbers *table.Numbers, all []series, capacity int,
+) error {
 	written, err := dates.Read(r)
 	if err != nil {
 		return err
@@ -90,11 +92,13 @@ func (p *Prices) vet(l *layout, r table.Row, column int, v float64) (float64, er
 	text := table.Quote(r.Cells[column].String())
 	switch kind := p.options.Kind; {
 	case kind == simpleReturns && v <= -1, kind == logReturns && math.Abs(v) > largestLog:
-		return 0, l.CellErrorf(r.Line, column, "%s cannot be a return: write 1.5%% as 0.015 or with its percent sign, and check prices.kind", text)
+		return 0, l.CellErrorf(r.Line, column,
+			"%s cannot be a return: write 1.5%% as 0.015 or with its percent sign, and check prices.kind", text)
 	case p.options.returns():
 		return v, nil
 	case v < 0:
-		return 0, l.CellErrorf(r.Line, column, "%s is negative: want a price, or prices.kind set to returns if that is what the table holds", text)
+		return 0, l.CellErrorf(r.Line, column,
+			"%s is negative: want a price, or prices.kind set to returns if that is what the table holds", text)
 	}
 	if p.zeros++; p.zeros == 1 {
 		p.firstZero = l.Place(r.Line, column)
@@ -166,7 +170,8 @@ func (p *Prices) Finish(name string) (*signals.Prices, error) {
 	filled := p.dropFilledDays(out)
 	out.Notes = p.remarks(name, out)
 	if filled > 0 {
-		out.Notes = append(out.Notes, fmt.Sprintf("%s: rows that only fill a weekend or holiday are left out (%d in all)", name, filled))
+		out.Notes = append(out.Notes,
+			fmt.Sprintf("%s: rows that only fill a weekend or holiday are left out (%d in all)", name, filled))
 	}
 	if p.options.returns() {
 		return out, p.compound(name, out)
@@ -224,7 +229,8 @@ func (p *Prices) remarks(name string, out *signals.Prices) []string {
 		if len(p.namedByFile) == 1 {
 			note += ", as " + p.namedByFile[0] + " by the file's name"
 		}
-		if !p.options.returns() && slices.ContainsFunc(p.fields, func(f string) bool { return closeNames.tier(f) != 0 }) {
+		if !p.options.returns() &&
+			slices.ContainsFunc(p.fields, func(f string) bool { return closeNames.tier(f) != 0 }) {
 			note += "; it should be adjusted for splits and dividends"
 		}
 		notes = append(notes, note)
@@ -264,7 +270,8 @@ func sparseBars(name string, p *signals.Prices) []string {
 	if len(sparse) == 0 {
 		return nil
 	}
-	return []string{fmt.Sprintf("%s: the bars of %s look weekly or monthly, not daily; book.lookback, momentum and yearly figures count rows as days",
+	return []string{fmt.Sprintf("%s: the bars of %s look weekly or monthly, not daily; book.lookback, "+
+		"momentum and yearly figures count rows as days",
 		name, strings.ReplaceAll(table.List(sparse), `"`, ""))}
 }
 
@@ -300,7 +307,8 @@ func (p *Prices) compound(name string, out *signals.Prices) error {
 		out.Close[i] = index
 	}
 	if 2*large > count {
-		return fault.Input.Errorf("%s: most values are beyond ±25%%, so they are prices or percentages, not returns: check prices.kind, and write 1.5%% as 0.015", name)
+		return fault.Input.Errorf("%s: most values are beyond ±25%%, so they are prices or percentages, "+
+			"not returns: check prices.kind, and write 1.5%% as 0.015", name)
 	}
 	return nil
 }

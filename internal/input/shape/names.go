@@ -37,7 +37,8 @@ var (
 		{"zscore", "signalvalue", "forecast", "prediction", "value", "weight"},
 	}
 	closeNames = tiers{
-		{"adjclose", "adjustedclose", "closeadj", "closeadjusted", "adjusted", "adjprice", "adjustedprice", "adjcloseprice", "5adjustedclose"},
+		{"adjclose", "adjustedclose", "closeadj", "closeadjusted", "adjusted", "adjprice",
+			"adjustedprice", "adjcloseprice", "5adjustedclose"},
 		{"close", "closelast", "closeprice", "closingprice", "4close"},
 		{"price", "lastprice", "pxlast"},
 	}

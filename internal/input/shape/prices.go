@@ -93,7 +93,8 @@ func (p *Prices) addLong(l *layout, date, symbol int) error {
 	if value == none {
 		rest := l.others(date, symbol)
 		if len(rest) > 1 && strings.Join(l.Header, "") == "" {
-			return l.Errorf("has no header that names its columns: add one, or, if the dates run across the top, transpose it to a row a day")
+			return l.Errorf("has no header that names its columns: add one, or, if the dates run across the top, " +
+				"transpose it to a row a day")
 		}
 		if len(rest) != 1 {
 			return l.missing("prices", "value_column", "close")
@@ -131,7 +132,8 @@ func (p *Prices) findSeries(l *layout, date int) ([]series, error) {
 		p.used(l.Header[value])
 		id, problem := p.symbols.id(symbolOfFile(l.Name))
 		if problem != "" {
-			return nil, l.Errorf("has no column of symbols, and its name gives none: name it after its symbol, as in AAPL.csv")
+			return nil, l.Errorf(
+				"has no column of symbols, and its name gives none: name it after its symbol, as in AAPL.csv")
 		}
 		p.namedByFile = append(p.namedByFile, p.symbols.names[id])
 		return []series{{value, id}}, nil
@@ -212,7 +214,9 @@ var (
 	stooqSuffix = regexp.MustCompile(`([._]us)?(_[dwm])?$`)
 	ticker      = regexp.MustCompile(`(?i)^\^?[a-z0-9]{1,5}([-_. ][a-z])?$`)
 	capitals    = regexp.MustCompile(`^\^?[A-Z][A-Z0-9]{0,5}([-.][A-Z]{1,2})?$`)
-	noise       = regexp.MustCompile(`(?i)^(\d[\d-]*[dh]?|\(\d+\)|daily|hourly|weekly|prices?|data|historical|history|stock|quotes|bars|adj|adjusted|download|yahoo|yfinance|stooq|nasdaq)$`)
+	noise       = regexp.MustCompile(
+		`(?i)^(\d[\d-]*[dh]?|\(\d+\)|daily|hourly|weekly|prices?|data|historical|history|stock|quotes|bars|adj|` +
+			`adjusted|download|yahoo|yfinance|stooq|nasdaq)$`)
 )
 
 // symbolOfFile finds the symbol in a name such as AAPL.csv, brk_b.csv, aapl_us_d.csv or
@@ -222,7 +226,8 @@ func symbolOfFile(path string) string {
 	if stooq := stooqSuffix.FindString(stem); strings.Contains(stooq, "us") {
 		stem = strings.TrimSuffix(stem, stooq)
 	}
-	words := slices.DeleteFunc(strings.FieldsFunc(stem, func(r rune) bool { return r == '_' || r == ' ' }), noise.MatchString)
+	words := slices.DeleteFunc(strings.FieldsFunc(stem, func(r rune) bool { return r == '_' || r == ' ' }),
+		noise.MatchString)
 	if joined := strings.Join(words, "."); ticker.MatchString(joined) {
 		return joined
 	}

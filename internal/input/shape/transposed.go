@@ -15,7 +15,8 @@ func datesAcross(t *table.Table) bool {
 		return false
 	}
 	corner, rest := t.Head[0].Cells[0], t.Head[0].Cells[1:]
-	return (corner.Blank() || symbolNames.sure(corner.Text)) && !slices.ContainsFunc(rest, func(c table.Cell) bool { return !table.IsDate(c) })
+	return (corner.Blank() || symbolNames.sure(corner.Text)) &&
+		!slices.ContainsFunc(rest, func(c table.Cell) bool { return !table.IsDate(c) })
 }
 
 // transposedSignals reads such a table. As in a wide one, an empty cell is a symbol that is not in

@@ -59,7 +59,8 @@ func file(tb testing.TB, data string) string { return must.Write(tb, tb.TempDir(
 func reader(tb testing.TB, set ...string) source.Reader {
 	tb.Helper()
 	dir := tb.TempDir()
-	defaults := []string{"prices.path=" + must.Write(tb, dir, "p.csv", cleanPrices), "signals.path=" + must.Write(tb, dir, "s.csv", cleanSignals), "book.lookback=2"}
+	defaults := []string{"prices.path=" + must.Write(tb, dir, "p.csv", cleanPrices),
+		"signals.path=" + must.Write(tb, dir, "s.csv", cleanSignals), "book.lookback=2"}
 	s, err := config.Load(config.Sources{Set: append(defaults, set...)})
 	if err != nil {
 		tb.Fatal(err)
@@ -150,7 +151,8 @@ func long(header, row string) string {
 	for day := range 3 {
 		for i, symbol := range symbols {
 			if v := closes[i][day]; !math.IsNaN(v) {
-				text += swap(row, "{date}", march(12+day).Format(time.DateOnly), "{symbol}", symbol, "{close}", fmt.Sprint(v))
+				text += swap(row, "{date}", march(12+day).Format(time.DateOnly), "{symbol}",
+					symbol, "{close}", fmt.Sprint(v))
 			}
 		}
 	}

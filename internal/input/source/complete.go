@@ -26,7 +26,8 @@ func checkWhole(h *signals.History, end time.Time, maxShrink float64) error {
 	if float64(before-now) <= max(maxShrink, half)*float64(before) {
 		return nil
 	}
-	return fault.Stopped.Errorf("the feed's symbols fall from %d on %s to %d on %s: complete it, or raise signals.max_shrink if it is whole",
+	return fault.Stopped.Errorf(
+		"the feed's symbols fall from %d on %s to %d on %s: complete it, or raise signals.max_shrink if it is whole",
 		before, h.Dates[i-1].Format(time.DateOnly), now, h.Dates[i].Format(time.DateOnly))
 }
 
@@ -53,10 +54,12 @@ func checkPriced(p *signals.Prices, wanted []string, what string, limit float64)
 	share := func(some []string) float64 { return float64(len(some)) / float64(max(len(wanted), 1)) }
 	switch {
 	case share(unpriced) > limit:
-		return fault.Stopped.Errorf("%d of the %d symbols in %s have no prices, more than signals.max_unpriced %g allows: %s",
+		return fault.Stopped.Errorf(
+			"%d of the %d symbols in %s have no prices, more than signals.max_unpriced %g allows: %s",
 			len(unpriced), len(wanted), what, limit, table.List(unpriced))
 	case share(ended) > max(limit, half):
-		return fault.Stopped.Errorf("the last row of prices, %s, lacks %d of the %d symbols in %s: complete or remove it, or raise signals.max_unpriced: %s",
+		return fault.Stopped.Errorf("the last row of prices, %s, lacks %d of the %d symbols in %s: "+
+			"complete or remove it, or raise signals.max_unpriced: %s",
 			p.Times[last].Format(time.DateOnly), len(ended), len(wanted), what, table.List(ended))
 	}
 	return nil

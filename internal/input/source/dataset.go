@@ -39,7 +39,9 @@ func (d *Dataset) Inputs(s *config.Settings, needs portfolio.Needs, t time.Time)
 	return d.inputs(s, needs, d.Prices.Until(t), feed)
 }
 
-func (d *Dataset) inputs(s *config.Settings, needs portfolio.Needs, prices *signals.Prices, feed *signals.Feed) (portfolio.Inputs, error) {
+func (d *Dataset) inputs(
+	s *config.Settings, needs portfolio.Needs, prices *signals.Prices, feed *signals.Feed,
+) (portfolio.Inputs, error) {
 	in := portfolio.Inputs{Groups: d.Groups, Notes: slices.Concat(prices.Notes, d.Notes)}
 	if feed != nil {
 		in.Notes = append(in.Notes, feed.Notes...)
@@ -57,7 +59,8 @@ func (d *Dataset) inputs(s *config.Settings, needs portfolio.Needs, prices *sign
 	case feed == nil:
 		return portfolio.Inputs{}, fault.Input.Errorf("%s", noSignals(s))
 	case len(feed.Values) == 0:
-		return portfolio.Inputs{}, fault.Input.Errorf("the feed's latest signals are all missing or not numbers: an empty feed is never traded")
+		return portfolio.Inputs{}, fault.Input.Errorf(
+			"the feed's latest signals are all missing or not numbers: an empty feed is never traded")
 	default:
 		in.Signals, in.Unusable = feed.Values, feed.Unusable
 		if d.Universe != nil {
@@ -103,7 +106,8 @@ func (d *Dataset) momentum(prices *signals.Prices, exclude []string) (map[string
 		if i, ok := slices.BinarySearch(prices.Symbols, symbol); !ok {
 			unusable = append(unusable, signals.Exclusion{Symbol: symbol, Reason: "no prices"})
 		} else if anyPrice(prices.Close[i][len(prices.Times)-signals.MomentumRows:]) {
-			unusable = append(unusable, signals.Exclusion{Symbol: symbol, Reason: "no good price a year or a month ago, which momentum needs"})
+			unusable = append(unusable,
+				signals.Exclusion{Symbol: symbol, Reason: "no good price a year or a month ago, which momentum needs"})
 		}
 	}
 	return scores, unusable, nil

@@ -24,7 +24,8 @@ func hasFeed(s *config.Settings) bool {
 
 // feed returns the latest signals up to end, or with orFirst the earliest if all are later.
 func (r Reader) feed(ctx context.Context, end time.Time, orFirst bool) (*signals.Feed, error) {
-	h, err := r.history(ctx, func(matches []fetch.Match) (*signals.History, error) { return r.newestFile(ctx, matches, end) })
+	h, err := r.history(ctx,
+		func(matches []fetch.Match) (*signals.History, error) { return r.newestFile(ctx, matches, end) })
 	if err != nil {
 		return nil, err
 	}
@@ -42,7 +43,9 @@ func (r Reader) wholeHistory(ctx context.Context) (*signals.History, error) {
 }
 
 // history reads the feed from its source. Files are left to fromFiles.
-func (r Reader) history(ctx context.Context, fromFiles func([]fetch.Match) (*signals.History, error)) (h *signals.History, err error) {
+func (r Reader) history(
+	ctx context.Context, fromFiles func([]fetch.Match) (*signals.History, error),
+) (h *signals.History, err error) {
 	switch r.Settings.Signals.Source {
 	case "http":
 		h, err = r.webFeed(ctx)
@@ -91,7 +94,8 @@ func (r Reader) allFiles(ctx context.Context, matches []fetch.Match) (*signals.H
 			h.Dates[0] = m.Date
 		}
 		keep, _ := slices.BinarySearchFunc(all.Dates, h.Dates[0], time.Time.Compare)
-		all.Dates, all.Signals, all.Notes = append(all.Dates[:keep], h.Dates...), append(all.Signals[:keep], h.Signals...), h.Notes
+		all.Dates, all.Signals, all.Notes = append(all.Dates[:keep], h.Dates...),
+			append(all.Signals[:keep], h.Signals...), h.Notes
 	}
 	return all, nil
 }

@@ -27,7 +27,10 @@ func displayName(path string) string {
 
 func (r Reader) options(content string, columns shape.Columns) table.Options {
 	s := r.Settings.Input
-	return table.Options{Encoding: s.Encoding, Decimal: s.Decimal, DateOrder: s.DateOrder, Sheet: s.Sheet, Content: content, Kind: columns.Kind}
+	return table.Options{
+		Encoding: s.Encoding, Decimal: s.Decimal, DateOrder: s.DateOrder, Sheet: s.Sheet,
+		Content: content, Kind: columns.Kind,
+	}
 }
 
 // open reads a file or standard input, and tells when it was saved.
@@ -59,9 +62,11 @@ func parse(doc *fetch.Document, o table.Options) (*table.Table, error) {
 	switch {
 	case err != nil || !t.Unended:
 	case t.Cut:
-		return nil, t.Errorf("stops in the middle of its last line, as a half-written file does: write it again, or end the last line if it is whole")
+		return nil, t.Errorf("stops in the middle of its last line, as a half-written file does: write it again, " +
+			"or end the last line if it is whole")
 	case len(doc.Data)%buffer == 0:
-		return nil, t.Errorf("stops without a line end after exactly %d KiB, as a file does whose writer died: write it again, or end the last line if it is whole",
+		return nil, t.Errorf("stops without a line end after exactly %d KiB, as a file does whose writer died: "+
+			"write it again, or end the last line if it is whole",
 			len(doc.Data)/1024)
 	case len(doc.Data) > typed:
 		t.Notef("the last line has no line end; check that the file is whole")
@@ -104,7 +109,8 @@ var (
 
 func (r Reader) universeTable(ctx context.Context, text string) (*table.Table, error) {
 	o := r.options("universe", shape.Columns{})
-	if info, err := os.Stat(text); err == nil && !info.IsDir() || likePath.MatchString(text) && len(setting.List(text)) == 1 {
+	if info, err := os.Stat(text); err == nil && !info.IsDir() ||
+		likePath.MatchString(text) && len(setting.List(text)) == 1 {
 		t, _, err := r.open(ctx, text, o)
 		return t, err
 	}

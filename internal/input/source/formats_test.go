@@ -27,13 +27,15 @@ func fixture(t *testing.T, name string) string {
 func TestFilesFromPolarsAndPandas(t *testing.T) {
 	var forms []form
 	for _, name := range []string{
-		"polars/wide_date_zstd.parquet", "polars/long_categorical_ns_snappy.parquet", "polars/long_float32_us_lz4.parquet",
+		"polars/wide_date_zstd.parquet", "polars/long_categorical_ns_snappy.parquet",
+		"polars/long_float32_us_lz4.parquet",
 		"polars/long_decimal_utc_ms_gzip.parquet", "pandas/wide.xlsx", "pandas/stacked.xlsx",
 	} {
 		forms = append(forms, form{name: name, data: fixture(t, name)})
 	}
 	accepted(t, "prices.path", isClean, forms)
-	accepted(t, "signals.path", isClean, []form{{name: "polars/signals.parquet", data: fixture(t, "polars/signals.parquet")}})
+	accepted(t, "signals.path", isClean,
+		[]form{{name: "polars/signals.parquet", data: fixture(t, "polars/signals.parquet")}})
 }
 
 // frame writes rows as pandas lays a frame out: the index last, and described in the metadata.
@@ -72,13 +74,15 @@ func TestParquetWithAPandasIndex(t *testing.T) {
 		}
 		wides = append(wides, row)
 		for i, symbol := range symbols {
-			longs = append(longs, stacked{closes[i][day], midnight.Add(-time.Hour).UnixMicro(), symbol}) // Midnight in Berlin.
+			// Midnight in Berlin.
+			longs = append(longs, stacked{closes[i][day], midnight.Add(-time.Hour).UnixMicro(), symbol})
 		}
 	}
 	accepted(t, "prices.path", isClean, []form{
 		{name: "dates without a name", data: frame(t, `{"index_columns": ["__index_level_0__"]}`, wides)},
 		{name: "two levels, a zone and categories", data: frame(t,
-			`{"index_columns": ["date", "symbol"], "columns": [{"field_name": "date", "metadata": {"timezone": "Europe/Berlin"}}]}`, longs)},
+			`{"index_columns": ["date", "symbol"], "columns": [{"field_name": "date", `+
+				`"metadata": {"timezone": "Europe/Berlin"}}]}`, longs)},
 	})
 
 	type series struct {
@@ -133,11 +137,17 @@ func TestWorkbooks(t *testing.T) {
 		{name: "the sheet called signals", data: workbook(t, rows, "Draft", "Signals")},
 		{name: "the sheet beside the notes", data: workbook(t, rows, "Read me", "March")},
 		{name: "the sheet in settings", data: workbook(t, rows, "Signals", "March"), set: "input.sheet=march"},
-		{name: "another file's sheet in settings", data: workbook(t, rows, "March"), set: "input.sheet=April", says: `no sheet "April"`},
+		{
+			name: "another file's sheet in settings", data: workbook(t, rows, "March"),
+			set: "input.sheet=April", says: `no sheet "April"`,
+		},
 	})
 	refused(t, "signals.path", fault.Input, []form{
 		{name: "several sheets", data: workbook(t, rows, "Draft", "March"), says: `"Draft", "March": set input.sheet`},
-		{name: "a bad cell", data: workbook(t, append(rows, []any{"X", "buy"}), "March"), says: "row 8, column 3 (Score)"},
+		{
+			name: "a bad cell", data: workbook(t, append(rows, []any{"X", "buy"}), "March"),
+			says: "row 8, column 3 (Score)",
+		},
 	})
 	day := func(d int) time.Time { return time.Date(2024, time.March, d, 0, 0, 0, 0, time.UTC) }
 	accepted(t, "prices.path", isClean, []form{{name: "dates", data: workbook(t, [][]any{

@@ -22,10 +22,12 @@ TRUE,Tech,Cars
 func hasCleanGroups(t *testing.T, r *source.Reading) {
 	t.Helper()
 	want := &signals.Groups{Levels: []string{"sector", "industry"}, Labels: map[string][]string{
-		"BRK.B": {"Finance", "Insurance"}, "NA": {"Finance", "Crédit"}, "ON": {"Tech", "Chips"}, "TRUE": {"Tech", "Cars"},
+		"BRK.B": {"Finance", "Insurance"}, "NA": {"Finance", "Crédit"},
+		"ON": {"Tech", "Chips"}, "TRUE": {"Tech", "Cars"},
 	}}
 	// Labels keep the file's letter case.
-	if got := r.Inputs.Groups; !strings.EqualFold(fmt.Sprint(got), fmt.Sprint(want)) || got.Labels["ON"][0] != got.Labels["TRUE"][0] {
+	if got := r.Inputs.Groups; !strings.EqualFold(fmt.Sprint(got), fmt.Sprint(want)) ||
+		got.Labels["ON"][0] != got.Labels["TRUE"][0] {
 		t.Errorf("groups are %v, want %v", got, want)
 	}
 }
@@ -37,18 +39,29 @@ func TestGroups(t *testing.T) {
 		{name: "Windows-1252", data: swap(cleanGroups, "é", "\xe9")},
 		{name: "UTF-8 with a stray byte", data: "R\xe9vis\xe9\n" + cleanGroups},
 		{name: "Mac Roman", data: swap(cleanGroups, "é", "\x8e"), set: "input.encoding=macintosh"},
-		{name: "company names", data: swap(cleanGroups, "symbol,", "symbol,name,", ",Finance", ",A Inc,Finance", ",Tech", ",B Inc,Tech"), says: `"name" is not taken`},
-		{name: "fine before coarse", data: "industry,sector,ticker\nInsurance,Finance,BRK.B\nCrédit,Finance,NA\nChips,Tech,ON\nCars,Tech,TRUE\n", says: "how they nest"},
+		{
+			name: "company names", data: swap(cleanGroups, "symbol,", "symbol,name,", ",Finance", ",A Inc,Finance",
+				",Tech", ",B Inc,Tech"), says: `"name" is not taken`,
+		},
+		{
+			name: "fine before coarse",
+			data: "industry,sector,ticker\nInsurance,Finance,BRK.B\nCrédit,Finance,NA\nChips,Tech,ON\nCars,Tech,TRUE\n",
+			says: "how they nest",
+		},
 	})
 	refused(t, "book.groups", fault.Input, []form{
-		{name: "conflict", data: cleanGroups + "ON,Energy,Oil\n", says: "line 6, column 1 (symbol): ON has other labels in line 4"},
+		{
+			name: "conflict", data: cleanGroups + "ON,Energy,Oil\n",
+			says: "line 6, column 1 (symbol): ON has other labels in line 4",
+		},
 		{name: "no levels", data: "symbol\nON\n", says: "no column of groups"},
 		{name: "no rows", data: "symbol,sector\n", says: "has no symbols"},
 	})
 }
 
 func TestLevelsThatCrossKeepTheirOrder(t *testing.T) {
-	got := read(t, reader(t, "book.groups="+file(t, "symbol,sector,size\nA,x,big\nB,x,small\nC,y,big\nD,z,NA\n")), now).Inputs.Groups
+	got := read(t, reader(t, "book.groups="+file(t, "symbol,sector,size\nA,x,big\nB,x,small\nC,y,big\nD,z,NA\n")),
+		now).Inputs.Groups
 	if !slices.Equal(got.Levels, []string{"sector", "size"}) || !reflect.DeepEqual(got.Labels["D"], []string{"z", ""}) {
 		t.Errorf("groups are %v", got)
 	}
@@ -57,7 +70,8 @@ func TestLevelsThatCrossKeepTheirOrder(t *testing.T) {
 func TestUniverse(t *testing.T) {
 	check := func(t *testing.T, r *source.Reading) {
 		t.Helper()
-		if want := []string{"BRK.B", "NA", "TRUE"}; !slices.Equal(r.Inputs.Universe, want) || !slices.Equal(r.Inputs.Prices.Symbols, want) {
+		if want := []string{"BRK.B", "NA", "TRUE"}; !slices.Equal(r.Inputs.Universe, want) ||
+			!slices.Equal(r.Inputs.Prices.Symbols, want) {
 			t.Errorf("universe %v, priced %v", r.Inputs.Universe, r.Inputs.Prices.Symbols)
 		}
 	}
@@ -86,8 +100,10 @@ func TestSymbolLimit(t *testing.T) {
 	for i := range 20_000 {
 		fmt.Fprintf(&b, "S%d,1\n", i)
 	}
-	if got := read(t, reader(t, "signals.max_unpriced=1", "signals.path="+file(t, b.String())), now); len(got.Inputs.Signals) != 20_000 {
+	if got := read(t, reader(t, "signals.max_unpriced=1", "signals.path="+file(t, b.String())),
+		now); len(got.Inputs.Signals) != 20_000 {
 		t.Errorf("read %d signals", len(got.Inputs.Signals))
 	}
-	fails(t, reader(t, "signals.path="+file(t, b.String()+"ON,1\n")), now, fault.Input, "line 20002, column 1 (symbol): there are more symbols than the limit of 20,000")
+	fails(t, reader(t, "signals.path="+file(t, b.String()+"ON,1\n")), now, fault.Input,
+		"line 20002, column 1 (symbol): there are more symbols than the limit of 20,000")
 }

@@ -37,7 +37,8 @@ func (r Reader) Prices(ctx context.Context, asOf time.Time) (*signals.Prices, er
 // Tradable fails if the settings name a table of returns, from which no order can be sized.
 func Tradable(s *config.Settings) error {
 	if fromFile(s) && s.Prices.Kind != "prices" {
-		return fault.Input.Errorf("prices.kind is %s, which serves only weights and backtest: orders need real prices", s.Prices.Kind)
+		return fault.Input.Errorf("prices.kind is %s, which serves only weights and backtest: orders need real prices",
+			s.Prices.Kind)
 	}
 	return nil
 }
@@ -54,7 +55,8 @@ func (r Reader) filePrices(ctx context.Context, asOf time.Time) (*signals.Prices
 			r.Settings.Prices.Path, clock.Date(end), all.Times[0].Format(time.DateOnly))
 	}
 	if later := len(all.Times) - len(prices.Times); later > 0 && asOf.IsZero() {
-		prices.Notes = append(prices.Notes, fmt.Sprintf("%s: rows dated in the future are ignored (%d in all)", r.Settings.Prices.Path, later))
+		prices.Notes = append(prices.Notes,
+			fmt.Sprintf("%s: rows dated in the future are ignored (%d in all)", r.Settings.Prices.Path, later))
 	}
 	return listed(prices), nil
 }
@@ -108,11 +110,15 @@ func rowsNeeded(s *config.Settings) int {
 }
 
 // bars fetches the symbols, the anchors that the method needs, and any extra ones.
-func (r Reader) bars(ctx context.Context, symbols []string, rows int, end time.Time, extra ...string) (*signals.Prices, error) {
+func (r Reader) bars(
+	ctx context.Context, symbols []string, rows int, end time.Time, extra ...string,
+) (*signals.Prices, error) {
 	if len(symbols) == 0 {
-		return nil, fault.Input.Errorf("prices from Alpaca need a list of symbols: set book.universe, as in --set book.universe=AAPL,MSFT,JPM, or give a feed with --signals FILE")
+		return nil, fault.Input.Errorf("prices from Alpaca need a list of symbols: set book.universe, " +
+			"as in --set book.universe=AAPL,MSFT,JPM, or give a feed with --signals FILE")
 	}
-	symbols = slices.DeleteFunc(slices.Concat(symbols, r.Needs.Anchors, setting.Canonical(extra)), func(s string) bool { return s == "" })
+	symbols = slices.DeleteFunc(slices.Concat(symbols, r.Needs.Anchors, setting.Canonical(extra)),
+		func(s string) bool { return s == "" })
 	slices.Sort(symbols)
 	bar := 24 * time.Hour
 	if r.Settings.Prices.Bar == hourly {

@@ -37,26 +37,42 @@ func TestPriceShapes(t *testing.T) {
 	index := "Date,,,,,,,,\n"
 	accepted(t, "prices.path", isClean, []form{
 		{name: "dates without a name", data: swap(cleanPrices, "date", "")},
-		{name: "long", data: long("date,symbol,close\n", "{date},{symbol},{close}\n"), says: `column "close"; it should be adjusted`},
-		{name: "long, adjusted", data: long("Ticker,Date,Close,Adj Close\n", "{symbol},{date},9,{close}\n"), says: `column "Adj Close"`},
+		{
+			name: "long", data: long("date,symbol,close\n", "{date},{symbol},{close}\n"),
+			says: `column "close"; it should be adjusted`,
+		},
+		{
+			name: "long, adjusted", data: long("Ticker,Date,Close,Adj Close\n", "{symbol},{date},9,{close}\n"),
+			says: `column "Adj Close"`,
+		},
 		{name: "long, named in settings", data: long("when,ric,close,tri\n", "{date},{symbol},9,{close}\n"),
 			set: "prices.date_column=when prices.symbol_column=ric prices.value_column=tri", says: `column "tri"`},
 		{name: "JSON Lines", data: long("", `{"date": "{date}", "symbol": "{symbol}", "adjClose": {close}}`+"\n")},
 		{name: "yfinance", data: "Price" + fields + "Ticker" + tickers + index + rows, says: `column "Adj Close"`},
-		{name: "yfinance by ticker", data: "Ticker" + tickers + "Price" + fields + index + rows, says: `column "Adj Close"`},
+		{
+			name: "yfinance by ticker", data: "Ticker" + tickers + "Price" + fields + index + rows,
+			says: `column "Adj Close"`,
+		},
 		{name: "yfinance without labels", data: fields + tickers + index + rows, says: `column "Adj Close"`},
 		{name: "yfinance, index reset", data: "Date" + fields + tickers + rows, says: `column "Adj Close"`},
-		{name: "quantmod", data: "Index,BRK-B.Adjusted,NA.Adjusted,ON.Adjusted,TRUE.Adjusted,BRK-B.Close,NA.Close,ON.Close,TRUE.Close\n" + rows},
+		{
+			name: "quantmod",
+			data: "Index,BRK-B.Adjusted,NA.Adjusted,ON.Adjusted,TRUE.Adjusted," +
+				"BRK-B.Close,NA.Close,ON.Close,TRUE.Close\n" + rows,
+		},
 		{name: "rows in the future", data: cleanPrices + "2024-03-18,1,1,1,1\n", says: "dated in the future"},
 	})
 }
 
 func TestOneSymbolInAFile(t *testing.T) {
 	for name, data := range map[string]string{
-		"download.csv":           "Price,Close,High\nTicker,ON,ON\nDate,,\n2024-03-12,75.1,9\n2024-03-13,76.2,9\n2024-03-14,74.3,9\n",
-		"ON.csv":                 "Date,Open,Close,Adj Close\n2024-03-12,9,9,75.1\n2024-03-13,9,9,76.2\n2024-03-14,9,9,74.3\n",
-		"on_us_d.csv":            "Date,Open,Close\n2024-03-12,9,75.1\n2024-03-13,9,76.2\n2024-03-14,9,74.3\n",
-		"ON Historical Data.csv": "Date, Close/Last, Volume\n03/14/2024, $74.30, 9\n03/13/2024, $76.20, 9\n03/12/2024, $75.10, 9\n",
+		"download.csv": "Price,Close,High\nTicker,ON,ON\nDate,,\n2024-03-12,75.1,9\n2024-03-13,76.2,9\n" +
+			"2024-03-14,74.3,9\n",
+		"ON.csv": "Date,Open,Close,Adj " +
+			"Close\n2024-03-12,9,9,75.1\n2024-03-13,9,9,76.2\n2024-03-14,9,9,74.3\n",
+		"on_us_d.csv": "Date,Open,Close\n2024-03-12,9,75.1\n2024-03-13,9,76.2\n2024-03-14,9,74.3\n",
+		"ON Historical Data.csv": "Date, Close/Last, Volume\n03/14/2024, $74.30, 9\n03/13/2024, $76.20, " +
+			"9\n03/12/2024, $75.10, 9\n",
 	} {
 		samePrices(t, prices(t, must.Write(t, t.TempDir(), name, data)), wantPrices.Select([]string{"ON"}))
 	}
@@ -83,10 +99,19 @@ func TestFolderOfPrices(t *testing.T) {
 func TestBadPrices(t *testing.T) {
 	hours := "time,ON\n2024-03-14 10:00,75\n2024-03-14 11:00,76\n"
 	refused(t, "prices.path", fault.Input, []form{
-		{name: "negative", data: swap(cleanPrices, "76.2", "-76.2"), says: `input.csv, line 3, column 4 (ON): "-76.2" is negative`},
+		{
+			name: "negative", data: swap(cleanPrices, "76.2", "-76.2"),
+			says: `input.csv, line 3, column 4 (ON): "-76.2" is negative`,
+		},
 		{name: "infinite", data: swap(cleanPrices, "76.2", "inf"), says: "line 3, column 4 (ON)"},
-		{name: "words", data: swap(cleanPrices, "76.2", "halted"), says: `line 3, column 4 (ON): "halted" is not a number`},
-		{name: "conflicting rows", data: cleanPrices + "2024-03-13,1410.25,,77,3.25\n", says: "line 5, column 4 (ON): ON is 77 on 2024-03-13, but was given as 76.2"},
+		{
+			name: "words", data: swap(cleanPrices, "76.2", "halted"),
+			says: `line 3, column 4 (ON): "halted" is not a number`,
+		},
+		{
+			name: "conflicting rows", data: cleanPrices + "2024-03-13,1410.25,,77,3.25\n",
+			says: "line 5, column 4 (ON): ON is 77 on 2024-03-13, but was given as 76.2",
+		},
 		{name: "conflicting columns", data: "date,BRK.B,BRK-B\n2024-03-13,1,2\n", says: "column 3 (BRK-B): BRK.B is 2"},
 		{name: "short row", data: swap(cleanPrices, ",,", ","), says: "line 3: ends after 4 of the table's 5 columns"},
 		{name: "no dates", data: "ON,NA\n1,2\n", says: "prices.date_column"},
@@ -124,13 +149,17 @@ func TestRowsThatFillClosedDaysAreLeftOut(t *testing.T) {
 }
 
 func TestWeeklyBarsAreNoted(t *testing.T) {
-	noted(t, prices(t, file(t, swap(cleanPrices, "03-12", "02-29", "03-13", "03-07"))).Notes, "BRK.B, ON, TRUE look weekly")
+	noted(t, prices(t, file(t, swap(cleanPrices, "03-12", "02-29", "03-13", "03-07"))).Notes,
+		"BRK.B, ON, TRUE look weekly")
 }
 
 func TestTableOfReturns(t *testing.T) {
 	for kind, simple := range map[string]bool{"returns": true, "log-returns": false} {
-		r := reader(t, "prices.kind="+kind, "book.method=equal", "signals.path=", "prices.path="+file(t, "date,ON\n2024-03-13,1.5%\n2024-03-14,-0.02\n"))
-		w, err := read(t, r, now).Inputs.Prices.Window(signals.WindowOptions{Lookback: 2, MinCoverage: 1, Simple: simple})
+		r := reader(t, "prices.kind="+kind, "book.method=equal", "signals.path=",
+			"prices.path="+file(t, "date,ON\n2024-03-13,1.5%\n2024-03-14,-0.02\n"))
+		w, err := read(t, r, now).Inputs.Prices.Window(signals.WindowOptions{
+			Lookback: 2, MinCoverage: 1, Simple: simple,
+		})
 		if err != nil || math.Abs(w.Returns[0][0]-0.015)+math.Abs(w.Returns[0][1]+0.02) > 1e-15 {
 			t.Errorf("%s give %v, %v", kind, w, err)
 		}
@@ -168,7 +197,8 @@ func TestVendorsExports(t *testing.T) {
 				if err != nil {
 					t.Fatal(err)
 				}
-				plain += fmt.Sprintf("%s,%s,%s\n", day.Format(time.DateOnly), cmp.Or(e.symbol, record[1]), swap(record[e.column], "$", "", ",", ""))
+				plain += fmt.Sprintf("%s,%s,%s\n", day.Format(time.DateOnly), cmp.Or(e.symbol, record[1]),
+					swap(record[e.column], "$", "", ",", ""))
 			}
 			got := prices(t, path)
 			samePrices(t, got, prices(t, file(t, plain)))

@@ -102,7 +102,8 @@ func (r Reader) All(ctx context.Context) (*Dataset, error) {
 	if fromFile(s) {
 		d.Prices, err = r.readPrices(ctx)
 	} else {
-		d.Prices, err = r.bars(ctx, append(everNamed(d.History), d.Universe...), vendorRows+rowsNeeded(s), r.clock().Now(), s.Backtest.Benchmark)
+		d.Prices, err = r.bars(ctx, append(everNamed(d.History), d.Universe...), vendorRows+rowsNeeded(s),
+			r.clock().Now(), s.Backtest.Benchmark)
 	}
 	if err != nil {
 		return nil, err
@@ -148,7 +149,8 @@ func (r Reader) checkSettings(needSignals bool) error {
 	if needSignals && !hasFeed(s) && s.Signals.Source != momentum {
 		problems = append(problems, noSignals(s))
 	}
-	fromStdin := slices.DeleteFunc([]string{s.Prices.Path, s.Signals.Path, s.Book.Groups, s.Book.Universe}, func(p string) bool { return p != stdin })
+	fromStdin := slices.DeleteFunc([]string{s.Prices.Path, s.Signals.Path, s.Book.Groups, s.Book.Universe},
+		func(p string) bool { return p != stdin })
 	if len(fromStdin) > 1 {
 		problems = append(problems, "only one input can be -, which is standard input")
 	}
@@ -158,7 +160,8 @@ func (r Reader) checkSettings(needSignals bool) error {
 	return nil
 }
 
-const noPrices = "no prices: give a file with --prices FILE or prices.path, or set APCA_API_KEY_ID and APCA_API_SECRET_KEY to get them from Alpaca"
+const noPrices = "no prices: give a file with --prices FILE or prices.path, " +
+	"or set APCA_API_KEY_ID and APCA_API_SECRET_KEY to get them from Alpaca"
 
 func noSignals(s *config.Settings) string {
 	return "no signals, which " + s.Book.Method + " needs: give a file with --signals FILE or signals.path, " +

@@ -69,18 +69,21 @@ func TestNewestMatch(t *testing.T) {
 	isClean(t, read(t, r, march(14)))
 	fails(t, r, march(12), fault.Input, "dates after 2024-03-12")
 	all, err := r.All(t.Context())
-	if err != nil || !slices.EqualFunc(all.History.Dates, []time.Time{march(13), march(14), march(15)}, time.Time.Equal) {
+	if err != nil || !slices.EqualFunc(all.History.Dates,
+		[]time.Time{march(13), march(14), march(15)}, time.Time.Equal) {
 		t.Errorf("all files give %v, %v", all, err)
 	}
 	fails(t, reader(t, "signals.path="+filepath.Join(dir, "z*")), now, fault.Input, "matches no finished file")
 }
 
 func TestAsOfHidesLaterData(t *testing.T) {
-	later := "date,BRK.B,NA,ON,TRUE,NEW\n" + swap(strings.SplitN(cleanPrices, "\n", 2)[1], "\n", ",\n") + "2024-03-15,1,2,3,4,5\n"
+	later := "date,BRK.B,NA,ON,TRUE,NEW\n" + swap(strings.SplitN(cleanPrices, "\n", 2)[1], "\n", ",\n") +
+		"2024-03-15,1,2,3,4,5\n"
 	feed := datedSignals + each("2024-03-15T00:00:00Z,{symbol},9\n", "") + "2024-03-15,NEW,1\n"
 	r := reader(t, "prices.path="+file(t, later), "signals.path="+file(t, feed))
 	isClean(t, read(t, r, march(14)))
-	if got := read(t, r, march(13)).Inputs; len(got.Prices.Times) != 2 || !maps.Equal(got.Signals, map[string]float64{"BRK.B": 1, "NA": 2, "ON": 3}) {
+	if got := read(t, r, march(13)).Inputs; len(got.Prices.Times) != 2 ||
+		!maps.Equal(got.Signals, map[string]float64{"BRK.B": 1, "NA": 2, "ON": 3}) {
 		t.Errorf("on the 13th: %v, %v", got.Prices.Times, got.Signals)
 	}
 	fails(t, r, march(12), fault.Input, "no signals at or before 2024-03-12")
@@ -143,15 +146,18 @@ func TestQueryFeed(t *testing.T) {
 	}
 	defer conn.Close(t.Context())
 	_, err = conn.Exec(t.Context(), `CREATE SEQUENCE n; CREATE TABLE feed (date date, ticker text, alpha numeric);
-		INSERT INTO feed VALUES ('2024-03-13', 'ON', 9), ('2024-03-18', 'ON', 9), `+each("('2024-03-14', '{symbol}', {signal})", ","))
+		INSERT INTO feed VALUES ('2024-03-13', 'ON', 9), ('2024-03-18', 'ON', 9), `+
+		each("('2024-03-14', '{symbol}', {signal})", ","))
 	if err != nil {
 		t.Fatal(err)
 	}
 	query := func(sql string, set ...string) source.Reader {
-		return reader(t, append([]string{"signals.source=postgres", "signals.query=" + sql, "signals.database_url=" + url}, set...)...)
+		return reader(t, append(
+			[]string{"signals.source=postgres", "signals.query=" + sql, "signals.database_url=" + url}, set...)...)
 	}
 	isClean(t, read(t, query("SELECT * FROM feed;"), now))
-	isClean(t, read(t, query("SELECT date + time '16:00' AT TIME ZONE 'UTC' AS asof, ticker, alpha::real FROM feed"), now))
+	isClean(
+		t, read(t, query("SELECT date + time '16:00' AT TIME ZONE 'UTC' AS asof, ticker, alpha::real FROM feed"), now))
 	own := query("SELECT ticker, alpha::float8 FROM feed WHERE date = '2024-03-14'", "signals.database_url=")
 	fails(t, own, now, fault.Input, "set signals.database_url")
 	own.OwnDatabase = func(context.Context) (string, error) { return url, nil }
@@ -183,7 +189,9 @@ type vendor struct {
 	rows    int
 }
 
-func (v *vendor) Bars(_ context.Context, symbols []string, _ time.Duration, rows int, _ time.Time) (*signals.Prices, error) {
+func (v *vendor) Bars(
+	_ context.Context, symbols []string, _ time.Duration, rows int, _ time.Time,
+) (*signals.Prices, error) {
 	v.symbols, v.rows = symbols, rows
 	return v.prices.Select(symbols), nil
 }
@@ -194,13 +202,16 @@ func TestMomentumFromAVendor(t *testing.T) {
 	gappy := m.Prices.Select(stocks[:1]).Close[0]
 	gappy[last-21], gappy[last] = math.NaN(), math.NaN()
 	v := &vendor{prices: m.Prices}
-	r := reader(t, "prices.path=", "signals.source=momentum", "trp.anchors=XLK", "book.universe=SPY,"+strings.Join(stocks, ","))
+	r := reader(t, "prices.path=", "signals.source=momentum", "trp.anchors=XLK",
+		"book.universe=SPY,"+strings.Join(stocks, ","))
 	r.Bars = v
 	in := read(t, r, now).Inputs
-	if got := slices.Sorted(maps.Keys(in.Signals)); !slices.Equal(got, stocks[1:]) || len(in.Unusable) != 1 || in.Unusable[0].Symbol != stocks[0] {
+	if got := slices.Sorted(maps.Keys(in.Signals)); !slices.Equal(got, stocks[1:]) ||
+		len(in.Unusable) != 1 || in.Unusable[0].Symbol != stocks[0] {
 		t.Errorf("signals for %v, unusable %v", got, in.Unusable)
 	}
-	if v.rows != signals.MomentumRows || !slices.Contains(v.symbols, "XLK") || !slices.Contains(in.Prices.Symbols, "XLK") {
+	if v.rows != signals.MomentumRows || !slices.Contains(v.symbols, "XLK") ||
+		!slices.Contains(in.Prices.Symbols, "XLK") {
 		t.Errorf("asked for %d rows of %v, and kept %v", v.rows, v.symbols, in.Prices.Symbols)
 	}
 	r.Settings.Book.Universe = ""
@@ -209,7 +220,8 @@ func TestMomentumFromAVendor(t *testing.T) {
 
 func TestMomentumMatchesTheReferenceFeed(t *testing.T) {
 	path := "prices.path=" + sharedtest.Path(t, "data/sp500_etf_2018_2024.csv")
-	want := read(t, reader(t, path, "signals.path="+sharedtest.Path(t, "data/signals_2024-03-08.csv")), march(8)).Inputs.Signals
+	want := read(t, reader(t, path, "signals.path="+sharedtest.Path(t, "data/signals_2024-03-08.csv")),
+		march(8)).Inputs.Signals
 	got := read(t, reader(t, path, "signals.source=momentum"), march(8)).Inputs.Signals
 	// The file has six decimals.
 	if !maps.EqualFunc(got, want, func(a, b float64) bool { return math.Abs(a-b) < 1e-6 }) {

@@ -73,7 +73,10 @@ func savings(t *testing.T, clean string) []form {
 	quoted := `"` + strings.TrimSuffix(swap(clean, ",", `","`, "\n", "\"\n\""), `"`)
 	return []form{
 		{name: "byte-order mark", data: "\ufeff" + clean},
-		{name: "UTF-16 as Excel saves it", data: encode(t, unicode.UTF16(unicode.LittleEndian, unicode.UseBOM), swap(tabs, "\n", "\r\n"))},
+		{
+			name: "UTF-16 as Excel saves it",
+			data: encode(t, unicode.UTF16(unicode.LittleEndian, unicode.UseBOM), swap(tabs, "\n", "\r\n")),
+		},
 		{name: "UTF-16 big-endian", data: encode(t, unicode.UTF16(unicode.BigEndian, unicode.UseBOM), clean)},
 		{name: "UTF-16 without a mark", data: encode(t, unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM), clean)},
 		{name: "UTF-32", data: encode(t, utf32.UTF32(utf32.LittleEndian, utf32.UseBOM), clean)},
@@ -98,7 +101,10 @@ func savings(t *testing.T, clean string) []form {
 		{name: "comments", data: "# model 7\n" + clean + "# end\n"},
 		{name: "blank rows", data: "\n" + swap(clean, "\n", "\n\n,\n")},
 		{name: "trailing delimiters", data: strings.TrimSuffix(swap(clean, "\n", ",\n"), "\n")},
-		{name: "column of remarks", data: swap(lines[0], "\n", ",Remarks\n") + swap(strings.Join(lines[1:], ""), "\n", ",seen\n")},
+		{
+			name: "column of remarks",
+			data: swap(lines[0], "\n", ",Remarks\n") + swap(strings.Join(lines[1:], ""), "\n", ",seen\n"),
+		},
 		{name: "pandas index", data: indexed},
 		{name: "pandas index read back", data: "Unnamed: 0" + indexed},
 		{name: "last row first", data: strings.Join(reversed, "")},
@@ -127,9 +133,19 @@ func TestNumbersAsTyped(t *testing.T) {
 		{name: "plus, exponent, no zero", data: swap(cleanSignals, "0.5", "+.5", "-0.125", "-1.25E-01")},
 	})
 	forms := []form{
-		{name: "dollars and thousands", data: swap(cleanPrices, "1405.5", `"$1,405.50"`, "1399", `"$1,399"`, "75.1", "$75.10")},
-		{name: "German thousands", data: "date;BRK.B;NA;ON;TRUE\n12.03.2024;1.405,5;25;75,1;3,5\n13.03.2024;1.410,25;;76,2;3,25\n14.03.2024;1.399;26,5;74,3;3,75\n"},
-		{name: "zero", data: swap(cleanPrices, ",,", ",0,"), says: "line 3, column 3 (NA): a price of 0 counts as missing"},
+		{
+			name: "dollars and thousands",
+			data: swap(cleanPrices, "1405.5", `"$1,405.50"`, "1399", `"$1,399"`, "75.1", "$75.10"),
+		},
+		{
+			name: "German thousands",
+			data: "date;BRK.B;NA;ON;TRUE\n12.03.2024;1.405,5;25;75,1;3,5\n13.03.2024;1.410,25;;76,2;3,25\n" +
+				"14.03.2024;1.399;26,5;74,3;3,75\n",
+		},
+		{
+			name: "zero", data: swap(cleanPrices, ",,", ",0,"),
+			says: "line 3, column 3 (NA): a price of 0 counts as missing",
+		},
 		{name: "a holiday's empty row", data: cleanPrices + "2024-03-10,,,,\n"},
 	}
 	for _, missing := range []string{"NA", "#N/A", "null", "NaN", "n/a", "None", "-"} {
@@ -142,7 +158,8 @@ func TestDatesAsTyped(t *testing.T) {
 	day := regexp.MustCompile(`2024-03-(\d\d)`)
 	var forms []form
 	for _, spelling := range []string{
-		"03/${1}/2024", "${1}/03/2024", "${1}.03.24", "3/${1}/24", "2024/03/${1}", "202403${1}", "${1}-Mar-2024", `"March ${1}, 2024"`,
+		"03/${1}/2024", "${1}/03/2024", "${1}.03.24", "3/${1}/24", "2024/03/${1}",
+		"202403${1}", "${1}-Mar-2024", `"March ${1}, 2024"`,
 		"2024-03-${1} 00:00:00", "2024-03-${1} 00:00:00-04:00", "2024-03-${1}T00:00:00Z", "2024-03-${1}T04:00:00Z",
 		"2024-03-${1}T00:00:00+09:00", "2024-03-${1}T22:00:00-04:00", "3/${1}/2024 4:00 PM",
 	} {
@@ -151,13 +168,25 @@ func TestDatesAsTyped(t *testing.T) {
 	yearFirst := day.ReplaceAllString(cleanPrices, "24/03/${1}")
 	accepted(t, "prices.path", isClean, append(forms,
 		form{name: "short year first", data: yearFirst, set: "input.date_order=ymd"},
-		form{name: "Excel's days", data: swap(cleanPrices, "2024-03-12", "45363", "2024-03-13", "45364", "2024-03-14", "45365")},
-		form{name: "Unix seconds", data: swap(cleanPrices, "2024-03-12", "1710201600", "2024-03-13", "1710288000", "2024-03-14", "1710374400")},
+		form{
+			name: "Excel's days", data: swap(cleanPrices, "2024-03-12", "45363",
+				"2024-03-13", "45364", "2024-03-14", "45365"),
+		},
+		form{
+			name: "Unix seconds", data: swap(cleanPrices, "2024-03-12", "1710201600", "2024-03-13",
+				"1710288000", "2024-03-14", "1710374400"),
+		},
 	))
 	refused(t, "prices.path", fault.Input, []form{
 		{name: "day or year first", data: yearFirst, says: "set input.date_order to dmy or ymd"},
-		{name: "both orders", data: swap(cleanPrices, "2024-03-13", "13/03/2024", "2024-03-14", "03/14/2024", "2024-03-12", "12/03/2024"), says: `line 4, column 1 (date): "03/14/2024" does not fit the order dmy`},
-		{name: "no such day", data: swap(cleanPrices, "03-13", "02-30"), says: `line 3, column 1 (date): "2024-02-30" is not a date`},
+		{
+			name: "both orders", data: swap(cleanPrices, "2024-03-13", "13/03/2024", "2024-03-14", "03/14/2024",
+				"2024-03-12", "12/03/2024"), says: `line 4, column 1 (date): "03/14/2024" does not fit the order dmy`,
+		},
+		{
+			name: "no such day", data: swap(cleanPrices, "03-13", "02-30"),
+			says: `line 3, column 1 (date): "2024-02-30" is not a date`,
+		},
 	})
 }
 
@@ -165,9 +194,18 @@ func TestSettingsSettleAmbiguity(t *testing.T) {
 	dated := "date,BRK.B,NA,ON,TRUE\n03/02/2024,0.5,-1.25,0.75,-0.125\n02/03/2024,1,1,1,1\n"
 	thousands := "symbol;signal\nBRK.B;1,500\nNA;-1,250\n"
 	refused(t, "signals.path", fault.Input, []form{
-		{name: "dates", data: dated, says: `"03/02/2024" could be 3 February or March 2, and no other date settles it: set input.date_order`},
-		{name: "numbers", data: thousands, says: `"1,500" could be 1500 or 1.5, and no other number settles it: set input.decimal`},
-		{name: "both marks", data: "symbol;signal\nBRK.B;0,5\nNA;-1.25\n", says: `line 3, column 2 (signal): "-1.25" does not fit the decimal mark`},
+		{
+			name: "dates", data: dated,
+			says: `"03/02/2024" could be 3 February or March 2, and no other date settles it: set input.date_order`,
+		},
+		{
+			name: "numbers", data: thousands,
+			says: `"1,500" could be 1500 or 1.5, and no other number settles it: set input.decimal`,
+		},
+		{
+			name: "both marks", data: "symbol;signal\nBRK.B;0,5\nNA;-1.25\n",
+			says: `line 3, column 2 (signal): "-1.25" does not fit the decimal mark`,
+		},
 		{name: "unknown encoding", data: "\xe9\n" + cleanSignals, set: "input.encoding=runes", says: "input.encoding"},
 	})
 	for _, c := range []struct {
@@ -199,12 +237,18 @@ func TestHalfWrittenFiles(t *testing.T) {
 		{name: "at the end of a buffer", data: buffer, says: "exactly 4 KiB"},
 		{name: "padded by a crash", data: cleanSignals + "\x00\x00\x00\x00", says: "zero bytes"},
 		{name: "JSON", data: `{"BRK.B": 0.5, "NA": -1.2`, says: "cut short"},
-		{name: "JSON Lines", data: `{"symbol": "NA", "signal": 1}` + "\n" + `{"symbol": "ON", "sig`, says: "line 2: the JSON ends early"},
+		{
+			name: "JSON Lines", data: `{"symbol": "NA", "signal": 1}` + "\n" + `{"symbol": "ON", "sig`,
+			says: "line 2: the JSON ends early",
+		},
 		{name: "gzip", data: packed[:len(packed)-5], says: "cut short"},
 		{name: "xlsx", data: fixture(t, "pandas/wide.xlsx")[:3000], says: "cut short"},
 		{name: "Parquet", data: fixture(t, "polars/signals.parquet")[:700], says: "cut short"},
 	})
-	lastDate := form{name: "between lines", data: datedSignals + "2024-03-15,ON,1\n", says: "fall from 4 on 2024-03-14 to 1 on 2024-03-15"}
+	lastDate := form{
+		name: "between lines", data: datedSignals + "2024-03-15,ON,1\n",
+		says: "fall from 4 on 2024-03-14 to 1 on 2024-03-15",
+	}
 	refused(t, "signals.path", fault.Stopped, []form{lastDate})
 	lastDate.set = "signals.max_shrink=0.75"
 	if got := read(t, lastDate.reader(t, "signals.path"), now).Inputs.Signals; len(got) != 1 {

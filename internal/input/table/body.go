@@ -61,7 +61,8 @@ func (b *Body) Each(visit func(Row) error) error {
 			return nil
 		}
 		if remark.Cells != nil {
-			return b.LineErrorf(remark.Line, "%s stands among the rows: remove it, or start it with #", Quote(remark.Cells[0].Text))
+			return b.LineErrorf(remark.Line, "%s stands among the rows: remove it, or start it with #",
+				Quote(remark.Cells[0].Text))
 		}
 		if err := b.checkLength(r, needed); err != nil {
 			return err

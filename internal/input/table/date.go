@@ -49,23 +49,27 @@ func (d *Dates) Read(r Row) (time.Time, error) {
 	asDMY, dmy := parseTime(c, dayFirst, d.body.from1904)
 	asMDY, mdy := parseTime(c, monthFirst, d.body.from1904)
 	if !dmy && !mdy && !IsDate(c) {
-		return time.Time{}, d.body.CellErrorf(r.Line, d.column, "%s is not a date: want one such as 2024-03-08", Quote(c.String()))
+		return time.Time{}, d.body.CellErrorf(r.Line, d.column, "%s is not a date: want one such as 2024-03-08",
+			Quote(c.String()))
 	}
 	if d.order == "" && (!asDMY.Equal(asMDY) || !dmy) {
 		if err := d.infer(); err != nil {
 			return time.Time{}, err
 		}
 		if d.order == "" && dmy && mdy {
-			return time.Time{}, d.body.CellErrorf(r.Line, d.column, "%s could be %s or %s, and no other date settles it: set input.date_order to dmy or mdy",
+			return time.Time{}, d.body.CellErrorf(r.Line, d.column,
+				"%s could be %s or %s, and no other date settles it: set input.date_order to dmy or mdy",
 				Quote(c.Text), asDMY.Format("2 January"), asMDY.Format("January 2"))
 		}
 		if d.order == "" {
-			return time.Time{}, d.body.CellErrorf(r.Line, d.column, "%s could start with its day or its year: set input.date_order to dmy or ymd", Quote(c.Text))
+			return time.Time{}, d.body.CellErrorf(r.Line, d.column,
+				"%s could start with its day or its year: set input.date_order to dmy or ymd", Quote(c.Text))
 		}
 	}
 	t, ok := parseTime(c, d.order, d.body.from1904)
 	if !ok {
-		return time.Time{}, d.body.CellErrorf(r.Line, d.column, "%s does not fit the order %s, which comes from %s: write all dates one way, and see input.date_order",
+		return time.Time{}, d.body.CellErrorf(r.Line, d.column,
+			"%s does not fit the order %s, which comes from %s: write all dates one way, and see input.date_order",
 			Quote(c.Text), d.order, d.source)
 	}
 	const remembered = 1 << 16 // A long table repeats each date for every symbol.

@@ -12,13 +12,17 @@ import (
 
 const (
 	weekdayPattern = `(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +)?`
-	datePattern    = `(\d{8}|(?:\d{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?[-/., ]+(?:\d{1,2}|[a-z]{3,9})(?:st|nd|rd|th)?[-/., ]+\d{1,4}|\d{1,2}[a-z]{3}\d{2,4})`
-	clockPattern   = `(?:(?:t|,? +)(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,](\d{1,9}))?)? *(am|pm)? *(z|utc|gmt|et|est|edt|(?:utc|gmt)?[-+]\d\d(?::?\d\d)?)?)?`
+	datePattern    = `(\d{8}|(?:\d{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?[-/., ]+(?:\d{1,2}|[a-z]{3,9})(?:st|nd|rd|` +
+		`th)?[-/., ]+\d{1,4}|\d{1,2}[a-z]{3}\d{2,4})`
+	clockPattern = `(?:(?:t|,? +)(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,](\d{1,9}))?)? *(am|pm)? *(z|utc|gmt|et|est|` +
+		`edt|(?:utc|gmt)?[-+]\d\d(?::?\d\d)?)?)?`
 )
 
 var (
 	timeText  = regexp.MustCompile(`^` + weekdayPattern + datePattern + clockPattern + `$`)
-	dateParts = regexp.MustCompile(`\d+|jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?|sep(?:tember|t)?|oct(?:ober)?|nov(?:ember)?|dec(?:ember)?`)
+	dateParts = regexp.MustCompile(
+		`\d+|jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?|sep(?:tember|t)?|` +
+			`oct(?:ober)?|nov(?:ember)?|dec(?:ember)?`)
 )
 
 func parseTime(c Cell, o order, from1904 bool) (time.Time, bool) {
@@ -51,7 +55,8 @@ func parseTime(c Cell, o order, from1904 bool) (time.Time, bool) {
 	case "pm":
 		hour = hour%12 + 12
 	}
-	return time.Date(year, time.Month(month), day, hour, minute, second, atoi((m[5] + "000000000")[:9]), zone(m[7])), true
+	return time.Date(year, time.Month(month), day, hour, minute, second,
+		atoi((m[5] + "000000000")[:9]), zone(m[7])), true
 }
 
 // splitDate returns zeros for text that is no date.
@@ -113,12 +118,14 @@ func timeFromNumber(v float64, from1904 bool) (time.Time, bool) {
 		if from1904 {
 			days += 1462
 		}
-		return time.Date(1899, time.December, 30+int(days), 0, 0, int(math.Round(fraction*86400)), 0, clock.NewYork), true
+		return time.Date(1899, time.December, 30+int(days), 0, 0, int(math.Round(fraction*86400)),
+			0, clock.NewYork), true
 	}
 	if v > 1e7 && v < 1e8 {
 		n := int(v)
 		year, month, day := n/10000, n/100%100, n%100
-		return time.Date(year, time.Month(month), day, 0, 0, 0, 0, clock.NewYork), float64(n) == v && validDate(year, month, day)
+		return time.Date(year, time.Month(month), day, 0, 0, 0, 0, clock.NewYork), float64(n) == v &&
+			validDate(year, month, day)
 	}
 	for _, perSecond := range []float64{1, 1e3, 1e6, 1e9} {
 		if seconds := v / perSecond; seconds >= 1e8 && seconds < 4.2e9 {

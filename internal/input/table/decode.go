@@ -153,7 +153,8 @@ func (t *Table) decode(data string) (string, error) {
 	default:
 		var err error
 		if from, err = htmlindex.Get(name); err != nil {
-			return "", t.Errorf("input.encoding %s is unknown: want a name such as windows-1250, iso-8859-15 or shift_jis", Quote(name))
+			return "", t.Errorf(
+				"input.encoding %s is unknown: want a name such as windows-1250, iso-8859-15 or shift_jis", Quote(name))
 		}
 	}
 	text, err := from.NewDecoder().String(data)

@@ -42,7 +42,8 @@ func dangles(text string, delimiter byte) bool {
 		return false
 	}
 	before, last := text[len(text)-2], text[len(text)-1]
-	open := last == delimiter && last != ' ' || last == '-' && before == delimiter || (last == '.' || last == ',') && before-'0' <= 9
+	open := last == delimiter && last != ' ' || last == '-' && before == delimiter ||
+		(last == '.' || last == ',') && before-'0' <= 9
 	return open && strings.Contains(text, "\n") && !strings.Contains(text, string(last)+"\n")
 }
 
@@ -62,7 +63,8 @@ func (t *Table) findDelimiter(text string) byte {
 			n++
 			width := len(row.Cells)
 			scores[width]++
-			headed[width] = headed[width] || slices.ContainsFunc(row.Cells, func(c Cell) bool { return t.options.kind(c.Text) != Unknown })
+			headed[width] = headed[width] ||
+				slices.ContainsFunc(row.Cells, func(c Cell) bool { return t.options.kind(c.Text) != Unknown })
 		}
 		for width, score := range scores {
 			// Spaces also stand in names and titles, so they are the last resort.

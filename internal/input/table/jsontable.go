@@ -7,7 +7,8 @@ import (
 )
 
 // envelopes are the usual names of the member that holds the table.
-var envelopes = []string{"data", "results", "result", "rows", "records", "items", "values", "scores", "alphas", "weights", "symbols", "tickers"}
+var envelopes = []string{"data", "results", "result", "rows", "records", "items", "values",
+	"scores", "alphas", "weights", "symbols", "tickers"}
 
 // grid collects JSON values into rows, which stay sparse until they are read.
 type grid struct {
@@ -56,14 +57,16 @@ func (g *grid) add(n node) error {
 	if n.kind == '[' {
 		return g.addList(n.children)
 	}
-	if columns, data := n.member("columns"), n.member("data"); columns.kind == '[' && data.kind == '[' && !data.all('{') {
+	if columns, data := n.member("columns"), n.member("data"); columns.kind == '[' &&
+		data.kind == '[' && !data.all('{') {
 		return g.addSplit(columns, n.member("index"), data)
 	}
 	if index, data := n.member("index"), n.member("data"); index.kind == '[' && data.kind == '[' && data.all(0) {
 		data.key = "value" // A pandas series, split.
 		return g.addColumns(node{children: []node{index, data}})
 	}
-	if len(n.children) > 0 && !slices.ContainsFunc(n.children, func(c node) bool { return c.kind != '[' || !c.all('{') || !IsDate(Text(c.key)) }) {
+	if len(n.children) > 0 && !slices.ContainsFunc(n.children,
+		func(c node) bool { return c.kind != '[' || !c.all('{') || !IsDate(Text(c.key)) }) {
 		for _, day := range n.children { // Records under their date.
 			for _, record := range day.children {
 				g.addRecord([]entry{g.key(day)}, record)
@@ -95,7 +98,8 @@ func (g *grid) add(n node) error {
 			g.addRecord([]entry{g.key(c)}, c)
 		}
 	default:
-		return g.table.LineErrorf(n.line, "this JSON is no table: want a map from symbol to value or a list of records, perhaps under %q", "data")
+		return g.table.LineErrorf(n.line,
+			"this JSON is no table: want a map from symbol to value or a list of records, perhaps under %q", "data")
 	}
 	return nil
 }
@@ -132,7 +136,8 @@ func (g *grid) openEnvelope(n node) error {
 		switch key := strings.ToLower(strings.ReplaceAll(c.key, "_", "")); {
 		case slices.Contains([]string{"next", "nexturl", "nextpage", "nextpagetoken", "nextcursor", "hasmore"}, key):
 			if !c.cell.Blank() && c.cell.Text != "false" {
-				return g.table.LineErrorf(c.line, "%s says that this is one page of several: serve the whole table at once", Quote(c.key))
+				return g.table.LineErrorf(c.line,
+					"%s says that this is one page of several: serve the whole table at once", Quote(c.key))
 			}
 		case key == "meta" || key == "metadata":
 			if err := g.openEnvelope(c); err != nil {
@@ -182,7 +187,8 @@ func (g *grid) addList(items []node) error {
 			g.rows = append(g.rows, []entry{g.entry("", item)})
 		}
 	case list.all('['):
-		if slices.ContainsFunc(items[0].children, func(c node) bool { return g.table.options.kind(c.cell.Text) != Unknown }) {
+		if slices.ContainsFunc(items[0].children,
+			func(c node) bool { return g.table.options.kind(c.cell.Text) != Unknown }) {
 			return g.addSplit(items[0], node{}, node{children: items[1:]})
 		}
 		return g.addSplit(node{children: []node{{}, {cell: Text("value")}}}, node{}, list)
@@ -205,11 +211,13 @@ func (g *grid) addRecord(row []entry, record node) {
 // addSplit reads rows that are lists, with the names of the columns, and perhaps of the rows, apart.
 func (g *grid) addSplit(columns, index, data node) error {
 	if index.kind == '[' && len(index.children) != len(data.children) {
-		return g.table.LineErrorf(index.line, "the index has %d entries for %d rows", len(index.children), len(data.children))
+		return g.table.LineErrorf(index.line, "the index has %d entries for %d rows",
+			len(index.children), len(data.children))
 	}
 	for i, item := range data.children {
 		if len(item.children) != len(columns.children) {
-			return g.table.LineErrorf(item.line, "row %d has %d values for %d columns", i+1, len(item.children), len(columns.children))
+			return g.table.LineErrorf(item.line, "row %d has %d values for %d columns",
+				i+1, len(item.children), len(columns.children))
 		}
 		var row []entry
 		if index.kind == '[' {
@@ -228,7 +236,8 @@ func (g *grid) addColumns(n node) error {
 	rows := map[string]int{}
 	for _, column := range n.children {
 		if column.kind == '[' && len(column.children) != len(n.children[0].children) || !column.all(0) {
-			return g.table.LineErrorf(column.line, "%s is not a column of plain values as long as the others", Quote(column.key))
+			return g.table.LineErrorf(column.line, "%s is not a column of plain values as long as the others",
+				Quote(column.key))
 		}
 		for i, c := range column.children {
 			if column.kind == '[' {
@@ -254,7 +263,8 @@ func (g *grid) checkRepeats() error {
 	for i, row := range g.rows {
 		for _, e := range row {
 			if lastRow[e.column] == i+1 && last[e.column] != e.cell {
-				return g.table.LineErrorf(e.line, "%s is given twice, as %s and %s", Quote(g.header[e.column]), Quote(last[e.column].String()), Quote(e.cell.String()))
+				return g.table.LineErrorf(e.line, "%s is given twice, as %s and %s",
+					Quote(g.header[e.column]), Quote(last[e.column].String()), Quote(e.cell.String()))
 			}
 			lastRow[e.column], last[e.column] = i+1, e.cell
 		}

@@ -12,8 +12,9 @@ func Missing(c Cell) bool {
 		return math.IsNaN(c.Number)
 	}
 	switch strings.ToLower(c.Text) {
-	case "", "na", "n/a", "n.a.", "nan", "-nan", "+nan", "<na>", "nat", "null", "none", "nil", `\n`, "-", "--", "–", "—", ".",
-		"#n/a", "#na", "#n/a n/a", "#nv", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!":
+	case "", "na", "n/a", "n.a.", "nan", "-nan", "+nan", "<na>", "nat", "null", "none", "nil", `\n`, "-",
+		"--", "–", "—", ".", "#n/a", "#na", "#n/a n/a", "#nv", "#div/0!", "#value!",
+		"#ref!", "#num!", "#name?", "#null!":
 		return true
 	}
 	return false
@@ -68,7 +69,8 @@ func (n *Numbers) Read(r Row, column int) (float64, error) {
 		}
 	}
 	if math.IsInf(v, 0) {
-		return 0, n.body.CellErrorf(r.Line, column, "%s is infinite: want a finite number, or NA for none", Quote(c.String()))
+		return 0, n.body.CellErrorf(r.Line, column, "%s is infinite: want a finite number, or NA for none",
+			Quote(c.String()))
 	}
 	return v, nil
 }
@@ -84,7 +86,8 @@ func (n *Numbers) parse(r Row, column int) (float64, error) {
 		return v, nil
 	}
 	if IsNumber(r.Cells[column]) {
-		return 0, n.body.CellErrorf(r.Line, column, "%s does not fit the decimal mark %q, which comes from %s: write all numbers one way, and see input.decimal",
+		return 0, n.body.CellErrorf(r.Line, column, "%s does not fit the decimal mark %q, which comes from %s: "+
+			"write all numbers one way, and see input.decimal",
 			Quote(text), string(n.mark), n.source)
 	}
 	return 0, n.body.CellErrorf(r.Line, column, "%s is not a number", Quote(text))
@@ -110,7 +113,8 @@ func (n *Numbers) infer() error {
 				return errStop
 			}
 			if point && doubt == nil && (n.body.delimiter == ';' || strings.Contains(text, ",")) {
-				doubt = n.body.CellErrorf(r.Line, column, "%s could be %v or %v, and no other number settles it: set input.decimal to point or comma",
+				doubt = n.body.CellErrorf(r.Line, column,
+					"%s could be %v or %v, and no other number settles it: set input.decimal to point or comma",
 					Quote(text), asPoint, asComma)
 			}
 		}
@@ -237,7 +241,8 @@ func ungroup(s string) (string, bool) {
 		}
 		groups := strings.Split(s, separator)
 		for i, group := range groups {
-			if !allDigits(group) || len(group) > 3 || i > 0 && len(group) < 3 || i == 0 && (group == "" || group[0] == '0') {
+			if !allDigits(group) || len(group) > 3 || i > 0 && len(group) < 3 ||
+				i == 0 && (group == "" || group[0] == '0') {
 				return "", false
 			}
 		}

@@ -28,7 +28,8 @@ func (t *Table) parseParquet(data string) (err error) {
 	if !completeParquet(data) {
 		return t.Errorf(damaged, errors.New("its footer is missing"))
 	}
-	file, err := parquet.OpenFile(strings.NewReader(data), int64(len(data)), parquet.SkipPageIndex(true), parquet.SkipBloomFilters(true))
+	file, err := parquet.OpenFile(strings.NewReader(data), int64(len(data)),
+		parquet.SkipPageIndex(true), parquet.SkipBloomFilters(true))
 	if err != nil {
 		return t.Errorf(damaged, err)
 	}
@@ -128,11 +129,14 @@ func parquetColumns(file *parquet.File) (header []string, columns []parquetColum
 		for i, path := range paths {
 			leaf, _ := file.Schema().Lookup(path...)
 			name := strings.Join(path, ".")
-			isIndex := slices.ContainsFunc(pandas.Index, func(m json.RawMessage) bool { return string(m) == strconv.Quote(name) })
+			isIndex := slices.ContainsFunc(pandas.Index,
+				func(m json.RawMessage) bool { return string(m) == strconv.Quote(name) })
 			if isIndex != wantIndex || leaf.MaxRepetitionLevel > 0 {
 				continue
 			}
-			columns[i] = parquetColumn{position: len(header), cell: parquetCell(leaf.Node.Type(), cmp.Or(zones[name], time.UTC))}
+			columns[i] = parquetColumn{
+				position: len(header), cell: parquetCell(leaf.Node.Type(), cmp.Or(zones[name], time.UTC)),
+			}
 			if strings.HasPrefix(name, "__index_level_") {
 				name = ""
 			}

@@ -16,14 +16,16 @@ import (
 
 func TestNumbers(t *testing.T) {
 	for text, want := range map[string]float64{
-		"1,234,567.5": 1234567.5, "1 234.5": 1234.5, "1'234.5": 1234.5, "-$5": -5, "$-5": -5, "($1,000)": -1000, "5-": -5,
+		"1,234,567.5": 1234567.5, "1 234.5": 1234.5, "1'234.5": 1234.5, "-$5": -5,
+		"$-5": -5, "($1,000)": -1000, "5-": -5,
 		"(0.7%)": -0.007, "1e−3": 0.001, "5.": 5, "5 USD": 5,
 	} {
 		if got, ok := parseNumber(text, '.'); !ok || got != want {
 			t.Errorf("%q gives %v, %t", text, got, ok)
 		}
 	}
-	for _, text := range []string{"1,23", "0,123", "1,2345", "1.2.3", "--5", "(-5)", "5%%", "$", "e5", "1e", "0x10", "1_000", "1.5M", "2024-03-08"} {
+	for _, text := range []string{"1,23", "0,123", "1,2345", "1.2.3", "--5", "(-5)", "5%%",
+		"$", "e5", "1e", "0x10", "1_000", "1.5M", "2024-03-08"} {
 		if got, ok := parseNumber(text, '.'); ok {
 			t.Errorf("%q gives %v", text, got)
 		}
@@ -59,7 +61,8 @@ func TestTimes(t *testing.T) {
 			t.Errorf("%q gives %v, %t", text, got, ok)
 		}
 	}
-	for _, text := range []string{"", "MAR", "2024", "2024-03", "2023-02-29", "2024-03-08 25:00", "2024-03-08 13:00 PM", "2024-03-08 10:00 CET", "20241308"} {
+	for _, text := range []string{"", "MAR", "2024", "2024-03", "2023-02-29", "2024-03-08 25:00",
+		"2024-03-08 13:00 PM", "2024-03-08 10:00 CET", "20241308"} {
 		if IsDate(Text(text)) {
 			t.Errorf("%q is taken for a date", text)
 		}

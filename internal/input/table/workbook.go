@@ -115,7 +115,8 @@ func (t *Table) chooseSheet(book *excelize.File) (string, error) {
 		}
 		return filled[0], nil
 	}
-	return "", t.Errorf("has the sheets %s: set input.sheet to one of them, or name it %s", List(filled), Quote(t.options.Content))
+	return "", t.Errorf("has the sheets %s: set input.sheet to one of them, or name it %s",
+		List(filled), Quote(t.options.Content))
 }
 
 // readSheet also finds the symbol TRUE, which Excel takes for a truth value and stores as 1.

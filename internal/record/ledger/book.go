@@ -71,7 +71,9 @@ func (b *Book) transact(ctx context.Context, step string, f func(context.Context
 }
 
 // collect runs a query and scans each row.
-func collect[T any](ctx context.Context, b *Book, step string, scan pgx.RowToFunc[T], sql string, args ...any) ([]T, error) {
+func collect[T any](
+	ctx context.Context, b *Book, step string, scan pgx.RowToFunc[T], sql string, args ...any,
+) ([]T, error) {
 	var out []T
 	err := b.use(ctx, step, func(ctx context.Context, db database) error {
 		rows, err := db.Query(ctx, sql, append([]any{b.name}, args...)...)

@@ -40,20 +40,24 @@ func (w *Writer) SetBreaks(ctx context.Context, found []Break, at time.Time) err
 		return err
 	}
 	has := func(breaks []Break, like Break) bool {
-		return slices.ContainsFunc(breaks, func(k Break) bool { return k.Symbol == like.Symbol && k.OpenedAt.Equal(like.OpenedAt) })
+		return slices.ContainsFunc(breaks,
+			func(k Break) bool { return k.Symbol == like.Symbol && k.OpenedAt.Equal(like.OpenedAt) })
 	}
 	var batch pgx.Batch
 	var events []Event
 	for _, k := range open {
 		if !has(found, k) {
 			batch.Queue(closeBreak, w.name, k.Symbol, at, "agreed")
-			events = append(events, Event{At: at, Kind: "break_lifted", Symbol: k.Symbol, Message: "trpd and the broker agree again"})
+			events = append(events,
+				Event{At: at, Kind: "break_lifted", Symbol: k.Symbol, Message: "trpd and the broker agree again"})
 		}
 	}
 	for _, k := range found {
 		batch.Queue(`
-			INSERT INTO trpd_data.breaks AS k (book, symbol, stored_qty, broker_qty, cause, opened_at) VALUES ($1, $2, $3, $4, $5, $6)
-			ON CONFLICT (book, symbol) WHERE closed_at IS NULL DO UPDATE SET stored_qty = $3, broker_qty = $4, cause = $5
+			INSERT INTO trpd_data.breaks AS k (book, symbol, stored_qty, broker_qty, cause, opened_at)
+			    VALUES ($1, $2, $3, $4, $5, $6)
+			ON CONFLICT (book, symbol) WHERE closed_at IS NULL DO UPDATE SET stored_qty = $3, broker_qty = $4, cause =
+			    $5
 			WHERE (k.stored_qty, k.broker_qty, k.cause) <> ($3, $4, $5)`,
 			w.name, storable(k.Symbol), k.StoredQty, k.BrokerQty, storable(k.Cause), at)
 		if !has(open, k) {

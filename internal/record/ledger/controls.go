@@ -52,7 +52,8 @@ func (b *Book) SetControl(ctx context.Context, c Control, at time.Time) error {
 		var tripped bool
 		err := tx.QueryRow(ctx, `
 			UPDATE trpd_data.books SET state = $2, state_reason = $3, state_by = $4, state_at = $5
-			WHERE name = $1 RETURNING tripped`, b.name, c.State, storable(c.Reason), storable(c.Actor), at).Scan(&tripped)
+			WHERE name = $1 RETURNING tripped`,
+			b.name, c.State, storable(c.Reason), storable(c.Actor), at).Scan(&tripped)
 		if err != nil {
 			return err
 		}

@@ -46,7 +46,8 @@ func (b *Book) Lead(ctx context.Context, name string, clk clock.Clock, wait time
 	if err = held.create(ctx); err == nil {
 		l.progress.HandledTo, err = first(collect(ctx, held, "take the lead", pgx.RowTo[time.Time], `
 			INSERT INTO trpd_data.daemons (book, leader, heartbeat_at, handled_to) VALUES ($1, $2, $3, $3)
-			ON CONFLICT (book) DO UPDATE SET leader = $2, heartbeat_at = $3 RETURNING handled_to`, storable(name), clk.Now()))
+			ON CONFLICT (book) DO UPDATE SET leader = $2, heartbeat_at = $3 RETURNING handled_to`,
+			storable(name), clk.Now()))
 	}
 	if err == nil {
 		// A slow disk must not cost the lead. Progress that is lost is found again from the runs.
@@ -83,7 +84,8 @@ func (l *Leader) beat(ctx context.Context, db database, leading bool) error {
 		next = &p.Next
 	}
 	_, err := db.Exec(ctx, `
-		UPDATE trpd_data.daemons SET leader = CASE WHEN $2 THEN leader ELSE '' END, heartbeat_at = $3, next_run_at = $4, handled_to = $5
+		UPDATE trpd_data.daemons SET leader = CASE WHEN $2 THEN leader ELSE '' END, heartbeat_at = $3, next_run_at = $4,
+		    handled_to = $5
 		WHERE book = $1`, l.book, leading, l.clock.Now(), next, p.HandledTo)
 	return err
 }

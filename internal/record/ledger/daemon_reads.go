@@ -25,11 +25,12 @@ type Vitals struct {
 func (b *Book) Vitals(ctx context.Context) (Vitals, error) {
 	return first(list[Vitals](ctx, b, "read the book's vitals", `
 		SELECT reconciled_at,
-		    coalesce((SELECT growth / day_base - 1 FROM trpd_data.equity WHERE book = $1 ORDER BY id DESC LIMIT 1), 0) AS daily_return,
-		    (SELECT count(*) FROM trpd_data.breaks WHERE book = $1 AND closed_at IS NULL AND stored_qty <> 0) AS own,
-		    (SELECT count(*) FROM trpd_data.breaks WHERE book = $1 AND closed_at IS NULL AND stored_qty = 0) AS "foreign",
-		    coalesce((SELECT status FROM trpd_data.runs WHERE book = $1 AND status <> 'unchanged' ORDER BY id DESC LIMIT 1), '') AS outcome,
-		    (SELECT coalesce(json_object_agg(status, n), '{}')
+		    coalesce((SELECT growth / day_base - 1 FROM trpd_data.equity WHERE book = $1
+		    ORDER BY id DESC LIMIT 1), 0) AS daily_return, (SELECT count(*) FROM trpd_data.breaks WHERE book = $1
+		    AND closed_at IS NULL AND stored_qty <> 0) AS own, (SELECT count(*) FROM trpd_data.breaks WHERE book = $1
+		    AND closed_at IS NULL AND stored_qty = 0) AS "foreign", coalesce((SELECT status FROM trpd_data.runs
+		    WHERE book = $1 AND status <> 'unchanged'
+		    ORDER BY id DESC LIMIT 1), '') AS outcome, (SELECT coalesce(json_object_agg(status, n), '{}')
 		     FROM (SELECT status, count(*) AS n FROM trpd_data.runs WHERE book = $1 GROUP BY status) counts) AS runs
 		FROM trpd_data.books WHERE name = $1`))
 }
@@ -44,8 +45,8 @@ type CurvePoint struct {
 // It probes an index once a point, so its cost does not grow with the number of marks.
 func (b *Book) Curve(ctx context.Context, points int) ([]CurvePoint, error) {
 	return list[CurvePoint](ctx, b, "read the equity curve", `
-		SELECT DISTINCT mark.* FROM (SELECT min(at) AS oldest, max(at) AS newest FROM trpd_data.equity WHERE book = $1) span,
-		    generate_series(0, $2::int - 1) AS i,
+		SELECT DISTINCT mark.* FROM (SELECT min(at) AS oldest, max(at) AS newest FROM trpd_data.equity
+		    WHERE book = $1) span, generate_series(0, $2::int - 1) AS i,
 		    LATERAL (
 		        SELECT at, equity::float8 AS equity, 1 - growth / peak AS drawdown FROM trpd_data.equity
 		        WHERE book = $1 AND at <= oldest + (newest - oldest) * (i::float8 / ($2::int - 1)) + interval '1 ms'
@@ -58,7 +59,8 @@ func (b *Book) Curve(ctx context.Context, points int) ([]CurvePoint, error) {
 func (b *Book) LastOrders(ctx context.Context, limit int) ([]*Order, error) {
 	return b.orders(ctx, `
 		AND sent_at IS NOT NULL AND run_id = ANY (ARRAY(
-		    SELECT id FROM trpd_data.runs WHERE book = $1 AND (orders > 0 OR status = 'running') ORDER BY id DESC LIMIT 5))
+		    SELECT id FROM trpd_data.runs WHERE book = $1 AND (orders > 0 OR status = 'running')
+		    ORDER BY id DESC LIMIT 5))
 		ORDER BY run_id DESC, status = 'filled', sent_at DESC, id DESC LIMIT $2`, limit)
 }
 

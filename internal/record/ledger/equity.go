@@ -43,7 +43,8 @@ type Other struct {
 
 // Others returns what else the account held at the latest mark, by symbol.
 func (b *Book) Others(ctx context.Context) (map[string]Other, error) {
-	return first(collect(ctx, b, "read other holdings", pgx.RowTo[map[string]Other], `SELECT others FROM trpd_data.books WHERE name = $1`))
+	return first(collect(ctx, b, "read other holdings", pgx.RowTo[map[string]Other],
+		`SELECT others FROM trpd_data.books WHERE name = $1`))
 }
 
 const selectMarks = `
@@ -74,7 +75,8 @@ type Revise func(marks []Mark, transfers []broker.Transfer) (changed []Mark, hal
 func (w *Writer) Mark(ctx context.Context, at time.Time, reported []broker.Transfer, revise Revise) error {
 	return w.transact(ctx, "mark equity", func(ctx context.Context, tx pgx.Tx) error {
 		var tripped bool
-		err := tx.QueryRow(ctx, `SELECT tripped FROM trpd_data.books WHERE name = $1 FOR NO KEY UPDATE`, w.name).Scan(&tripped)
+		err := tx.QueryRow(ctx, `SELECT tripped FROM trpd_data.books WHERE name = $1 FOR NO KEY UPDATE`,
+			w.name).Scan(&tripped)
 		if err != nil {
 			return err
 		}
@@ -87,7 +89,8 @@ func (w *Writer) Mark(ctx context.Context, at time.Time, reported []broker.Trans
 			from = transfers[0].At
 		}
 		rows, _ := tx.Query(ctx, selectMarks+`
-			AND id >= coalesce((SELECT id FROM trpd_data.equity WHERE book = $1 AND at < $2 ORDER BY id DESC LIMIT 1), 0)
+			AND id >= coalesce((SELECT id FROM trpd_data.equity WHERE book = $1 AND at < $2
+			    ORDER BY id DESC LIMIT 1), 0)
 			ORDER BY id`, w.name, clock.Day(from))
 		marks, err := pgx.CollectRows(rows, pgx.RowToStructByName[Mark])
 		if err != nil {
@@ -103,7 +106,8 @@ func (w *Writer) Mark(ctx context.Context, at time.Time, reported []broker.Trans
 		}
 		if halt != "" && !tripped {
 			batch.Queue(`
-				UPDATE trpd_data.books SET state = 'halted', state_reason = $2, state_by = $3, state_at = $4, tripped = true
+				UPDATE trpd_data.books SET state = 'halted', state_reason = $2, state_by = $3, state_at = $4, tripped =
+				    true
 				WHERE name = $1`, w.name, halt, System, at)
 			if err := w.insertEvent(ctx, tx, Event{At: at, Kind: "halt", Message: halt, Alert: true}); err != nil {
 				return err
@@ -116,17 +120,22 @@ func (w *Writer) Mark(ctx context.Context, at time.Time, reported []broker.Trans
 // uncounted stores the new ones among reported, and claims all that are uncounted, oldest first.
 func (w *Writer) uncounted(ctx context.Context, tx pgx.Tx, reported []broker.Transfer) ([]broker.Transfer, error) {
 	for _, t := range reported {
-		tag, err := tx.Exec(ctx, `INSERT INTO trpd_data.transfers (book, id, at, amount) VALUES ($1, $2, $3, $4) ON CONFLICT DO NOTHING`,
+		tag, err := tx.Exec(ctx,
+			`INSERT INTO trpd_data.transfers (book, id, at, amount) VALUES ($1, $2, $3, $4) ON CONFLICT DO NOTHING`,
 			w.name, storable(t.ID), t.At, t.Amount)
 		if err == nil && tag.RowsAffected() > 0 {
-			err = w.insertEvent(ctx, tx, Event{At: t.At, Kind: "transfer", Message: fmt.Sprintf("%s dollars, counted as neither profit nor loss", t.Amount)})
+			err = w.insertEvent(ctx, tx, Event{
+				At: t.At, Kind: "transfer",
+				Message: fmt.Sprintf("%s dollars, counted as neither profit nor loss", t.Amount),
+			})
 		}
 		if err != nil {
 			return nil, err
 		}
 	}
 	rows, _ := tx.Query(ctx, `
-		WITH claimed AS (UPDATE trpd_data.transfers SET counted = true WHERE book = $1 AND NOT counted RETURNING id, at, amount)
+		WITH claimed AS (UPDATE trpd_data.transfers SET counted = true WHERE book = $1 AND NOT counted
+		    RETURNING id, at, amount)
 		SELECT * FROM claimed ORDER BY at, id`, w.name)
 	return pgx.CollectRows(rows, pgx.RowToStructByName[broker.Transfer])
 }
@@ -139,8 +148,8 @@ func (w *Writer) queueMarks(batch *pgx.Batch, marks []Mark) {
 			continue
 		}
 		batch.Queue(`
-			INSERT INTO trpd_data.equity (book, run_id, at, equity, cash, long_value, short_value, capital, flow, others_gain,
-			    growth, peak, day_base)
+			INSERT INTO trpd_data.equity (book, run_id, at, equity, cash, long_value, short_value, capital, flow,
+			    others_gain, growth, peak, day_base)
 			VALUES ($1, nullif($2::bigint, 0), $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13)`,
 			w.name, m.RunID, m.At, m.Equity, m.Cash, m.LongValue, m.ShortValue, m.Capital, m.Flow, m.OthersGain,
 			m.Growth, m.Peak, m.DayBase)

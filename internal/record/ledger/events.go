@@ -20,21 +20,24 @@ type Event struct {
 	Alert bool
 }
 
-const eventColumns = `id, at, kind, actor, coalesce(run_id, 0) AS run_id, coalesce(symbol, '') AS symbol, message, alert`
+const eventColumns = `id, at, kind, actor, coalesce(run_id, 0) AS run_id, coalesce(symbol, '') AS symbol, ` +
+	`message, alert`
 
 // Record stores an event.
 func (b *Book) Record(ctx context.Context, e Event) error {
 	if err := b.create(ctx); err != nil {
 		return err
 	}
-	return b.use(ctx, "record an event", func(ctx context.Context, db database) error { return b.insertEvent(ctx, db, e) })
+	return b.use(ctx, "record an event",
+		func(ctx context.Context, db database) error { return b.insertEvent(ctx, db, e) })
 }
 
 func (b *Book) insertEvent(ctx context.Context, db database, e Event) error {
 	_, err := db.Exec(ctx, `
 		INSERT INTO trpd_data.events (book, at, kind, actor, run_id, symbol, message, alert)
 		VALUES ($1, $2, $3, $4, nullif($5::bigint, 0), nullif($6, ''), $7, $8)`,
-		b.name, e.At, e.Kind, storable(cmp.Or(e.Actor, System)), e.RunID, storable(e.Symbol), storable(e.Message), e.Alert)
+		b.name, e.At, e.Kind, storable(cmp.Or(e.Actor, System)), e.RunID,
+		storable(e.Symbol), storable(e.Message), e.Alert)
 	return err
 }
 
@@ -52,5 +55,6 @@ func (b *Book) Alerts(ctx context.Context) ([]Event, error) {
 
 // Alerted takes events off the webhook's queue.
 func (b *Book) Alerted(ctx context.Context, ids []int64) error {
-	return b.exec(ctx, "clear alerts", `UPDATE trpd_data.events SET alert = false WHERE book = $1 AND id = ANY ($2)`, ids)
+	return b.exec(ctx, "clear alerts", `UPDATE trpd_data.events SET alert = false WHERE book = $1 AND id = ANY ($2)`,
+		ids)
 }

@@ -56,7 +56,8 @@ func (w *Writer) Update(ctx context.Context, o *Order, report broker.Order, succ
 		        commission = $7, ended_at = CASE WHEN $2 NOT IN ('unknown', 'working') THEN $8::timestamptz END
 		    WHERE client_order_id = $1 AND filled_qty = $9 RETURNING 1)
 		SELECT 1 / count(*) FROM changed`,
-		o.ClientID, next.Status, next.Detail, next.BrokerID, next.FilledQty, next.AvgPrice, next.Commission, at, o.FilledQty)
+		o.ClientID, next.Status, next.Detail, next.BrokerID, next.FilledQty,
+		next.AvgPrice, next.Commission, at, o.FilledQty)
 	if shares.IsPositive() {
 		price := next.FilledQty.Mul(next.AvgPrice).Sub(o.FilledQty.Mul(o.AvgPrice)).DivRound(shares, 8)
 		if !price.IsPositive() {
@@ -64,7 +65,8 @@ func (w *Writer) Update(ctx context.Context, o *Order, report broker.Order, succ
 		}
 		batch.Queue(`
 			INSERT INTO trpd_data.fills (book, run_id, order_id, symbol, qty, price, plan_price, commission, at)
-			SELECT book, run_id, id, symbol, $2, $3, plan_price, $4, $5 FROM trpd_data.orders WHERE client_order_id = $1`,
+			SELECT book, run_id, id, symbol, $2, $3, plan_price, $4, $5 FROM trpd_data.orders
+			    WHERE client_order_id = $1`,
 			o.ClientID, o.Signed(shares), price, next.Commission.Sub(o.Commission), at)
 		w.queueMove(&batch, o.Symbol, o.Signed(shares), price)
 	}

@@ -19,7 +19,8 @@ type storedInputs struct {
 
 func (b *Book) storedInputs(ctx context.Context, condition string, args ...any) (storedInputs, error) {
 	return first(list[storedInputs](ctx, b, "read inputs",
-		`SELECT id, coalesce(base_id, 0) AS base_id, hash, data FROM trpd_data.inputs WHERE book = $1 `+condition, args...))
+		`SELECT id, coalesce(base_id, 0) AS base_id, hash, data FROM trpd_data.inputs WHERE book = $1 `+condition,
+		args...))
 }
 
 // saveInputs stores an encoded snapshot once. One day's window is mostly the day before's, so it
@@ -42,7 +43,8 @@ func (w *Writer) saveInputs(ctx context.Context, raw []byte) (int64, error) {
 		key.ID, data = 0, snapshot.Pack(raw, nil)
 	}
 	return first(collect(ctx, w.Book, "store inputs", pgx.RowTo[int64], `
-		INSERT INTO trpd_data.inputs (book, hash, base_id, data) VALUES ($1, $2, nullif($3::bigint, 0), $4) RETURNING id`,
+		INSERT INTO trpd_data.inputs (book, hash, base_id, data) VALUES ($1, $2, nullif($3::bigint, 0), $4)
+		    RETURNING id`,
 		hash[:], key.ID, data))
 }
 

@@ -76,7 +76,8 @@ func (l *Lease) lock(ctx context.Context, key string, wait time.Duration) error 
 	for deadline := time.Now().Add(wait); ; {
 		var got bool
 		err := l.use(ctx, func(ctx context.Context, _ database) error {
-			return l.conn.QueryRow(ctx, `SELECT pg_try_advisory_lock(hashtextextended('trpd ' || $1, 0))`, key).Scan(&got)
+			return l.conn.QueryRow(ctx, `SELECT pg_try_advisory_lock(hashtextextended('trpd ' || $1, 0))`,
+				key).Scan(&got)
 		})
 		if err != nil || got {
 			return err
@@ -102,7 +103,8 @@ func (l *Lease) use(ctx context.Context, f func(context.Context, database) error
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), queryTimeout)
 	defer cancel()
 	err := f(ctx, l.conn)
-	if pgErr, ok := errors.AsType[*pgconn.PgError](err); l.conn.IsClosed() || ok && pgErr.SeverityUnlocalized == "FATAL" {
+	if pgErr, ok := errors.AsType[*pgconn.PgError](err); l.conn.IsClosed() ||
+		ok && pgErr.SeverityUnlocalized == "FATAL" {
 		l.end(ErrLost)
 		return errors.Join(ErrLost, err)
 	}

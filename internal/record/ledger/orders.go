@@ -61,8 +61,8 @@ func (b *Book) ClientID(r *Run, symbol string, leg, attempt int) string {
 
 func (b *Book) orders(ctx context.Context, condition string, args ...any) ([]*Order, error) {
 	return collect(ctx, b, "read orders", pgx.RowToAddrOfStructByName[Order], `
-		SELECT client_order_id AS client_id, run_id, symbol, leg, attempt, intent, qty, limit_price AS "limit", on_close,
-		       plan_price, status, detail, broker_id, filled_qty, avg_price, commission, sent_at, last_sent_at
+		SELECT client_order_id AS client_id, run_id, symbol, leg, attempt, intent, qty, limit_price AS "limit",
+		    on_close, plan_price, status, detail, broker_id, filled_qty, avg_price, commission, sent_at, last_sent_at
 		FROM trpd_data.orders WHERE book = $1 `+condition, args...)
 }
 
@@ -92,10 +92,12 @@ func (w *Writer) Begin(ctx context.Context, r *Run, trades []portfolio.Trade) er
 			return err
 		}
 		_, err = tx.CopyFrom(ctx, pgx.Identifier{"trpd_data", "orders"},
-			[]string{"client_order_id", "book", "run_id", "symbol", "leg", "attempt", "intent", "qty", "plan_price", "status"},
+			[]string{"client_order_id", "book", "run_id", "symbol", "leg", "attempt",
+				"intent", "qty", "plan_price", "status"},
 			pgx.CopyFromSlice(len(trades), func(i int) ([]any, error) {
 				t := trades[i]
-				return []any{w.ClientID(r, t.Symbol, t.Leg, 1), w.name, r.ID, t.Symbol, t.Leg, 1, t.Intent, t.Qty, t.Price, Planned}, nil
+				return []any{w.ClientID(r, t.Symbol, t.Leg, 1), w.name, r.ID, t.Symbol, t.Leg,
+					1, t.Intent, t.Qty, t.Price, Planned}, nil
 			}))
 		return err
 	})
@@ -128,7 +130,8 @@ func (w *Writer) Sending(ctx context.Context, o *Order, at time.Time) error {
 		    RETURNING 1
 		)
 		SELECT allowed, EXISTS (SELECT FROM written) AS written FROM gate`,
-		o.ClientID, o.RunID, o.Symbol, o.Leg, o.Attempt, o.Intent, o.Qty, o.Limit, o.OnClose, o.PlanPrice, at, o.SentAt != nil))
+		o.ClientID, o.RunID, o.Symbol, o.Leg, o.Attempt, o.Intent, o.Qty, o.Limit,
+		o.OnClose, o.PlanPrice, at, o.SentAt != nil))
 	switch {
 	case err != nil:
 		return err

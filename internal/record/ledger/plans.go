@@ -82,7 +82,8 @@ func (b *Book) Targets(ctx context.Context, runID int64) ([]portfolio.Target, er
 func (b *Book) Tree(ctx context.Context, runID int64) ([]topology.Node, error) {
 	return collect(ctx, b, "read the tree", pgx.RowToStructByNameLax[topology.Node], `
 		SELECT node AS name, coalesce(parent, '') AS parent, depth, children, alpha, factor
-		FROM trpd_data.tree WHERE run_id = (SELECT id FROM trpd_data.runs WHERE book = $1 AND id = $2) ORDER BY seq`, runID)
+		FROM trpd_data.tree WHERE run_id = (SELECT id FROM trpd_data.runs WHERE book = $1 AND id = $2) ORDER BY seq`,
+		runID)
 }
 
 // Basis is what a run's plan was computed from.

@@ -47,7 +47,8 @@ func (b *Book) Neighbours(ctx context.Context) (map[string]string, error) {
 func (w *Writer) Reconciled(ctx context.Context, marked []Position, at time.Time) error {
 	var symbols, prices, assets []string
 	for _, p := range marked {
-		symbols, prices, assets = append(symbols, p.Symbol), append(prices, p.Price.String()), append(assets, storable(p.AssetID))
+		symbols, prices, assets = append(symbols, p.Symbol), append(prices, p.Price.String()),
+			append(assets, storable(p.AssetID))
 	}
 	return w.exec(ctx, "mark positions", `
 		WITH book AS (UPDATE trpd_data.books SET reconciled_at = $5 WHERE name = $1)
@@ -62,7 +63,8 @@ func (w *Writer) Reconciled(ctx context.Context, marked []Position, at time.Time
 func (b *Book) AgreedAt(ctx context.Context, now time.Time) (time.Time, error) {
 	return first(collect(ctx, b, "read the last reconciliation", pgx.RowTo[time.Time], `
 		SELECT least($2, (SELECT reconciled_at FROM trpd_data.books WHERE name = $1),
-		             (SELECT min(opened_at) FROM trpd_data.breaks WHERE book = $1 AND closed_at IS NULL AND stored_qty <> 0))`, now))
+		             (SELECT min(opened_at) FROM trpd_data.breaks WHERE book = $1 AND closed_at IS NULL
+		    AND stored_qty <> 0))`, now))
 }
 
 // Adopted is the kind of adjustment by which an operator accepts the broker's quantity. The other
@@ -98,7 +100,8 @@ func (w *Writer) Adjust(ctx context.Context, adjustments []Adjustment, flow deci
 		for _, a := range adjustments {
 			batch.Queue(`
 				INSERT INTO trpd_data.adjustments (book, symbol, kind, qty, action_id, origin, at)
-				VALUES ($1, $2, $3, $4, nullif($5, ''), $6, $7)`, w.name, a.Symbol, a.Kind, a.Qty, storable(a.ActionID), a.Origin, a.At)
+				VALUES ($1, $2, $3, $4, nullif($5, ''), $6, $7)`,
+				w.name, a.Symbol, a.Kind, a.Qty, storable(a.ActionID), a.Origin, a.At)
 			w.queueMove(&batch, a.Symbol, a.Qty, a.Price)
 			if a.Kind == Adopted {
 				batch.Queue(closeBreak, w.name, a.Symbol, a.At, "adopted")

@@ -22,7 +22,8 @@ type Footing struct {
 func (b *Book) Footings(ctx context.Context, from, to string) (map[int64]Footing, error) {
 	rows, err := list[Footing](ctx, b, "read plans", `
 		SELECT id AS run_id, input_id, (account->>'equity')::numeric AS equity,
-		       coalesce(CASE WHEN settings->'broker'->>'kind' = 'paper' THEN (settings->'paper'->>'borrow_bps')::float8 END, 0) AS borrow_bps
+		       coalesce(CASE WHEN settings->'broker'->>'kind' = 'paper' THEN (settings->'paper'->>'borrow_bps')::float8
+		    END, 0) AS borrow_bps
 		FROM trpd_data.runs
 		WHERE book = $1 AND input_id IS NOT NULL AND trading_day BETWEEN $2::text::date AND $3::text::date`, from, to)
 	footings := make(map[int64]Footing, len(rows))
@@ -72,7 +73,8 @@ type PastBreak struct {
 func (b *Book) BreaksBetween(ctx context.Context, from, to time.Time) ([]PastBreak, error) {
 	return list[PastBreak](ctx, b, "read breaks", `
 		SELECT symbol, stored_qty, broker_qty, cause, opened_at, closed_at, coalesce(resolution, '') AS resolution
-		FROM trpd_data.breaks WHERE book = $1 AND opened_at < $3 AND coalesce(closed_at >= $2, true) ORDER BY id`, from, to)
+		FROM trpd_data.breaks WHERE book = $1 AND opened_at < $3 AND coalesce(closed_at >= $2, true) ORDER BY id`,
+		from, to)
 }
 
 // SectorValue is what a book held in a sector. Short is negative.

@@ -81,9 +81,9 @@ type Run struct {
 
 func (b *Book) runs(ctx context.Context, condition string, args ...any) ([]Run, error) {
 	return list[Run](ctx, b, "read runs", `
-		SELECT id, kind, status, message, method, to_char(trading_day, 'YYYY-MM-DD') AS trading_day, slot, as_of, started_at,
-		       finished_at, began, fingerprint, token, version, notes, capital, gross, net, turnover, expires_at,
-		       approved_by, planned, traded, slippage, commission, orders
+		SELECT id, kind, status, message, method, to_char(trading_day, 'YYYY-MM-DD') AS trading_day, slot, as_of,
+		    started_at, finished_at, began, fingerprint, token, version, notes, capital, gross, net, turnover,
+		    expires_at, approved_by, planned, traded, slippage, commission, orders
 		FROM trpd_data.runs WHERE book = $1 `+condition, args...)
 }
 
@@ -134,8 +134,10 @@ func (b *Book) insertRun(ctx context.Context, tx pgx.Tx, r *Run, inputID *int64,
 	}
 	err := tx.QueryRow(ctx, `
 		INSERT INTO trpd_data.runs (book, kind, status, message, method, trading_day, slot, started_at, finished_at,
-		    fingerprint, token, version, input_id, settings, account, notes, capital, gross, net, turnover, planned, expires_at, as_of)
-		VALUES ($1, $2, $3, $4, $5, $6::text::date, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $17, $18, $19, $20, $21, $22, $23)
+		    fingerprint, token, version, input_id, settings, account, notes, capital, gross, net, turnover, planned,
+		    expires_at, as_of)
+		VALUES ($1, $2, $3, $4, $5, $6::text::date, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $17, $18, $19, $20,
+		    $21, $22, $23)
 		RETURNING id`,
 		b.name, r.Kind, r.Status, storable(r.Message), r.Method, r.TradingDay, r.Slot, r.StartedAt, r.FinishedAt,
 		r.Fingerprint, r.Token, r.Version, inputID, settings, account, notes, r.Capital, r.Gross, r.Net, r.Turnover,
@@ -147,17 +149,22 @@ func (b *Book) insertRun(ctx context.Context, tx pgx.Tx, r *Run, inputID *int64,
 }
 
 // announce queues an alert if the status calls for one.
-func (b *Book) announce(ctx context.Context, tx pgx.Tx, id int64, status RunStatus, message string, at time.Time) error {
+func (b *Book) announce(
+	ctx context.Context, tx pgx.Tx, id int64, status RunStatus, message string, at time.Time,
+) error {
 	if !status.needsAttention() {
 		return nil
 	}
-	return b.insertEvent(ctx, tx, Event{At: at, Kind: "run_" + string(status), RunID: id, Message: message, Alert: true})
+	return b.insertEvent(ctx, tx,
+		Event{At: at, Kind: "run_" + string(status), RunID: id, Message: message, Alert: true})
 }
 
 // Finish sets a run's status, and brings r up to date. Its orders that were never sent become
 // skipped, each with the reason that why gives for its symbol, else with the run's message.
 // A run that was taken up again and ends as it did before raises no second alert.
-func (w *Writer) Finish(ctx context.Context, r *Run, status RunStatus, message string, why map[string]string, at time.Time) error {
+func (w *Writer) Finish(
+	ctx context.Context, r *Run, status RunStatus, message string, why map[string]string, at time.Time,
+) error {
 	symbols, reasons := make([]string, 0, len(why)), make([]string, 0, len(why))
 	for symbol, reason := range why {
 		symbols, reasons = append(symbols, symbol), append(reasons, storable(reason))
@@ -165,7 +172,8 @@ func (w *Writer) Finish(ctx context.Context, r *Run, status RunStatus, message s
 	message = storable(message)
 	err := w.transact(ctx, "finish the run", func(ctx context.Context, tx pgx.Tx) error {
 		var batch pgx.Batch
-		batch.Queue(`UPDATE trpd_data.runs SET status = $2, message = $3, finished_at = $4 WHERE id = $1`, r.ID, status, message, at)
+		batch.Queue(`UPDATE trpd_data.runs SET status = $2, message = $3, finished_at = $4 WHERE id = $1`,
+			r.ID, status, message, at)
 		batch.Queue(`
 			UPDATE trpd_data.orders o SET status = 'skipped',
 			    detail = coalesce(($3::text[])[array_position($2::text[], o.symbol)], $4)

@@ -39,7 +39,8 @@ func (b *Book) Status(ctx context.Context) (Status, error) {
 
 // OtherBooks returns the names of the database's other books.
 func (b *Book) OtherBooks(ctx context.Context) ([]string, error) {
-	return collect(ctx, b, "list the books", pgx.RowTo[string], `SELECT name FROM trpd_data.books WHERE name <> $1 ORDER BY name`)
+	return collect(ctx, b, "list the books", pgx.RowTo[string],
+		`SELECT name FROM trpd_data.books WHERE name <> $1 ORDER BY name`)
 }
 
 // Holding is a row of the view trpd.positions. The targets are zero if the plan has none.

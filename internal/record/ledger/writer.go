@@ -87,7 +87,8 @@ func (b *Book) CheckAccount(ctx context.Context, kind, account string) (bound bo
 	bound = was.BrokerKind == kind && was.AccountID == storable(account)
 	if was.Traded && !bound {
 		return false, fault.Input.Errorf(
-			"book %s belongs to %s account %s, but the settings lead to %s account %s; correct broker.kind and the keys, or give this account a book.name of its own",
+			"book %s belongs to %s account %s, but the settings lead to %s account %s; "+
+				"correct broker.kind and the keys, or give this account a book.name of its own",
 			b.name, was.BrokerKind, was.AccountID, kind, account)
 	}
 	return bound, nil

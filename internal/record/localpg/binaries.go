@@ -52,7 +52,9 @@ type finder struct {
 }
 
 func newFinder(opts Options, o owner) finder {
-	return finder{opts: opts, owner: o, patterns: installed, cacheDir: cacheDir(), acquire: embedded.DownloadProvider.Acquire}
+	return finder{
+		opts: opts, owner: o, patterns: installed, cacheDir: cacheDir(), acquire: embedded.DownloadProvider.Acquire,
+	}
 }
 
 // cacheDir is where downloads are kept: outside the state folder, which the demo throws away.
@@ -106,7 +108,8 @@ func (f finder) find(ctx context.Context, major int) (string, error) {
 	}
 	dir, err := f.download(ctx, cmp.Or(major, downloadMajor))
 	if err != nil {
-		return "", fmt.Errorf("%s, and none is installed: %w\nInstall it with: %s\nOr set database.bin_dir or database.url",
+		return "", fmt.Errorf(
+			"%s, and none is installed: %w\nInstall it with: %s\nOr set database.bin_dir or database.url",
 			needs(major), err, installCommand(major))
 	}
 	return dir, nil
@@ -160,7 +163,8 @@ func (f finder) download(ctx context.Context, major int) (string, error) {
 		if u, err := url.Parse(f.opts.Mirror); err == nil && u.Host != "" {
 			from = u.Host
 		}
-		f.opts.Log.Warn("no Postgres is installed; downloading a checksum-pinned build once (database.download=false forbids this)",
+		f.opts.Log.Warn("no Postgres is installed; "+
+			"downloading a checksum-pinned build once (database.download=false forbids this)",
 			"version", version, "from", from, "to", f.cacheDir)
 		provider.Offline = false
 		if build, err = f.acquire(provider, ctx, request); err != nil {

@@ -100,7 +100,9 @@ func TestDownloadFromAMirror(t *testing.T) {
 			}))
 			defer mirror.Close()
 			var log bytes.Buffer
-			f, _ := bareFinder(t, Options{Download: c.download, Mirror: mirror.URL + "/token", Log: slog.New(slog.NewTextHandler(&log, nil))})
+			f, _ := bareFinder(t, Options{
+				Download: c.download, Mirror: mirror.URL + "/token", Log: slog.New(slog.NewTextHandler(&log, nil)),
+			})
 
 			_, err := f.find(t.Context(), 16)
 			wantError(t, err, c.want, "install postgresql", "16")
@@ -122,7 +124,8 @@ func TestDownloadFromAMirror(t *testing.T) {
 func TestDownloadIsUsableAndKept(t *testing.T) {
 	f, _ := bareFinder(t, Options{Download: true})
 	entry, downloads := filepath.Join(f.cacheDir, "entry"), 0
-	f.acquire = func(p embedded.DownloadProvider, _ context.Context, _ embedded.BinaryRequest) (*embedded.Installation, error) {
+	f.acquire = func(p embedded.DownloadProvider, _ context.Context,
+		_ embedded.BinaryRequest) (*embedded.Installation, error) {
 		if !p.Offline {
 			downloads++
 			must.OK(t, os.Mkdir(entry, 0o700))
@@ -134,7 +137,8 @@ func TestDownloadIsUsableAndKept(t *testing.T) {
 		return &embedded.Installation{Dir: filepath.Join(entry, "build"), Release: func() error { return nil }}, nil
 	}
 	for range 2 {
-		if dir, err := f.find(t.Context(), 0); err != nil || dir != filepath.Join(entry, "build", "bin") || downloads != 1 {
+		if dir, err := f.find(t.Context(), 0); err != nil ||
+			dir != filepath.Join(entry, "build", "bin") || downloads != 1 {
 			t.Fatalf("found %s, %v, after %d downloads", dir, err, downloads)
 		}
 		f.opts.Download = false

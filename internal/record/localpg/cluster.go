@@ -36,7 +36,8 @@ func (h *home) major() (int, error) {
 	}
 	major := firstNumber(filepath.Join(h.Dir, dataDir, "PG_VERSION"))
 	if major == 0 {
-		return 0, fmt.Errorf("%s has no readable PG_VERSION; restore the folder from a backup, or move it away to start afresh", h.path(dataDir))
+		return 0, fmt.Errorf("%s has no readable PG_VERSION; restore the folder from a backup, "+
+			"or move it away to start afresh", h.path(dataDir))
 	}
 	return major, nil
 }

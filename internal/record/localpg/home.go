@@ -90,7 +90,8 @@ func openHome(ctx context.Context, stateDir string) (*home, error) {
 	case ctx.Err() != nil:
 		return nil, ctx.Err()
 	case errors.Is(err, fs.ErrPermission):
-		return nil, fault.Input.Errorf("state_dir: %w; run trpd as the folder's owner or as root, or choose another folder", err)
+		return nil, fault.Input.Errorf(
+			"state_dir: %w; run trpd as the folder's owner or as root, or choose another folder", err)
 	case err != nil:
 		return nil, fault.Input.Errorf("state_dir: %w", err)
 	}
@@ -138,7 +139,8 @@ func makeHome(ctx context.Context, stateDir string) (*home, error) {
 	case !info.IsDir():
 		return nil, fmt.Errorf("%s is not a folder; move it away, or choose another state_dir", h.Dir)
 	case h.Owner.UID == 0:
-		return nil, fmt.Errorf("%s belongs to root, whom Postgres refuses; give it to another user with chown -R", h.Dir)
+		return nil, fmt.Errorf("%s belongs to root, whom Postgres refuses; give it to another user with chown -R",
+			h.Dir)
 	case !isRoot() && h.Owner.UID != os.Geteuid():
 		return nil, fmt.Errorf("%s belongs to user %s: %w", h.Dir, h.Owner, fs.ErrPermission)
 	}
@@ -200,7 +202,8 @@ func (h *home) checkSocketDir() error {
 		return err
 	}
 	if !info.IsDir() || ownerOf(info).UID != h.Owner.UID || info.Mode().Perm() != 0o700 {
-		return fmt.Errorf("%s is not a private folder of user %s; remove it, or choose a shorter state_dir", dir, h.Owner)
+		return fmt.Errorf("%s is not a private folder of user %s; remove it, or choose a shorter state_dir",
+			dir, h.Owner)
 	}
 	return nil
 }

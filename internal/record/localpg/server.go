@@ -176,7 +176,9 @@ func WaitStopped(ctx context.Context, stateDir string) error {
 	h := &home{Dir: filepath.Join(stateDir, homeDir)}
 	ctx, cancel := context.WithTimeout(ctx, time.Minute)
 	defer cancel()
-	if err := poll(ctx, func() (bool, error) { return !h.locked(keeperLock) && !h.locked(serverLock), nil }); err != nil {
+	if err := poll(ctx, func() (bool, error) {
+		return !h.locked(keeperLock) && !h.locked(serverLock), nil
+	}); err != nil {
 		return fmt.Errorf("the private Postgres in %s is still in use: %w", stateDir, err)
 	}
 	return nil

@@ -41,7 +41,8 @@ func TestSharing(t *testing.T) {
 	t.Run("concurrent first starts", func(t *testing.T) {
 		clients := []*client{launch(t, dir, nil), launch(t, dir, nil), launch(t, dir, nil), launch(t, dir, nil)}
 		for i, c := range clients {
-			wantAnswer(t, c.ready(t), fmt.Sprint("CREATE TABLE t", i, " (); SELECT count(*) FROM pg_stat_user_tables"), strconv.Itoa(i+1))
+			wantAnswer(t, c.ready(t), fmt.Sprint("CREATE TABLE t", i, " (); SELECT count(*) FROM pg_stat_user_tables"),
+				strconv.Itoa(i+1))
 		}
 		for _, c := range clients {
 			c.finish(t)
@@ -148,7 +149,8 @@ func TestKeeper(t *testing.T) {
 	c := launch(t, dir, nil)
 	c.ready(t)
 	keeper := keeperOf(t, postmaster(t, dir))
-	if env, err := os.ReadFile(fmt.Sprintf("/proc/%d/environ", keeper)); err != nil || strings.Contains(string(env), "hush") {
+	if env, err := os.ReadFile(fmt.Sprintf("/proc/%d/environ", keeper)); err != nil ||
+		strings.Contains(string(env), "hush") {
 		t.Errorf("the keeper's environment is %q, %v", env, err)
 	}
 	must.OK(t, syscall.Kill(keeper, syscall.SIGTERM))

@@ -137,7 +137,8 @@ func TestADeletedAccountStartsAfresh(t *testing.T) {
 	for range 2 {
 		_, err := b.Submit(t.Context(), buy("first", 0))
 		must.OK(t, err)
-		if positions, err := b.Positions(t.Context()); err != nil || len(positions) != 1 || positions[0].Qty.IntPart() != 1 {
+		if positions, err := b.Positions(t.Context()); err != nil || len(positions) != 1 ||
+			positions[0].Qty.IntPart() != 1 {
 			t.Errorf("holds %v, %v", positions, err)
 		}
 		_, err = pool.Exec(t.Context(), `DELETE FROM trpd_paper.accounts`)

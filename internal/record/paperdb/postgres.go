@@ -42,7 +42,8 @@ func (s postgres) Load(ctx context.Context) (State, error) {
 
 func (s postgres) Balance(ctx context.Context) (Balance, error) {
 	var b Balance
-	err := s.pool.QueryRow(ctx, `SELECT id, version, cash::text, accrued_to FROM trpd_paper.accounts WHERE book = $1`, s.book).
+	err := s.pool.QueryRow(ctx, `SELECT id, version, cash::text, accrued_to FROM trpd_paper.accounts WHERE book = $1`,
+		s.book).
 		Scan(&b.ID, &b.Version, &b.Cash, &b.AccruedTo)
 	if errors.Is(err, pgx.ErrNoRows) {
 		return Balance{}, nil
@@ -121,7 +122,8 @@ func (s postgres) Order(ctx context.Context, ref broker.Ref) (Ticket, error) {
 	if !utf8.ValidString(key) || strings.ContainsRune(key, 0) { // Postgres has no such text.
 		return Ticket{}, broker.ErrNotFound
 	}
-	rows, err := query[orderRow](ctx, s, `SELECT to_json(o) FROM trpd_paper.orders o WHERE book = $1 AND `+column+` = $2`, key)
+	rows, err := query[orderRow](ctx, s,
+		`SELECT to_json(o) FROM trpd_paper.orders o WHERE book = $1 AND `+column+` = $2`, key)
 	if err != nil {
 		return Ticket{}, err
 	}
@@ -141,7 +143,8 @@ func (s postgres) Orders(ctx context.Context, filter broker.Filter) ([]Ticket, e
 }
 
 func (s postgres) Splits(ctx context.Context) ([]Split, error) {
-	rows, err := query[splitRow](ctx, s, `SELECT to_json(s) FROM trpd_paper.splits s WHERE book = $1 ORDER BY effective, id`)
+	rows, err := query[splitRow](ctx, s,
+		`SELECT to_json(s) FROM trpd_paper.splits s WHERE book = $1 ORDER BY effective, id`)
 	return each(rows, func(r splitRow) Split { return Split(r) }), err
 }
 

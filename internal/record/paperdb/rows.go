@@ -44,16 +44,18 @@ type orderRow struct {
 
 func rowOfTicket(t Ticket) orderRow {
 	return orderRow{
-		ID: t.ID, ClientID: t.ClientID, Symbol: t.Symbol, Intent: t.Intent, Qty: t.Qty, Limit: t.Limit, OnClose: t.OnClose,
-		Status: t.Status, Reserved: t.Reserved, Price: t.Price, Commission: t.Commission,
+		ID: t.ID, ClientID: t.ClientID, Symbol: t.Symbol, Intent: t.Intent, Qty: t.Qty, Limit: t.Limit,
+		OnClose: t.OnClose, Status: t.Status, Reserved: t.Reserved, Price: t.Price, Commission: t.Commission,
 		SubmittedAt: t.SubmittedAt, ExpiresAt: t.ExpiresAt,
 	}
 }
 
 func (r orderRow) ticket() Ticket {
 	return Ticket{
-		Request: broker.Request{ClientID: r.ClientID, Symbol: r.Symbol, Intent: r.Intent, Qty: r.Qty, Limit: r.Limit, OnClose: r.OnClose},
-		ID:      r.ID, Status: r.Status, Reserved: r.Reserved, Price: r.Price, Commission: r.Commission,
+		Request: broker.Request{
+			ClientID: r.ClientID, Symbol: r.Symbol, Intent: r.Intent, Qty: r.Qty, Limit: r.Limit, OnClose: r.OnClose,
+		},
+		ID: r.ID, Status: r.Status, Reserved: r.Reserved, Price: r.Price, Commission: r.Commission,
 		SubmittedAt: r.SubmittedAt, ExpiresAt: r.ExpiresAt,
 	}
 }

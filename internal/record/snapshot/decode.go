@@ -20,7 +20,8 @@ func Decode(raw []byte) (portfolio.Inputs, error) {
 		return portfolio.Inputs{}, errors.New("the stored inputs are not a snapshot")
 	}
 	if rest[0] != version {
-		return portfolio.Inputs{}, fmt.Errorf("the stored inputs have format %d, and this trpd reads %d; upgrade it", rest[0], version)
+		return portfolio.Inputs{}, fmt.Errorf("the stored inputs have format %d, and this trpd reads %d; upgrade it",
+			rest[0], version)
 	}
 	r := &reader{rest: rest[1:]}
 	var in portfolio.Inputs

@@ -109,7 +109,8 @@ func restated() func() portfolio.Inputs {
 					closes[t] *= 0.995
 				}
 			}
-			p.Close[i], values[p.Symbols[i]] = append(closes, closes[day-1]*math.Exp(0.02*rng.NormFloat64())), rng.NormFloat64()
+			p.Close[i], values[p.Symbols[i]] = append(closes, closes[day-1]*math.Exp(0.02*rng.NormFloat64())),
+				rng.NormFloat64()
 		}
 		return portfolio.Inputs{Prices: p.Tail(rows), Signals: values, Groups: groups}
 	}

@@ -183,10 +183,12 @@ func dataNotes(walks []*walk) []string {
 	for _, w := range walks {
 		all := slices.Clone(w.read)
 		if symbol := w.Settings.Backtest.Benchmark; w.benchmark == nil && symbol != "" {
-			all = append(all, fmt.Sprintf("no beta or alpha, since backtest.benchmark %s has no price on the first day", symbol))
+			all = append(all, fmt.Sprintf("no beta or alpha, since backtest.benchmark %s has no price on the first day",
+				symbol))
 		}
 		if w.Settings.Prices.Kind != "prices" && !w.frictionless {
-			all = append(all, "a table of returns has no share prices, so whole shares are arbitrary; consider --frictionless")
+			all = append(all, "a table of returns has no share prices, so whole shares are arbitrary; "+
+				"consider --frictionless")
 		}
 		for _, note := range all {
 			if !slices.Contains(notes, note) {

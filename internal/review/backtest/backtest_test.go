@@ -19,7 +19,8 @@ import (
 
 // small lets a book be built from three rows, so that the first rebalance is on Friday 2024-01-05.
 func small(more ...string) []string {
-	return append([]string{"book.lookback=2", "risk.cap=1", "paper.cash=10000", "book.method=equal", "paper.slippage_bps=0"}, more...)
+	return append([]string{"book.lookback=2", "risk.cap=1", "paper.cash=10000",
+		"book.method=equal", "paper.slippage_bps=0"}, more...)
 }
 
 func checkCurve(t *testing.T, r *backtest.Result, want ...float64) {
@@ -37,11 +38,14 @@ func checkNote(t *testing.T, notes []string, want string) {
 }
 
 func TestRun_ChargesEachCost(t *testing.T) {
-	data := withFeed(written([]float64{98, 101, 99, 100, 110}, []float64{49, 48, 51, 50, 45}), map[string][]float64{"2024-01-04": {1, -1}})
-	set := small("book.method=trp-mst", "trp.rho=0", "paper.slippage_bps=10", "paper.commission=0.01", "paper.borrow_bps=360")
+	data := withFeed(written([]float64{98, 101, 99, 100, 110}, []float64{49, 48, 51, 50, 45}),
+		map[string][]float64{"2024-01-04": {1, -1}})
+	set := small("book.method=trp-mst", "trp.rho=0", "paper.slippage_bps=10",
+		"paper.commission=0.01", "paper.borrow_bps=360")
 	r := job{data: data, set: set}.run(t).Results[0]
 	// $10,000 is traded in 150 shares, and $5,000 is borrowed over a weekend.
-	if got := fmt.Sprint(r.Positions, r.Slippage, r.Commission, r.Borrow, r.Equity); got != "map[A:50 B:-100] 10 1.5 1.5 10987" {
+	if got := fmt.Sprint(r.Positions, r.Slippage, r.Commission, r.Borrow, r.Equity); got != "map[A:50 B:-100] 10 "+
+		"1.5 1.5 10987" {
 		t.Errorf("positions, slippage, commission, borrow and equity are %s", got)
 	}
 	checkCurve(t, r, 10000, 10987)
@@ -51,10 +55,14 @@ func TestRun_ChargesEachCost(t *testing.T) {
 }
 
 func TestRun_FrictionlessHoldsTheWeightsThemselves(t *testing.T) {
-	data := withFeed(written([]float64{698, 701, 699, 700, 707}, []float64{49, 48, 51, 30, 30}), map[string][]float64{"2024-01-04": {1, -3}})
-	set := small("book.method=trp-mst", "trp.rho=0", "paper.cash=100", "paper.slippage_bps=10", "paper.hard_to_borrow=B",
+	data := withFeed(written([]float64{698, 701, 699, 700, 707}, []float64{49, 48, 51, 30, 30}),
+		map[string][]float64{"2024-01-04": {1, -3}})
+	set := small("book.method=trp-mst", "trp.rho=0", "paper.cash=100",
+		"paper.slippage_bps=10", "paper.hard_to_borrow=B",
 		"risk.leverage=8", "risk.cap=8")
-	r := job{data: data, set: set, Options: backtest.Options{Frictionless: true, Every: backtest.Daily}}.run(t).Results[0]
+	r := job{
+		data: data, set: set, Options: backtest.Options{Frictionless: true, Every: backtest.Daily},
+	}.run(t).Results[0]
 	checkCurve(t, r, 100, 102)
 	// $202 and -$600 have drifted from the $204 and -$612 that are now due.
 	if a := r.Positions["A"].InexactFloat64(); math.Abs(a-204.0/707) > 1e-8 || math.Abs(r.Turnover-14.0/102) > 1e-8 {
@@ -70,7 +78,10 @@ func TestRun_NamesComeAndGo(t *testing.T) {
 	)
 	const want = "A 01-05,B 01-05,C 01-11"
 	for _, after := range []int{0, 3} {
-		j := job{data: data, set: small(fmt.Sprint("backtest.delist_after=", after)), Options: backtest.Options{Every: 1, KeepFills: true}}
+		j := job{
+			data: data, set: small(fmt.Sprint("backtest.delist_after=", after)),
+			Options: backtest.Options{Every: 1, KeepFills: true},
+		}
 		r := j.run(t).Results[0]
 		var firsts []string
 		for _, f := range r.Fills {
@@ -78,8 +89,10 @@ func TestRun_NamesComeAndGo(t *testing.T) {
 				firsts = append(firsts, f.Symbol+f.Day.Format(" 01-02"))
 			}
 		}
-		if _, held := r.Positions["B"]; strings.Join(firsts, ",") != want || held != (after == 0) || r.Gross[len(r.Gross)-1] < 0.9 {
-			t.Errorf("delist_after %d: first bought %v, and left with %v at a gross of %v", after, firsts, r.Positions, r.Gross)
+		if _, held := r.Positions["B"]; strings.Join(firsts, ",") != want ||
+			held != (after == 0) || r.Gross[len(r.Gross)-1] < 0.9 {
+			t.Errorf("delist_after %d: first bought %v, and left with %v at a gross of %v",
+				after, firsts, r.Positions, r.Gross)
 		}
 	}
 
@@ -90,22 +103,27 @@ func TestRun_NamesComeAndGo(t *testing.T) {
 }
 
 func TestRun_HoldsThroughARebalanceThatFails(t *testing.T) {
-	data := withFeed(written([]float64{98, 101, 99, 100, 102, 104, 106, 108}, []float64{49, 48, 51, 50, 51, 50, 51, 50}),
+	data := withFeed(
+		written([]float64{98, 101, 99, 100, 102, 104, 106, 108}, []float64{49, 48, 51, 50, 51, 50, 51, 50}),
 		map[string][]float64{"2024-01-02": {1, -1}, "2024-01-05": {0, 0}, "2024-01-10": {-1, 1}})
-	r := job{data: data, set: small("book.method=trp-mst", "paper.borrow_bps=0"), Options: backtest.Options{Every: 1}}.run(t).Results[0]
+	r := job{
+		data: data, set: small("book.method=trp-mst", "paper.borrow_bps=0"), Options: backtest.Options{Every: 1},
+	}.run(t).Results[0]
 	checkCurve(t, r, 10000, 10000, 10200, 10200, 10400)
 	if r.Rebalances != 2 || r.Skipped != 3 || r.Positions["A"].Sign() >= 0 {
 		t.Errorf("%d rebalances and %d skipped leave %v", r.Rebalances, r.Skipped, r.Positions)
 	}
 	checkNote(t, r.Notes, "(2024-01-08, and 2 times since)")
-	checkNote(t, r.Notes, "older than signals.max_age, which would stop a live run: they are from 2024-01-02 (2024-01-05)")
+	checkNote(t, r.Notes, "older than signals.max_age, which would stop a live run: "+
+		"they are from 2024-01-02 (2024-01-05)")
 }
 
 func TestRun_KeepsToThePriceCollar(t *testing.T) {
 	data := written([]float64{98, 101, 100, 125, 125, 160, 160}, []float64{49, 48, 50, 63, 63, 81, 81})
 	r := job{data: data, set: small(), Options: backtest.Options{Every: 1, KeepFills: true}}.run(t).Results[0]
 	// B opens 26% up and waits a day, while A, at 25%, does not. When both jump, nothing is traded.
-	got := fmt.Sprintf("%s %s %s, %d skipped", r.Fills[0].Symbol, r.Fills[0].Qty, r.Fills[1].Day.Format(time.DateOnly), r.Skipped)
+	got := fmt.Sprintf("%s %s %s, %d skipped", r.Fills[0].Symbol, r.Fills[0].Qty,
+		r.Fills[1].Day.Format(time.DateOnly), r.Skipped)
 	if got != "A 80 2024-01-08, 1 skipped" {
 		t.Errorf("got %s", got)
 	}
@@ -185,16 +203,18 @@ func TestRun_Refuses(t *testing.T) {
 		"from 2024-01-09 to 2024-01-09 there are 1":         {Options: backtest.Options{From: on("2024-01-09")}},
 		"from 2024-01-05 to 2024-01-04 there are 0":         {Options: backtest.Options{To: on("2024-01-04")}},
 		"the signals have no dates":                         {data: undated, set: trp},
-		"the signals start on 2024-01-08":                   {data: withFeed(prices(), map[string][]float64{"2024-01-08": {1, -1}}), set: trp},
-		"on 2024-01-05: no signals":                         {set: trp},
-		"buys no whole share":                               {set: small("paper.cash=1", "limits.price_collar=0")},
-		"equal holds no shorts":                             {set: small("risk.neutral=market")},
-		"must be under the 2 symbols":                       {Options: backtest.Options{Bootstrap: backtest.Bootstrap{Runs: 2, Sample: 2}}},
-		"trp.rho=0.25,0.5,1":                                {sweeps: []string{"trp.rho"}},
-		"risk.cap twice":                                    {sweeps: []string{"risk.cap=1", "risk.cap=0.5"}},
-		"with --method erc,hrp":                             {sweeps: []string{"book.method=erc,hrp"}},
-		"can hold a secret":                                 {sweeps: []string{"signals.token=a,b"}},
-		"trp.rho":                                           {sweeps: []string{"trp.rho=0.5,2"}},
+		"the signals start on 2024-01-08": {
+			data: withFeed(prices(), map[string][]float64{"2024-01-08": {1, -1}}), set: trp,
+		},
+		"on 2024-01-05: no signals":   {set: trp},
+		"buys no whole share":         {set: small("paper.cash=1", "limits.price_collar=0")},
+		"equal holds no shorts":       {set: small("risk.neutral=market")},
+		"must be under the 2 symbols": {Options: backtest.Options{Bootstrap: backtest.Bootstrap{Runs: 2, Sample: 2}}},
+		"trp.rho=0.25,0.5,1":          {sweeps: []string{"trp.rho"}},
+		"risk.cap twice":              {sweeps: []string{"risk.cap=1", "risk.cap=0.5"}},
+		"with --method erc,hrp":       {sweeps: []string{"book.method=erc,hrp"}},
+		"can hold a secret":           {sweeps: []string{"signals.token=a,b"}},
+		"trp.rho":                     {sweeps: []string{"trp.rho=0.5,2"}},
 	} {
 		if j.data == nil {
 			j.data = prices()

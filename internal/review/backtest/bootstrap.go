@@ -35,7 +35,8 @@ func (b Bootstrap) draw(walks []*walk) ([][]string, error) {
 	}
 	size := cmp.Or(b.Sample, max(2, len(pool)/2))
 	if size >= len(pool) {
-		return nil, fault.Input.Errorf("--sample is %d, but must be under the %d symbols that can be held from the first day, %s",
+		return nil, fault.Input.Errorf(
+			"--sample is %d, but must be under the %d symbols that can be held from the first day, %s",
 			size, len(pool), clock.Date(walks[0].days[0].date))
 	}
 	rng := rand.New(rand.NewPCG(b.Seed, 0))
@@ -67,7 +68,8 @@ func (w *walk) candidates() []string {
 	var symbols []string
 	references := w.references()
 	for i, symbol := range in.Prices.Symbols {
-		if closes := in.Prices.Close[i]; closes[0] > 0 && closes[len(closes)-1] > 0 && !slices.Contains(references, symbol) {
+		if closes := in.Prices.Close[i]; closes[0] > 0 && closes[len(closes)-1] > 0 &&
+			!slices.Contains(references, symbol) {
 			symbols = append(symbols, symbol)
 		}
 	}
@@ -116,6 +118,7 @@ func attach(results []*Result, samples [][]*Result) {
 	}
 	if failed > 0 {
 		results[0].Notes = append(results[0].Notes, fmt.Sprintf(
-			"no first book could be built on %d of the %d universes, which the spread leaves out; raise --sample", failed, len(samples)))
+			"no first book could be built on %d of the %d universes, which the spread leaves out; raise --sample",
+			failed, len(samples)))
 	}
 }

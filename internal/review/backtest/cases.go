@@ -16,7 +16,9 @@ import (
 // key=a,b,c. Data is read once for each way in which the settings describe it.
 //
 // Beside a TRP method, a long-only one goes without risk.neutral, which it could never meet.
-func Cases(base *config.Settings, methods, sweeps []string, read func(*config.Settings) (*source.Dataset, error)) ([]Case, error) {
+func Cases(
+	base *config.Settings, methods, sweeps []string, read func(*config.Settings) (*source.Dataset, error),
+) ([]Case, error) {
 	variants, err := combine(sweeps)
 	if err != nil {
 		return nil, err
@@ -29,7 +31,8 @@ func Cases(base *config.Settings, methods, sweeps []string, read func(*config.Se
 				return nil, err
 			}
 			c := Case{Settings: s, Variant: strings.Join(variant, " ")}
-			if !slices.ContainsFunc(cases, func(o Case) bool { return o.Settings.Book.Method == s.Book.Method && o.Variant == c.Variant }) {
+			if !slices.ContainsFunc(cases,
+				func(o Case) bool { return o.Settings.Book.Method == s.Book.Method && o.Variant == c.Variant }) {
 				cases = append(cases, c)
 			}
 		}
@@ -40,7 +43,8 @@ func Cases(base *config.Settings, methods, sweeps []string, read func(*config.Se
 	for i := range cases {
 		c := &cases[i]
 		if mixed && !c.isTRP() && c.Settings.Risk.Neutral != "none" {
-			c.Settings.Risk.Neutral, c.Notes = "none", []string{"risk.neutral is left out, since this method holds no shorts"}
+			c.Settings.Risk.Neutral, c.Notes = "none",
+				[]string{"risk.neutral is left out, since this method holds no shorts"}
 		}
 		key := originOf(c.Settings)
 		if datasets[key] == nil {
@@ -104,7 +108,8 @@ func combine(sweeps []string) ([][]string, error) {
 }
 
 func isSecret(key string) bool {
-	return slices.ContainsFunc(setting.Fields[config.Settings](), func(f setting.Field) bool { return f.Key == key && (f.Secret || f.URL) })
+	return slices.ContainsFunc(setting.Fields[config.Settings](),
+		func(f setting.Field) bool { return f.Key == key && (f.Secret || f.URL) })
 }
 
 // addControls gives each TRP case a control. Cases that differ only in trp.rho share one, which is

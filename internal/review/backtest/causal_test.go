@@ -66,7 +66,9 @@ func TestRun_LaterDataChangesNoEarlierDecision(t *testing.T) {
 		row int
 	}{
 		// The cut falls on a date of the feed, while a name is about to be settled.
-		"feed":     {job{data: fed, set: []string{"book.lookback=30"}, methods: []string{"trp-sector", "trp-mst", "hrp", "erc"}}, 60},
+		"feed": {job{
+			data: fed, set: []string{"book.lookback=30"}, methods: []string{"trp-sector", "trp-mst", "hrp", "erc"},
+		}, 60},
 		"momentum": {job{data: long, set: []string{"signals.source=momentum"}}, 270},
 	} {
 		data, cut := c.data, c.data.Prices.Times[c.row]
@@ -87,7 +89,8 @@ func TestRun_LaterDataChangesNoEarlierDecision(t *testing.T) {
 		before = c.run(t).Results
 		c.data = scrambled(data, cut, true)
 		for i, after := range c.run(t).Results {
-			if !reflect.DeepEqual(before[i].Book.Rows, after.Book.Rows) || !after.Book.AsOf.Equal(data.Prices.Times[c.row-1]) {
+			if !reflect.DeepEqual(before[i].Book.Rows, after.Book.Rows) ||
+				!after.Book.AsOf.Equal(data.Prices.Times[c.row-1]) {
 				t.Errorf("%s: the book of %s depends on the day that it is traded", name, after.Label())
 			}
 		}

@@ -14,24 +14,31 @@ import (
 )
 
 func TestRun_TheControlIsTheRunWithoutRho(t *testing.T) {
-	j := job{data: rough(), set: []string{"book.lookback=30", "risk.neutral=anchor"}, Options: backtest.Options{Every: backtest.Weekly}}
+	j := job{
+		data: rough(), set: []string{"book.lookback=30", "risk.neutral=anchor"},
+		Options: backtest.Options{Every: backtest.Weekly},
+	}
 	both := j.run(t).Results
 	j.set = append(j.set, "trp.rho=0")
 	flat := j.run(t).Results
 	if len(both) != 2 || len(flat) != 1 || !both[1].Controls(both[0]) {
 		t.Fatalf("%d results with rho, and %d without", len(both), len(flat))
 	}
-	if !slices.Equal(both[1].Curve.Values, flat[0].Curve.Values) || slices.Equal(both[0].Curve.Values, flat[0].Curve.Values) {
+	if !slices.Equal(both[1].Curve.Values, flat[0].Curve.Values) ||
+		slices.Equal(both[0].Curve.Values, flat[0].Curve.Values) {
 		t.Errorf("TRP ends at %s, its control at %s, and rho = 0 at %s", both[0].Equity, both[1].Equity, flat[0].Equity)
 	}
 }
 
 func TestCases_SweepsAndControls(t *testing.T) {
 	for want, j := range map[string]job{
-		"trp-mst; trp-mst (rho=0); erc":                                    {methods: []string{"trp-mst", "erc", "ERC"}, set: []string{"risk.neutral=market"}},
+		"trp-mst; trp-mst (rho=0); erc": {
+			methods: []string{"trp-mst", "erc", "ERC"}, set: []string{"risk.neutral=market"},
+		},
 		"trp-sector trp.rho=0.3; trp-sector trp.rho=1; trp-sector (rho=0)": {sweeps: []string{"trp.rho=0.3, 1"}},
 		"trp-sector trp.rho=0; trp-sector trp.rho=1":                       {sweeps: []string{"trp.rho=0,1"}},
-		"trp-sector trp.rho=1 risk.cap=0.1; trp-sector (rho=0) risk.cap=0.1; trp-sector trp.rho=1 risk.cap=1; trp-sector (rho=0) risk.cap=1": {
+		"trp-sector trp.rho=1 risk.cap=0.1; trp-sector (rho=0) risk.cap=0.1; trp-sector trp.rho=1 risk.cap=1; " +
+			"trp-sector (rho=0) risk.cap=1": {
 			sweeps: []string{"trp.rho=1", "risk.cap=0.1,1"},
 		},
 	} {
@@ -48,7 +55,8 @@ func TestCases_SweepsAndControls(t *testing.T) {
 
 func TestCases_ReadEachSourceOnce(t *testing.T) {
 	var read []string
-	cases, err := backtest.Cases(settings(t), []string{"erc", "trp-sector"}, []string{"risk.cap=0.1,1", "prices.path=a.csv,b.csv"},
+	cases, err := backtest.Cases(settings(t), []string{"erc", "trp-sector"},
+		[]string{"risk.cap=0.1,1", "prices.path=a.csv,b.csv"},
 		func(s *config.Settings) (*source.Dataset, error) {
 			read = append(read, s.Prices.Path)
 			return &source.Dataset{Notes: []string{s.Prices.Path}}, nil
@@ -83,9 +91,11 @@ func samples(report *backtest.Report) (outcomes []string) {
 
 func TestBootstrap_DependsOnTheSeedAlone(t *testing.T) {
 	var done, total int
-	j := job{data: rough(), set: []string{"book.lookback=30"}, methods: []string{"trp-sector", "hrp"}, Options: backtest.Options{
-		Bootstrap: backtest.Bootstrap{Runs: 4, Sample: 12, Seed: 7}, Progress: func(d, of int) { done, total = d, of },
-	}}
+	j := job{data: rough(), set: []string{"book.lookback=30"}, methods: []string{"trp-sector", "hrp"},
+		Options: backtest.Options{
+			Bootstrap: backtest.Bootstrap{Runs: 4, Sample: 12, Seed: 7},
+			Progress:  func(d, of int) { done, total = d, of },
+		}}
 	report := j.run(t)
 	want := samples(report)
 	if distinct := len(slices.Compact(slices.Sorted(slices.Values(want)))); distinct != 3*4 {
@@ -112,12 +122,15 @@ func TestBootstrap_DrawsFromTheNamesOfTheFirstDay(t *testing.T) {
 	closes[5][0] = nan
 	feed := map[string][]float64{"2024-01-02": {1, 1, 1, 1, 1, 1}}
 	for _, data := range []*source.Dataset{written(closes...), withFeed(written(closes...), feed)} {
-		j := job{data: data, set: small("paper.cash=3000", "book.min_coverage=0"), methods: []string{"equal", "inverse-vol"}}
+		j := job{
+			data: data, set: small("paper.cash=3000", "book.min_coverage=0"), methods: []string{"equal", "inverse-vol"},
+		}
 		j.Bootstrap, j.Frictionless = backtest.Bootstrap{Runs: 30, Sample: 3}, true
 		results, all := j.run(t).Results, 0
 		for k, sample := range results[0].Samples {
 			names := int(sample.Equity.Round(0).IntPart()) - 3000
-			if all |= names; bits.OnesCount(uint(names)) != 3 || !results[1].Samples[k].Equity.Round(0).Equal(sample.Equity.Round(0)) {
+			if all |= names; bits.OnesCount(uint(names)) != 3 ||
+				!results[1].Samples[k].Equity.Round(0).Equal(sample.Equity.Round(0)) {
 				t.Errorf("universe %d is %06b, and the other method ends at %s", k, names, results[1].Samples[k].Equity)
 			}
 		}

@@ -121,12 +121,14 @@ func (c Case) lack(on time.Time) string {
 // earliest returns the first date that lacks nothing, and has a day after it.
 func (c Case) earliest(days []day) (time.Time, error) {
 	if c.usesFeed() && !c.Data.History.Dated && c.isTRP() {
-		return time.Time{}, fault.Input.Errorf("the signals have no dates, and to use them in the past would be to look ahead; " +
-			"give a file with a date column, a glob of files with dates in their names, or --signals momentum")
+		return time.Time{}, fault.Input.Errorf(
+			"the signals have no dates, and to use them in the past would be to look ahead; " +
+				"give a file with a date column, a glob of files with dates in their names, or --signals momentum")
 	}
 	latest := max(0, len(days)-2)
 	if lack := c.lack(days[latest].date); lack != "" {
-		return time.Time{}, fault.Input.Errorf("no day is left to test: the prices end on %s, but %s; give a longer history",
+		return time.Time{}, fault.Input.Errorf(
+			"no day is left to test: the prices end on %s, but %s; give a longer history",
 			clock.Date(days[len(days)-1].date), lack)
 	}
 	return days[sort.Search(latest, func(i int) bool { return c.lack(days[i].date) == "" })].date, nil
@@ -144,6 +146,7 @@ func between(days []day, from, to time.Time) ([]day, error) {
 	if to.IsZero() {
 		to = last
 	}
-	return nil, fault.Input.Errorf("a backtest needs two trading days, but from %s to %s there are %d, and the prices end on %s; "+
-		"check --from and --to", clock.Date(from), clock.Date(to), len(within), clock.Date(last))
+	return nil, fault.Input.Errorf(
+		"a backtest needs two trading days, but from %s to %s there are %d, and the prices end on %s; "+
+			"check --from and --to", clock.Date(from), clock.Date(to), len(within), clock.Date(last))
 }

@@ -64,7 +64,8 @@ func withFeed(data *source.Dataset, feed map[string][]float64) *source.Dataset {
 		for i, value := range feed[date] {
 			entries = append(entries, signals.Signal{Symbol: data.Prices.Symbols[i], Value: value})
 		}
-		data.History.Dates, data.History.Signals = append(data.History.Dates, on(date)), append(data.History.Signals, entries)
+		data.History.Dates, data.History.Signals = append(data.History.Dates, on(date)),
+			append(data.History.Signals, entries)
 	}
 	return data
 }

@@ -74,9 +74,13 @@ func must[T any](t *testing.T) func(T, error) T {
 func newDesk(t *testing.T, data *source.Dataset, s *config.Settings) *desk {
 	d := &desk{t: t, data: data, s: s}
 	d.Broker = paper.New(paper.Options{
-		Source: paper.FromPrices(func(context.Context) (*signals.Prices, error) { return data.Prices.Until(d.today), nil }),
-		Clock:  d, AlwaysOpen: true, Cash: s.Paper.Cash, Multiplier: s.Paper.Multiplier, HardToBorrow: s.Paper.HardToBorrow,
-		SlippageBps: s.Paper.SlippageBps, Commission: s.Paper.Commission, CommissionBps: s.Paper.CommissionBps, BorrowBps: s.Paper.BorrowBps,
+		Source: paper.FromPrices(func(context.Context) (*signals.Prices, error) {
+			return data.Prices.Until(d.today), nil
+		}),
+		Clock: d, AlwaysOpen: true, Cash: s.Paper.Cash, Multiplier: s.Paper.Multiplier,
+		HardToBorrow: s.Paper.HardToBorrow,
+		SlippageBps:  s.Paper.SlippageBps, Commission: s.Paper.Commission,
+		CommissionBps: s.Paper.CommissionBps, BorrowBps: s.Paper.BorrowBps,
 	})
 	return d
 }
@@ -86,8 +90,8 @@ func (d *desk) account() portfolio.Account {
 	b := must[broker.Account](d.t)(d.Account(ctx))
 	a := portfolio.Account{
 		Equity: b.Equity, BuyingPower: b.BuyingPower, Multiplier: b.Multiplier, CanShort: b.CanShort,
-		Positions: map[string]decimal.Decimal{}, Prices: map[string]decimal.Decimal{}, Marks: map[string]decimal.Decimal{},
-		Assets: must[map[string]broker.Asset](d.t)(d.Assets(ctx, symbols)),
+		Positions: map[string]decimal.Decimal{}, Prices: map[string]decimal.Decimal{},
+		Marks: map[string]decimal.Decimal{}, Assets: must[map[string]broker.Asset](d.t)(d.Assets(ctx, symbols)),
 	}
 	for _, p := range must[[]broker.Position](d.t)(d.Positions(ctx)) {
 		a.Positions[p.Symbol], a.Marks[p.Symbol] = p.Qty, p.Price
@@ -103,7 +107,9 @@ func (d *desk) rebalance() {
 	w := must[*plan.Weights](d.t)(plan.Weigh(in, d.s))
 	for _, trade := range must[*plan.Plan](d.t)(plan.Make(w, d.account(), d.s)).Trades {
 		d.orders++
-		request := broker.Request{ClientID: fmt.Sprint(d.orders), Symbol: trade.Symbol, Intent: trade.Intent, Qty: trade.Qty}
+		request := broker.Request{
+			ClientID: fmt.Sprint(d.orders), Symbol: trade.Symbol, Intent: trade.Intent, Qty: trade.Qty,
+		}
 		if order := must[broker.Order](d.t)(d.Submit(d.t.Context(), request)); order.Status != broker.Filled {
 			d.t.Fatalf("%+v did not fill", order)
 		}
@@ -135,8 +141,10 @@ func TestRun_AgreesWithThePaperBrokerExactly(t *testing.T) {
 				}
 			}
 			want := d.account()
-			if !r.Equity.Equal(want.Equity) || r.Orders != d.orders || !maps.EqualFunc(r.Positions, want.Positions, decimal.Decimal.Equal) {
-				t.Errorf("%d orders leave %s and %v\nat the broker, %d leave %s and %v", r.Orders, r.Equity, r.Positions, d.orders, want.Equity, want.Positions)
+			if !r.Equity.Equal(want.Equity) || r.Orders != d.orders ||
+				!maps.EqualFunc(r.Positions, want.Positions, decimal.Decimal.Equal) {
+				t.Errorf("%d orders leave %s and %v\nat the broker, %d leave %s and %v",
+					r.Orders, r.Equity, r.Positions, d.orders, want.Equity, want.Positions)
 			}
 			if r.Orders < 40 {
 				t.Errorf("only %d orders", r.Orders)

@@ -57,7 +57,8 @@ func TestRun_MatchesTheReference(t *testing.T) {
 
 func benchmarkSince2000(b *testing.B, every backtest.Every) {
 	j := job{
-		set:     []string{"signals.source=momentum", "prices.path=" + sharedtest.Path(b, "data/sp500_etf_2000_2024.csv")},
+		set: []string{"signals.source=momentum",
+			"prices.path=" + sharedtest.Path(b, "data/sp500_etf_2000_2024.csv")},
 		Options: backtest.Options{Every: every},
 	}
 	for b.Loop() {

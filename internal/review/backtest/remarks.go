@@ -100,7 +100,8 @@ func halts(c measure.Curve, limits config.Limits) []string {
 	var notes []string
 	first := func(key string, limit float64, days []time.Time, losses []float64) {
 		if i := slices.IndexFunc(losses, func(loss float64) bool { return loss > limit }); i >= 0 && limit > 0 {
-			notes = append(notes, fmt.Sprintf("%s %g would have halted a live book on %s", key, limit, clock.Date(days[i])))
+			notes = append(notes, fmt.Sprintf("%s %g would have halted a live book on %s",
+				key, limit, clock.Date(days[i])))
 		}
 	}
 	losses := measure.Returns(c.Values)

@@ -59,7 +59,8 @@ func (r *run) follow(ctx context.Context, books <-chan book) (*Result, error) {
 			r.remarks.settled = append(r.remarks.settled, symbol+" on "+clock.Date(d.date))
 		}
 		if ruined = r.account.equity().Sign() <= 0; ruined {
-			r.Notes = append(r.Notes, "the account lost all its equity on "+clock.Date(d.date)+", where its figures end")
+			r.Notes = append(r.Notes,
+				"the account lost all its equity on "+clock.Date(d.date)+", where its figures end")
 		} else if next != nil {
 			if err := r.rebalance(d, next); err != nil && i == 0 {
 				return nil, fault.Input.Errorf("the first rebalance, on %s: %w", clock.Date(d.date), err)
@@ -124,7 +125,8 @@ func collar(quotes map[string]decimal.Decimal, w *plan.Weights, limit float64) (
 		}
 	}
 	if 2*len(locked) > len(quotes) {
-		return nil, fmt.Errorf("%d of %d prices moved further in a day than limits.price_collar allows", len(locked), len(quotes))
+		return nil, fmt.Errorf("%d of %d prices moved further in a day than limits.price_collar allows",
+			len(locked), len(quotes))
 	}
 	return locked, nil
 }
@@ -142,7 +144,8 @@ func (r *run) record(d day) {
 	if equity <= 0 {
 		value, equity = 0, math.NaN()
 	}
-	r.Curve.Days, r.Curve.Values = append(r.Curve.Days, d.date), append(r.Curve.Values, value/math.Pow10(int(r.walk.zoom)))
+	r.Curve.Days, r.Curve.Values = append(r.Curve.Days, d.date),
+		append(r.Curve.Values, value/math.Pow10(int(r.walk.zoom)))
 	r.Gross, r.Net = append(r.Gross, (long+short)/equity), append(r.Net, (long-short)/equity)
 }
 
@@ -166,7 +169,8 @@ func (r *run) finish() *Result {
 // remark keeps what the planner and the guards had to say of a rebalance.
 func (r *run) remark(d day, notes []string, locked map[string]string) {
 	if len(locked) > 0 {
-		r.remarks.planner.add(d, "locked for moving further in a day than limits.price_collar allows: "+render.FirstFew(slices.Sorted(maps.Keys(locked))))
+		r.remarks.planner.add(d, "locked for moving further in a day than limits.price_collar allows: "+
+			render.FirstFew(slices.Sorted(maps.Keys(locked))))
 	}
 	for _, note := range notes {
 		if !slices.Contains(r.walk.read, note) {
@@ -174,6 +178,7 @@ func (r *run) remark(d day, notes []string, locked map[string]string) {
 		}
 	}
 	if last, stale := r.walk.staleFeed(d); stale {
-		r.remarks.planner.add(d, fmt.Sprintf("the signals are older than signals.max_age, which would stop a live run: they are from %s", clock.Date(last)))
+		r.remarks.planner.add(d, fmt.Sprintf("the signals are older than signals.max_age, "+
+			"which would stop a live run: they are from %s", clock.Date(last)))
 	}
 }

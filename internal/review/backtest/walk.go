@@ -59,7 +59,8 @@ func newWalks(cases []Case, o Options) ([]*walk, error) {
 			return nil, err
 		}
 		if lack := w.lack(w.days[0].date); lack != "" {
-			return nil, fault.Input.Errorf("--from is %s, but %s; the earliest start is %s, which is the default", clock.Date(start), lack, clock.Date(from))
+			return nil, fault.Input.Errorf("--from is %s, but %s; the earliest start is %s, which is the default",
+				clock.Date(start), lack, clock.Date(from))
 		}
 		w.rebalances, w.benchmark = o.Every.rebalances(w.days), w.prices(w.Settings.Backtest.Benchmark)
 		w.read = slices.Concat(w.Data.Prices.Notes, w.Data.Notes)
@@ -110,7 +111,8 @@ func (w *walk) holdBenchmark() *Result {
 	r := &Result{Method: w.Settings.Backtest.Benchmark, Turnover: math.NaN()}
 	cash := money.Float(w.Settings.Paper.Cash.Shift(-w.zoom))
 	for i, d := range w.days {
-		r.Curve.Days, r.Curve.Values = append(r.Curve.Days, d.date), append(r.Curve.Values, cash*w.benchmark[i]/w.benchmark[0])
+		r.Curve.Days, r.Curve.Values = append(r.Curve.Days, d.date),
+			append(r.Curve.Values, cash*w.benchmark[i]/w.benchmark[0])
 	}
 	r.Summary = measure.Of(r.Curve, w.Settings.Backtest.RiskFree, w.benchmark)
 	return r

@@ -53,13 +53,17 @@ func (e *exam) checkBroker(ctx context.Context) {
 	}
 	switch {
 	case !e.builtIn() && b.Account != "" && b.Account != account.ID:
-		e.reject(name, fault.Input, fmt.Sprintf("broker.account is %q, but the keys belong to account %s", b.Account, account.ID), "correct one or the other")
+		e.reject(name, fault.Input, fmt.Sprintf("broker.account is %q, but the keys belong to account %s",
+			b.Account, account.ID), "correct one or the other")
 	case account.Blocked != "":
-		e.reject(name, fault.Stopped, which+" takes no orders: "+account.Blocked, "lift that in Alpaca's dashboard, or ask its support")
+		e.reject(name, fault.Stopped, which+" takes no orders: "+account.Blocked,
+			"lift that in Alpaca's dashboard, or ask its support")
 	case !account.Equity.IsPositive():
-		e.reject(name, fault.Stopped, fmt.Sprintf("%s has an equity of %s", which, render.Money(account.Equity)), "fund the account")
+		e.reject(name, fault.Stopped, fmt.Sprintf("%s has an equity of %s", which, render.Money(account.Equity)),
+			"fund the account")
 	default:
-		e.ok(name, "%s: equity %s, buying power %s", which, render.Money(account.Equity), render.Money(account.BuyingPower))
+		e.ok(name, "%s: equity %s, buying power %s",
+			which, render.Money(account.Equity), render.Money(account.BuyingPower))
 	}
 }
 
@@ -78,7 +82,8 @@ func (e *exam) checkShorting(context.Context) {
 	case e.account.CanShort:
 		e.ok(name, "allowed")
 	default:
-		e.reject(name, fault.Stopped, "the account cannot sell short, which "+method+" needs for negative signals", cure)
+		e.reject(name, fault.Stopped, "the account cannot sell short, which "+method+" needs for negative signals",
+			cure)
 	}
 }
 
@@ -94,7 +99,8 @@ func (e *exam) checkData(ctx context.Context) {
 	plan, err := data.CheckData(ctx)
 	switch {
 	case err != nil && plan != "":
-		e.reject(name, fault.Input, "prices.feed is sip, which Alpaca's "+plan+" plan lacks", "set prices.feed to iex, or subscribe")
+		e.reject(name, fault.Input, "prices.feed is sip, which Alpaca's "+plan+" plan lacks",
+			"set prices.feed to iex, or subscribe")
 	case err != nil:
 		e.fail(name, err, "check the keys, broker.data_url and the network")
 	default:

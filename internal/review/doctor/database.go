@@ -42,8 +42,9 @@ func probe(ctx context.Context, c *pgx.ConnConfig) (s server, err error) {
 	defer conn.Close(ctx)
 	var migrated bool
 	err = conn.QueryRow(ctx, `
-		SELECT current_setting('server_version_num')::int / 10000, pg_is_in_recovery() OR current_setting('transaction_read_only')::bool,
-		       has_database_privilege(current_database(), 'CREATE'), to_regclass('trpd_data.goose_db_version') IS NOT NULL`).
+		SELECT current_setting('server_version_num')::int / 10000, pg_is_in_recovery() OR
+		    current_setting('transaction_read_only')::bool, has_database_privilege(current_database(), 'CREATE'),
+		    to_regclass('trpd_data.goose_db_version') IS NOT NULL`).
 		Scan(&s.major, &s.readOnly, &s.mayCreate, &migrated)
 	if err == nil && migrated {
 		err = conn.QueryRow(ctx, `SELECT coalesce(max(version_id), 0) FROM trpd_data.goose_db_version`).Scan(&s.schema)
@@ -61,7 +62,8 @@ func (e *exam) checkDatabase(ctx context.Context) {
 	c, err := pgxpool.ParseConfig(url)
 	if err != nil {
 		// pgx's error quotes the string, password and all.
-		e.reject(name, fault.Input, "database.url is not a Postgres connection string", "write it as postgres://user:password@host:5432/database")
+		e.reject(name, fault.Input, "database.url is not a Postgres connection string",
+			"write it as postgres://user:password@host:5432/database")
 		return
 	}
 	place := fmt.Sprintf("%s on %s", cmp.Or(c.ConnConfig.Database, c.ConnConfig.User), c.ConnConfig.Host)
@@ -73,12 +75,15 @@ func (e *exam) checkDatabase(ctx context.Context) {
 	case err != nil:
 		e.fail(name, err, cureDatabase)
 	case s.major < oldestServer:
-		e.reject(name, fault.Input, fmt.Sprintf("%s is Postgres %d", place, s.major), fmt.Sprintf("upgrade it to %d or later", oldestServer))
+		e.reject(name, fault.Input, fmt.Sprintf("%s is Postgres %d", place, s.major),
+			fmt.Sprintf("upgrade it to %d or later", oldestServer))
 	case s.readOnly:
 		e.reject(name, fault.Input, place+" is read-only", "point database.url at a server that takes writes")
 	case s.schema == 0 && !s.mayCreate:
-		e.reject(name, fault.Input, "this user may not create trpd's schemas in "+place, "grant the user CREATE on the database")
-	case s.schema < schemaVersion && (s.schema > 0 || e.Settings.Database.URL != ""): // An empty private server is trpd's to set up.
+		e.reject(name, fault.Input, "this user may not create trpd's schemas in "+place,
+			"grant the user CREATE on the database")
+	// An empty private server is trpd's to set up.
+	case s.schema < schemaVersion && (s.schema > 0 || e.Settings.Database.URL != ""):
 		e.warn(name, fmt.Sprintf("%s: Postgres %d, schema version %d of %d", place, s.major, s.schema, schemaVersion),
 			"run trpd migrate, and then trpd doctor again; a rebalance would also migrate it")
 	default:
@@ -115,11 +120,13 @@ func (e *exam) checkBook(ctx context.Context) {
 	case status.State == ledger.ReduceOnly:
 		e.warn(name, "made reduce-only "+by, "trpd resume lets it open positions again")
 	case status.OpenOrders > 0 && !status.Led(e.Clock.Now()):
-		e.warn(name, render.Count(status.OpenOrders, "open order")+", and no daemon", "unless a rebalance is running, trpd rebalance settles them")
+		e.warn(name, render.Count(status.OpenOrders, "open order")+", and no daemon",
+			"unless a rebalance is running, trpd rebalance settles them")
 	case status.LastRunID == 0:
 		e.ok(name, "active, with no run yet")
 	default:
-		e.ok(name, "active, with %s; run %d was %s", render.Count(status.Positions, "position"), status.LastRunID, status.LastRunStatus)
+		e.ok(name, "active, with %s; run %d was %s",
+			render.Count(status.Positions, "position"), status.LastRunID, status.LastRunStatus)
 	}
 	breaks, err := e.book.Breaks(ctx)
 	switch {
@@ -133,6 +140,7 @@ func (e *exam) checkBook(ctx context.Context) {
 }
 
 func (e *exam) failBreaks(name string, breaks []ledger.Break) {
-	e.reject(name, fault.Stopped, fmt.Sprintf("%s, first in %s: %s", render.Count(len(breaks), "break"), breaks[0].Symbol, breaks[0]),
+	e.reject(name, fault.Stopped,
+		fmt.Sprintf("%s, first in %s: %s", render.Count(len(breaks), "break"), breaks[0].Symbol, breaks[0]),
 		"trpd reconcile lists them, and with --adopt accepts the broker's quantities")
 }

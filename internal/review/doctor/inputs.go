@@ -34,7 +34,8 @@ func (e *exam) checkInputs(ctx context.Context) {
 	}
 	s := e.Settings
 	if slices.Contains([]string{s.Signals.Path, s.Prices.Path, s.Book.Groups, s.Book.Universe}, "-") {
-		e.fail("signals", in.Err, "standard input can be read only once: name files to have signals and prices checked apart")
+		e.fail("signals", in.Err,
+			"standard input can be read only once: name files to have signals and prices checked apart")
 		e.skip("prices", "the signals")
 		return
 	}
@@ -81,7 +82,9 @@ func fallbackUniverse(s *config.Settings) string {
 // placeholderBars has prices for any symbol, each rising at a pace of its own.
 type placeholderBars struct{}
 
-func (placeholderBars) Bars(_ context.Context, symbols []string, bar time.Duration, rows int, end time.Time) (*signals.Prices, error) {
+func (placeholderBars) Bars(
+	_ context.Context, symbols []string, bar time.Duration, rows int, end time.Time,
+) (*signals.Prices, error) {
 	p := &signals.Prices{Symbols: symbols, Close: make([][]float64, len(symbols))}
 	for t := range rows {
 		p.Times = append(p.Times, end.Add(-time.Duration(rows-t)*bar))
@@ -124,7 +127,8 @@ func (e *exam) checkFeed(feed *signals.Feed) (usable bool) {
 func (e *exam) checkPrices(p *signals.Prices) (usable bool) {
 	const name = "prices"
 	last, limit := p.Times[len(p.Times)-1], e.Settings.Prices.MaxAge
-	detail := fmt.Sprintf("%s, %s up to %s", render.Count(len(p.Symbols), "symbol"), render.Count(len(p.Times), "row"), moment(last))
+	detail := fmt.Sprintf("%s, %s up to %s", render.Count(len(p.Symbols), "symbol"),
+		render.Count(len(p.Times), "row"), moment(last))
 	if cycle.TooOld(last, e.Clock.Now(), limit) {
 		e.reject(name, fault.Stopped, fmt.Sprintf("%s: older than prices.max_age (%s)", detail, limit),
 			"refresh them, or check that day with --as-of "+render.Date(last).String())
@@ -168,12 +172,15 @@ func (e *exam) checkPlan(ctx context.Context) {
 	case len(preview.Breaks) > 0 && !e.failedOn(fault.Stopped, "breaks"):
 		e.failBreaks(name, preview.Breaks)
 	default:
-		summary := fmt.Sprintf("%s within the limits: turnover %s, gross %s, net %s", render.Count(len(preview.Trades), "order"),
-			render.Percent(preview.Turnover, 1), render.Percent(preview.Gross, 1), render.Percent(preview.Net, 1).Signed())
+		summary := fmt.Sprintf("%s within the limits: turnover %s, gross %s, net %s",
+			render.Count(len(preview.Trades), "order"),
+			render.Percent(preview.Turnover, 1), render.Percent(preview.Gross, 1),
+			render.Percent(preview.Net, 1).Signed())
 		e.ok(name, "%s", strings.Join(append([]string{summary}, preview.Remarks...), "\n"))
 	}
 }
 
 func (e *exam) failedOn(class fault.Class, names ...string) bool {
-	return slices.ContainsFunc(e.checks, func(c Check) bool { return c.class == class && slices.Contains(names, c.Name) })
+	return slices.ContainsFunc(e.checks,
+		func(c Check) bool { return c.class == class && slices.Contains(names, c.Name) })
 }

@@ -174,7 +174,8 @@ func (x *explainer) summary() string {
 		if t.Held.IsZero() {
 			return "No position" + because + "."
 		}
-		return fmt.Sprintf("No trade, and still %s%s.", Holding(t.Held), cmp.Or(because, ": the holding is already on target"))
+		return fmt.Sprintf("No trade, and still %s%s.",
+			Holding(t.Held), cmp.Or(because, ": the holding is already on target"))
 	}
 	move := fmt.Sprintf("from %s to %s", Holding(t.Held), Holding(t.Goal))
 	reached := t.Held.Add(x.filled())

@@ -59,7 +59,8 @@ func TestTheStepsLeadFromSignalToPosition(t *testing.T) {
 	d.Rebalance()
 	x := why(t, d, symbol, "Went from no position to long")
 	v, names := values(d, x)
-	if want := "signal factor raw_weight risk.leverage risk.cap weight exact_qty target_qty held_qty goal_qty filled_qty final_qty"; names != want {
+	if want := "signal factor raw_weight risk.leverage risk.cap weight exact_qty target_qty held_qty goal_qty " +
+		"filled_qty final_qty"; names != want {
 		t.Errorf("the steps are %s, want %s", names, want)
 	}
 	factor := 1.0
@@ -81,7 +82,9 @@ func TestTheStepsLeadFromSignalToPosition(t *testing.T) {
 
 func TestWhyThereIsNoPositionOrTrade(t *testing.T) {
 	t.Parallel()
-	d := booktest.New(t, booktest.Options{Alpaca: &alpacasim.Options{}, Set: []string{"execution.max_imbalance=1", "execution.band=0.5"}})
+	d := booktest.New(t, booktest.Options{
+		Alpaca: &alpacasim.Options{}, Set: []string{"execution.max_imbalance=1", "execution.band=0.5"},
+	})
 	s := d.Stocks
 	d.Signals[s[0]], d.Signals[s[2]], d.Signals["BRK.B"] = 0, 0.002, 1
 	d.Sim.SetAsset(s[1], alpacasim.AssetFlags{NotShortable: true})

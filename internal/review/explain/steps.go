@@ -50,7 +50,8 @@ func (x *explainer) allocation() {
 	for _, other := range x.targets {
 		total += math.Abs(other.Signal * other.Factor)
 	}
-	x.step("factor", figure(t.Factor), "the product of each α above it; α = 1 - ρ + ρ/children, and ρ = %g", x.stored.Settings.TRP.Rho)
+	x.step("factor", figure(t.Factor), "the product of each α above it; α = 1 - ρ + ρ/children, and ρ = %g",
+		x.stored.Settings.TRP.Rho)
 	x.step("raw_weight", weight(t.Raw), "signal × factor ÷ %.6g, the sum of all such products' sizes", total)
 }
 
@@ -75,11 +76,15 @@ func (x *explainer) ownQuantities() {
 	}
 	row := weights.Rows[i]
 	if !sameWeight(row.Raw, x.Target.Raw) {
-		x.Notes = append(x.Notes, fmt.Sprintf("recomputing gives a raw weight of %s; trpd replay %d shows what differs", weight(row.Raw), x.Run.ID))
+		x.Notes = append(x.Notes, fmt.Sprintf("recomputing gives a raw weight of %s; trpd replay %d shows what differs",
+			weight(row.Raw), x.Run.ID))
 	}
-	window, err := in.Prices.Select([]string{x.Symbol}).Window(signals.WindowOptions{Lookback: s.Book.Lookback, Simple: s.Book.Returns == "simple"})
+	window, err := in.Prices.Select([]string{x.Symbol}).Window(signals.WindowOptions{
+		Lookback: s.Book.Lookback, Simple: s.Book.Returns == "simple",
+	})
 	if err == nil && len(window.Returns) == 1 {
-		x.step("volatility", render.Percent(stat.StdDev(window.Returns[0], nil), 3), "the standard deviation of its %d returns, a bar", len(window.Returns[0]))
+		x.step("volatility", render.Percent(stat.StdDev(window.Returns[0], nil), 3),
+			"the standard deviation of its %d returns, a bar", len(window.Returns[0]))
 	}
 	own := func(name, meaning string, of func(plan.Row) *float64, cell func(float64) render.Cell) {
 		if of(row) == nil {
@@ -97,7 +102,8 @@ func (x *explainer) ownQuantities() {
 	}
 	own("centrality", "how central it is in the tree", func(r plan.Row) *float64 { return r.Centrality }, figure)
 	own("peripherality", "how far out it is in the tree", func(r plan.Row) *float64 { return r.Peripherality }, figure)
-	own("risk_contribution", "its share of the book's variance", func(r plan.Row) *float64 { return r.RiskContribution },
+	own("risk_contribution", "its share of the book's variance",
+		func(r plan.Row) *float64 { return r.RiskContribution },
 		func(v float64) render.Cell { return render.Percent(v, 4) })
 }
 
@@ -151,7 +157,8 @@ func (x *explainer) shares() {
 		x.step("weight", weight(t.Weight), "of a capital of %s", render.Money(x.Run.Capital))
 		exact := t.Weight * x.Run.Capital.InexactFloat64() / t.Price.InexactFloat64()
 		x.step("exact_qty", render.Number(exact, 3), "at %s a share", render.Money(t.Price))
-		x.step("target_qty", render.Shares(t.Qty), "rounded: the book's largest remainders go up, as far as the limits allow")
+		x.step("target_qty", render.Shares(t.Qty),
+			"rounded: the book's largest remainders go up, as far as the limits allow")
 	}
 	x.step("held_qty", render.Shares(t.Held), "before the run")
 	detail := "what the run set out to hold"
@@ -161,7 +168,8 @@ func (x *explainer) shares() {
 	}
 	x.step("goal_qty", render.Shares(t.Goal), "%s", detail)
 	if !t.Goal.Equal(t.Held) {
-		x.step("filled_qty", render.Shares(x.filled()).Signed(), "of %s planned, in %s", render.Shares(t.Goal.Sub(t.Held)).Signed(), render.Count(len(x.Fills), "fill"))
+		x.step("filled_qty", render.Shares(x.filled()).Signed(), "of %s planned, in %s",
+			render.Shares(t.Goal.Sub(t.Held)).Signed(), render.Count(len(x.Fills), "fill"))
 		x.step("final_qty", render.Shares(t.Held.Add(x.filled())), "after the run")
 	}
 }

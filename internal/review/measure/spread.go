@@ -20,5 +20,7 @@ func SpreadOf(values []float64) Spread {
 		return Spread{nan, nan, nan, nan, nan}
 	}
 	at := func(p float64) float64 { return stat.Quantile(p, stat.Empirical, sorted, nil) }
-	return Spread{Mean: stat.Mean(sorted, nil), Deviation: stat.StdDev(sorted, nil), P5: at(0.05), Median: at(0.5), P95: at(0.95)}
+	return Spread{
+		Mean: stat.Mean(sorted, nil), Deviation: stat.StdDev(sorted, nil), P5: at(0.05), Median: at(0.5), P95: at(0.95),
+	}
 }

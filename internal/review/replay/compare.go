@@ -49,11 +49,13 @@ type field[T any] struct {
 }
 
 func number[T any](name string, of func(T) float64) field[T] {
-	return field[T]{name, func(v T) render.Cell { return render.Number(of(v), 6) }, func(a, b T) bool { return math.Abs(of(a)-of(b)) <= tolerance }}
+	return field[T]{name, func(v T) render.Cell { return render.Number(of(v), 6) },
+		func(a, b T) bool { return math.Abs(of(a)-of(b)) <= tolerance }}
 }
 
 func amount[T any](name string, of func(T) decimal.Decimal) field[T] {
-	return field[T]{name, func(v T) render.Cell { return render.Shares(of(v)) }, func(a, b T) bool { return of(a).Equal(of(b)) }}
+	return field[T]{name, func(v T) render.Cell { return render.Shares(of(v)) },
+		func(a, b T) bool { return of(a).Equal(of(b)) }}
 }
 
 func exact[T any, V comparable](name string, of func(T) V, cell func(V) render.Cell) field[T] {
@@ -120,7 +122,8 @@ func (r *Result) compare() {
 		node   = topology.Node
 	)
 	r.Differences = slices.Concat(
-		differences(Orders, r.Stored.Traded(), r.Replayed.Traded(), amount("qty", func(qty decimal.Decimal) decimal.Decimal { return qty })),
+		differences(Orders, r.Stored.Traded(), r.Replayed.Traded(),
+			amount("qty", func(qty decimal.Decimal) decimal.Decimal { return qty })),
 		differences(Targets, r.Stored.TargetsBySymbol(), r.Replayed.TargetsBySymbol(),
 			number("weight", func(t target) float64 { return t.Weight }),
 			number("raw_weight", func(t target) float64 { return t.Raw }),

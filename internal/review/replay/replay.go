@@ -33,11 +33,13 @@ type Stored struct {
 // Load reads what a run was planned from. A flatten, and a run without a plan, are input errors.
 func Load(ctx context.Context, book *ledger.Book, run ledger.Run) (*Stored, error) {
 	if run.Kind == ledger.Flatten {
-		return nil, fault.Input.Errorf("run %d is a flatten, which closes what is held and computes no book; trpd orders --run %[1]d lists its orders", run.ID)
+		return nil, fault.Input.Errorf("run %d is a flatten, which closes what is held and computes no book; "+
+			"trpd orders --run %[1]d lists its orders", run.ID)
 	}
 	basis, err := book.Basis(ctx, run.ID)
 	if errors.Is(err, ledger.ErrNotFound) {
-		return nil, fault.Input.Errorf("run %d made no plan (%s: %s); trpd runs lists the others", run.ID, run.Status, run.Message)
+		return nil, fault.Input.Errorf("run %d made no plan (%s: %s); trpd runs lists the others",
+			run.ID, run.Status, run.Message)
 	}
 	if err != nil {
 		return nil, err
@@ -141,8 +143,9 @@ func (r *Result) quoteNewcomers(w *plan.Weights, account *portfolio.Account) {
 		}
 	}
 	if len(assets) > 0 {
-		r.Notes = append(r.Notes, "the run had no quote for these, so they are taken to be tradable at their last close: "+
-			render.FirstFew(slices.Sorted(maps.Keys(assets))))
+		r.Notes = append(r.Notes,
+			"the run had no quote for these, so they are taken to be tradable at their last close: "+
+				render.FirstFew(slices.Sorted(maps.Keys(assets))))
 	}
 	maps.Copy(assets, account.Assets)
 	maps.Copy(prices, account.Prices)

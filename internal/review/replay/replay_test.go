@@ -26,30 +26,37 @@ func again(t *testing.T, d *booktest.Desk, run ledger.Run, set ...string) *repla
 
 func refused(t *testing.T, d *booktest.Desk, run ledger.Run, want string, set ...string) {
 	t.Helper()
-	if _, err := replay.Run(t.Context(), d.Book, run, set); fault.Of(err) != fault.Input || !strings.Contains(err.Error(), want) {
+	if _, err := replay.Run(t.Context(), d.Book, run, set); fault.Of(err) != fault.Input ||
+		!strings.Contains(err.Error(), want) {
 		t.Errorf("with %v: got %v, want an input error with %q", set, err, want)
 	}
 }
 
 func TestEveryMethodReplaysTheSame(t *testing.T) {
 	t.Parallel()
-	d := booktest.New(t, booktest.Options{Set: []string{"hrp.select=5", "risk.cap=0.25", "risk.group_cap=0.4", "execution.fractional=true"}})
+	d := booktest.New(t, booktest.Options{
+		Set: []string{"hrp.select=5", "risk.cap=0.25", "risk.group_cap=0.4", "execution.fractional=true"},
+	})
 	var runs []ledger.Run
-	for _, method := range strings.Fields("trp-sector trp-mst trp-groups nrp erc erc-centrality hrp hrp-peripheral equal inverse-vol min-variance") {
+	for _, method := range strings.Fields(
+		"trp-sector trp-mst trp-groups nrp erc erc-centrality hrp hrp-peripheral equal inverse-vol min-variance") {
 		d.Set("book.method=" + method)
 		runs = append(runs, d.Rebalance())
 		d.NextDay()
 	}
 	for _, run := range runs {
 		if r := again(t, d, run); len(r.Differences) > 0 || len(r.Replayed.Trades) != run.Orders || run.Orders == 0 {
-			t.Errorf("%s: %d orders for the run's %d, and differences %+v", run.Method, len(r.Replayed.Trades), run.Orders, r.Differences)
+			t.Errorf("%s: %d orders for the run's %d, and differences %+v",
+				run.Method, len(r.Replayed.Trades), run.Orders, r.Differences)
 		}
 	}
 }
 
 func TestATroubledRunReplaysTheSame(t *testing.T) {
 	t.Parallel()
-	d := booktest.New(t, booktest.Options{Alpaca: &alpacasim.Options{SpreadBps: 4}, Set: []string{"risk.neutral=market"}})
+	d := booktest.New(t, booktest.Options{
+		Alpaca: &alpacasim.Options{SpreadBps: 4}, Set: []string{"risk.neutral=market"},
+	})
 	d.Rebalance()
 	d.NextDay()
 	for symbol := range d.Signals {
@@ -79,7 +86,8 @@ func TestAlteredRecordsShow(t *testing.T) {
 	for _, diff := range again(t, d, run).Differences {
 		got = append(got, diff.Part+" "+diff.Symbol+" "+diff.Field)
 	}
-	want := []string{"orders " + a + " qty", "targets " + a + " weight", "targets " + a + " goal_qty", "tree " + a + " parent", "tree " + b + " parent"}
+	want := []string{"orders " + a + " qty", "targets " + a + " weight", "targets " + a + " goal_qty",
+		"tree " + a + " parent", "tree " + b + " parent"}
 	if !slices.Equal(got, want) {
 		t.Errorf("got %q, want %q", got, want)
 	}
@@ -135,7 +143,8 @@ func TestWhatCannotBeReplayed(t *testing.T) {
 	if r := again(t, d, run, "book.lookback=10"); len(r.Differing(replay.Tree)) == 0 {
 		t.Error("a shorter window gives the same tree")
 	}
-	if r := again(t, d, run, "execution.reprices=9", "risk.cap=1"); len(r.Changes)+len(r.Differences) > 0 || len(r.Notes) != 1 {
+	if r := again(t, d, run, "execution.reprices=9", "risk.cap=1"); len(r.Changes)+len(r.Differences) > 0 ||
+		len(r.Notes) != 1 {
 		t.Errorf("settings that change no plan give changes %v and notes %q", r.Changes, r.Notes)
 	}
 

@@ -26,7 +26,8 @@ var (
 	locating = []string{"database.", "state_dir", "book.name", "log."}
 	reading  = []string{"signals.", "prices.", "input.", "book.groups", "book.universe"}
 	planning = []string{
-		"book.", "trp.", "nrp.", "erc.", "hrp.", "risk.", "execution.fractional", "execution.band", "execution.min_notional",
+		"book.", "trp.", "nrp.", "erc.", "hrp.", "risk.", "execution.fractional",
+		"execution.band", "execution.min_notional",
 		"execution.collar_bps", "execution.style", "limits.restricted", "limits.max_gross", "limits.max_net",
 		"broker.kind", "paper.slippage_bps", "paper.commission_bps",
 	}
@@ -59,16 +60,19 @@ func (r *Result) override(s *Stored, set []string) error {
 		switch {
 		case f.Get(was) == f.Get(now):
 		case among(reading, f.Key):
-			return fault.Input.Errorf("%s cannot be replayed: run %d stored its inputs as it had read them; trpd weights and trpd backtest read other inputs",
+			return fault.Input.Errorf("%s cannot be replayed: run %d stored its inputs as it had read them; "+
+				"trpd weights and trpd backtest read other inputs",
 				f.Key, r.Run.ID)
 		case among(planning, f.Key):
 			r.Changes = append(r.Changes, Change{Key: f.Key, Stored: f.Get(was), Replayed: f.Get(now)})
 		default:
-			r.Notes = append(r.Notes, f.Key+" changes nothing here: a replay makes the plan, and neither guards nor trades it")
+			r.Notes = append(r.Notes,
+				f.Key+" changes nothing here: a replay makes the plan, and neither guards nor trades it")
 		}
 	}
 	if rows := len(s.Inputs.Prices.Times); now.Book.Lookback > was.Book.Lookback && rows > was.Book.Lookback {
-		return fault.Input.Errorf("book.lookback=%d cannot be replayed: run %d stored %d returns; give at most that, or use trpd backtest",
+		return fault.Input.Errorf(
+			"book.lookback=%d cannot be replayed: run %d stored %d returns; give at most that, or use trpd backtest",
 			now.Book.Lookback, r.Run.ID, rows-1)
 	}
 	s.Settings = now
@@ -80,7 +84,8 @@ func (r *Result) switchMethod(in *portfolio.Inputs, was, now *config.Settings) e
 	had, needs := topology.NeedsSignals(was.Book.Method), topology.NeedsSignals(now.Book.Method)
 	switch {
 	case needs && !had:
-		return fault.Input.Errorf("%s cannot be replayed: it needs signals, and run %d, being %s, stored none", now.Book.Method, r.Run.ID, was.Book.Method)
+		return fault.Input.Errorf("%s cannot be replayed: it needs signals, and run %d, being %s, stored none",
+			now.Book.Method, r.Run.ID, was.Book.Method)
 	case had && !needs:
 		in.Universe = slices.Collect(maps.Keys(in.Signals))
 		for _, e := range in.Unusable {
@@ -97,7 +102,8 @@ func (r *Result) switchMethod(in *portfolio.Inputs, was, now *config.Settings) e
 		}
 	}
 	if len(missing) > 0 {
-		return fault.Input.Errorf("these anchors cannot be replayed, since run %d stored no prices for them: %s; leave them out of trp.anchors, or use trpd backtest",
+		return fault.Input.Errorf("these anchors cannot be replayed, since run %d stored no prices for them: %s; "+
+			"leave them out of trp.anchors, or use trpd backtest",
 			r.Run.ID, render.FirstFew(missing))
 	}
 	return nil

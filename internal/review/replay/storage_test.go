@@ -17,7 +17,9 @@ func BenchmarkStorage(b *testing.B) {
 	const year, quarter = 252, 63
 	for _, name := range []string{"fixed", "dividends"} {
 		b.Run(name, func(b *testing.B) {
-			d := booktest.New(b, booktest.Options{Names: 500, Days: year + 1, Set: []string{"book.lookback=252", "risk.neutral=market", "risk.cap=0.1"}})
+			d := booktest.New(b, booktest.Options{
+				Names: 500, Days: year + 1, Set: []string{"book.lookback=252", "risk.neutral=market", "risk.cap=0.1"},
+			})
 			pay := func(day int) {
 				for i := day % quarter; i < len(d.Stocks) && name == "dividends"; i += quarter {
 					closes := d.Closes(d.Stocks[i])
@@ -32,8 +34,8 @@ func BenchmarkStorage(b *testing.B) {
 			}
 			sizes := func() (inputs, ledger, paper float64) {
 				d.Must(d.Pool.QueryRow(b.Context(), `
-					SELECT sum(size) FILTER (WHERE tablename = 'inputs'), sum(size) FILTER (WHERE schemaname = 'trpd_data'),
-					       sum(size) FILTER (WHERE schemaname = 'trpd_paper')
+					SELECT sum(size) FILTER (WHERE tablename = 'inputs'), sum(size) FILTER (WHERE schemaname =
+					    'trpd_data'), sum(size) FILTER (WHERE schemaname = 'trpd_paper')
 					FROM pg_tables, pg_total_relation_size(format('%I.%I', schemaname, tablename)) AS size
 					WHERE schemaname LIKE 'trpd%'`).Scan(&inputs, &ledger, &paper))
 				return inputs, ledger, paper

@@ -20,9 +20,15 @@ func TestSplitsAreNoReturn(t *testing.T) {
 	}{
 		{name: "built-in broker", alpaca: func() *alpacasim.Options { return nil }},
 		{name: "Alpaca", alpaca: func() *alpacasim.Options { return &alpacasim.Options{} }},
-		{name: "not held", alpaca: func() *alpacasim.Options { return nil }, unheld: true, parts: []report.Part{report.Refusals}},
+		{
+			name: "not held", alpaca: func() *alpacasim.Options { return nil }, unheld: true,
+			parts: []report.Part{report.Refusals},
+		},
 		// The symbol is frozen at its old price for a day, in case the account is only late.
-		{name: "never applied", alpaca: func() *alpacasim.Options { return &alpacasim.Options{Paper: true} }, parts: []report.Part{report.Refusals}},
+		{
+			name: "never applied", alpaca: func() *alpacasim.Options { return &alpacasim.Options{Paper: true} },
+			parts: []report.Part{report.Refusals},
+		},
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			t.Parallel()
@@ -96,7 +102,8 @@ func TestFlattensHaveTheirOwnPart(t *testing.T) {
 	for _, c := range []struct {
 		name                    string
 		all, splitFirst, splits bool
-	}{{name: "one symbol"}, {name: "whole book", all: true}, {name: "after a split", splitFirst: true}, {name: "before a split", splits: true}} {
+	}{{name: "one symbol"}, {name: "whole book", all: true}, {name: "after a split", splitFirst: true},
+		{name: "before a split", splits: true}} {
 		t.Run(c.name, func(t *testing.T) {
 			t.Parallel()
 			d := frictionless(t, booktest.Options{})
@@ -141,7 +148,9 @@ func TestAFlattenAfterTheLastPlanCostsOnlyItsSlippage(t *testing.T) {
 	r := whole(t, d)
 	only(t, r, report.Slippage)
 	near(t, "the slippage", r.Returns[report.Slippage], -0.001, 5e-5)
-	if last := r.Days[1]; r.Returns[report.Ideal] != before.Returns[report.Ideal] || math.Abs(last.Long)+math.Abs(last.Short) != 0 {
-		t.Errorf("the ideal return went from %g to %g, and the day ends as %+v", before.Returns[report.Ideal], r.Returns[report.Ideal], last)
+	if last := r.Days[1]; r.Returns[report.Ideal] != before.Returns[report.Ideal] ||
+		math.Abs(last.Long)+math.Abs(last.Short) != 0 {
+		t.Errorf("the ideal return went from %g to %g, and the day ends as %+v",
+			before.Returns[report.Ideal], r.Returns[report.Ideal], last)
 	}
 }

@@ -123,9 +123,13 @@ func TestEachCauseLandsInItsOwnPart(t *testing.T) {
 		{name: "neutrality", set: []string{"risk.neutral=market"}, part: report.Caps},
 		{name: "small account", set: []string{"paper.cash=20000"}, part: report.Rounding},
 		{name: "band", set: []string{"execution.band=0.3"}, part: report.Bands},
-		{name: "hard to borrow", setUp: func(d *booktest.Desk) { d.Set("paper.hard_to_borrow=" + d.Stocks[1]) }, part: report.Refusals},
 		{
-			name: "refused order", set: []string{"execution.max_imbalance=1"}, alpaca: &alpacasim.Options{}, part: report.Refusals,
+			name: "hard to borrow", setUp: func(d *booktest.Desk) { d.Set("paper.hard_to_borrow=" + d.Stocks[1]) },
+			part: report.Refusals,
+		},
+		{
+			name: "refused order", set: []string{"execution.max_imbalance=1"},
+			alpaca: &alpacasim.Options{}, part: report.Refusals,
 			setUp: func(d *booktest.Desk) {
 				d.Sim.AddRule(alpacasim.Rule{Symbol: d.Stocks[0], Behavior: alpacasim.Refused})
 			},
@@ -183,7 +187,8 @@ func TestThePaperBrokerLeavesNothingUnexplained(t *testing.T) {
 
 func TestReturnsAreOnAFixedCapital(t *testing.T) {
 	t.Parallel()
-	all, part := frictionless(t, booktest.Options{}), frictionless(t, booktest.Options{Set: []string{"book.capital=4e9"}})
+	all, part := frictionless(t, booktest.Options{}),
+		frictionless(t, booktest.Options{Set: []string{"book.capital=4e9"}})
 	trade(all, 3)
 	trade(part, 3)
 	r := whole(t, part)
@@ -230,7 +235,8 @@ func TestPeriodsChain(t *testing.T) {
 	middle := d.Today()
 	d.NextDay()
 	trade(d, 3)
-	all, early, late := whole(t, d), between(t, d, time.Time{}, middle), between(t, d, middle.AddDate(0, 0, 1), time.Time{})
+	all, early, late := whole(t, d), between(t, d, time.Time{}, middle),
+		between(t, d, middle.AddDate(0, 0, 1), time.Time{})
 	near(t, "the two periods' growth", (1+early.Realised)*(1+late.Realised), 1+all.Realised, 1e-12)
 	if len(early.Days) != 3 || len(late.Days) != 3 || !early.To.Equal(middle) {
 		t.Errorf("the periods have %d and %d days, and the first ends on %s", len(early.Days), len(late.Days), early.To)

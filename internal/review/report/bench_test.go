@@ -12,16 +12,20 @@ import (
 
 // repeatRun copies run 1, with its targets, fills and last mark, onto each of the days that follow.
 const repeatRun = `
-	INSERT INTO trpd_data.runs (book, kind, status, method, trading_day, started_at, began, input_id, settings, account, capital)
-	SELECT book, kind, status, method, trading_day + n, started_at + n * interval '1 day', began, input_id, settings, account, capital
+	INSERT INTO trpd_data.runs (book, kind, status, method, trading_day, started_at, began, input_id, settings, account,
+	    capital)
+	SELECT book, kind, status, method, trading_day + n, started_at + n * interval '1 day', began, input_id, settings,
+	    account, capital
 	FROM trpd_data.runs, generate_series(1, 1259) n ORDER BY n;
 	INSERT INTO trpd_data.targets
-	SELECT copy.* FROM trpd_data.runs r, trpd_data.targets t, jsonb_populate_record(t, jsonb_build_object('run_id', r.id)) copy
+	SELECT copy.* FROM trpd_data.runs r, trpd_data.targets t, jsonb_populate_record(t, jsonb_build_object('run_id',
+	    r.id)) copy
 	WHERE r.id > 1 ORDER BY r.id;
 	INSERT INTO trpd_data.fills (book, run_id, order_id, symbol, qty, price, plan_price, commission, at)
 	SELECT f.book, r.id, order_id, symbol, qty, price, plan_price, f.commission, r.started_at
 	FROM trpd_data.runs r, trpd_data.fills f WHERE r.id > 1 ORDER BY r.id;
-	INSERT INTO trpd_data.equity (book, run_id, at, equity, cash, long_value, short_value, capital, flow, growth, peak, day_base)
+	INSERT INTO trpd_data.equity (book, run_id, at, equity, cash, long_value, short_value, capital, flow, growth, peak,
+	    day_base)
 	SELECT e.book, r.id, r.started_at, equity, cash, long_value, short_value, e.capital, flow, growth, peak, day_base
 	FROM trpd_data.runs r, trpd_data.equity e WHERE r.id > 1 AND e.run_id = 1 ORDER BY r.id;
 	ANALYZE`

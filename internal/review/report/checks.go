@@ -103,7 +103,10 @@ func (r *Report) check(limits config.Report) {
 		{Name: "missed_runs", Value: float64(missed), Limit: float64(limits.MaxMissedRuns), cell: count},
 		{Name: "breaks", Value: float64(len(r.Breaks)), Limit: float64(limits.MaxBreaks), cell: count},
 		{Name: "fill_rate", Value: r.FillRate(), Limit: limits.MinFillRate, Least: true, cell: percent},
-		{Name: "slippage_bps", Value: slippage, Limit: limits.MaxSlippageBps, cell: func(v float64) render.Cell { return render.Number(v, 1) }},
+		{
+			Name: "slippage_bps", Value: slippage, Limit: limits.MaxSlippageBps,
+			cell: func(v float64) render.Cell { return render.Number(v, 1) },
+		},
 		{Name: "tracking_gap", Value: math.Abs(r.TrackingGap()), Limit: limits.MaxTrackingGap * years, cell: percent},
 		{Name: "other", Value: math.Abs(r.Returns[Other]), Limit: limits.MaxOther * years, cell: percent},
 		{Name: "drawdown", Value: r.MaxDrawdown, Limit: limits.MaxDrawdown, cell: percent},

@@ -67,7 +67,9 @@ func TestEachThresholdCanFail(t *testing.T) {
 
 func TestFillRate(t *testing.T) {
 	t.Parallel()
-	d := frictionless(t, booktest.Options{Alpaca: &alpacasim.Options{}, Set: []string{"trp.rho=0", "report.min_runs=1", "execution.max_imbalance=1"}})
+	d := frictionless(t, booktest.Options{
+		Alpaca: &alpacasim.Options{}, Set: []string{"trp.rho=0", "report.min_runs=1", "execution.max_imbalance=1"},
+	})
 	d.Signals = map[string]float64{d.Stocks[0]: 1, d.Stocks[1]: -1, d.Stocks[2]: 2}
 	d.Sim.AddRule(alpacasim.Rule{Symbol: d.Stocks[0], Behavior: alpacasim.Refused})
 	trade(d, 1)

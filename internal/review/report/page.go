@@ -24,7 +24,8 @@ func (r *Report) Page(version string) chart.Page {
 
 	realised := series("Realised", func(d Day) float64 { return d.Growth - 1 })
 	if len(times) > 0 && r.opening.Before(times[0]) {
-		realised.Times, realised.Values = slices.Concat([]time.Time{r.opening}, times), slices.Insert(realised.Values, 0, 0)
+		realised.Times, realised.Values = slices.Concat([]time.Time{r.opening}, times),
+			slices.Insert(realised.Values, 0, 0)
 	}
 	ideal := chart.Series{Name: "Ideal", Dashed: true}
 	for _, p := range r.Plans {
@@ -45,9 +46,13 @@ func (r *Report) Page(version string) chart.Page {
 		{ID: "summary", Title: "Summary", Block: chart.Stats(r.stats())},
 		{ID: "checks", Title: "Checks", Block: chart.Table{Table: r.checkTable()}},
 		{ID: "return", Title: "Return", Note: "Net of deposits and withdrawals", Block: percentages(realised, ideal)},
-		{ID: "attribution", Title: "From the ideal book to the account", Block: chart.Table{Table: r.attributionTable(false)}},
+		{
+			ID: "attribution", Title: "From the ideal book to the account",
+			Block: chart.Table{Table: r.attributionTable(false)},
+		},
 		{ID: "equity", Title: "Equity", Half: true, Block: chart.Lines{
-			Series: []chart.Series{series("Equity", func(d Day) float64 { return d.Equity.InexactFloat64() })}, Unit: chart.Dollars,
+			Series: []chart.Series{series("Equity", func(d Day) float64 { return d.Equity.InexactFloat64() })},
+			Unit:   chart.Dollars,
 		}},
 		{ID: "drawdown", Title: "Drawdown", Half: true, Block: drawdown},
 		{ID: "exposure", Title: "Exposure", Note: "As shares of capital", Half: true, Block: percentages(exposure...)},
@@ -60,7 +65,7 @@ func (r *Report) Page(version string) chart.Page {
 		sections = append(sections, chart.Section{ID: "notes", Title: "Notes", Block: chart.List(r.Notes)})
 	}
 	return chart.Page{
-		Title: r.title(), Subtitle: render.Count(len(r.Runs), "run") + " in the ledger", Badge: verdict(len(r.Failed()) == 0),
-		Sections: sections, Footer: "Reported by " + version + ".",
+		Title: r.title(), Subtitle: render.Count(len(r.Runs), "run") + " in the ledger",
+		Badge: verdict(len(r.Failed()) == 0), Sections: sections, Footer: "Reported by " + version + ".",
 	}
 }

@@ -19,7 +19,9 @@ const hostile = `</td></svg><script>document.title="owned"</script><img src=x>`
 
 func TestPage(t *testing.T) {
 	t.Parallel()
-	d := booktest.New(t, booktest.Options{Names: 24, Alpaca: &alpacasim.Options{SpreadBps: 6}, Set: []string{"risk.neutral=market", "risk.cap=0.06"}})
+	d := booktest.New(t, booktest.Options{
+		Names: 24, Alpaca: &alpacasim.Options{SpreadBps: 6}, Set: []string{"risk.neutral=market", "risk.cap=0.06"},
+	})
 	b := browsertest.Start(t)
 	show := func() {
 		var page bytes.Buffer
@@ -28,7 +30,8 @@ func TestPage(t *testing.T) {
 		b.CheckPage()
 	}
 	show()
-	if text := b.Text("body"); !strings.Contains(text, "FAIL") || !strings.Contains(text, "no run in this period") || strings.Contains(text, "NaN") {
+	if text := b.Text("body"); !strings.Contains(text, "FAIL") || !strings.Contains(text, "no run in this period") ||
+		strings.Contains(text, "NaN") {
 		t.Errorf("the page of an empty period says:\n%s", text)
 	}
 

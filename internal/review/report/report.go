@@ -172,7 +172,8 @@ func (r *Report) readLastBook(ctx context.Context, book *ledger.Book) error {
 	}
 	capital := r.lastRun.Capital.InexactFloat64()
 	for _, s := range sectors {
-		r.sectors = append(r.sectors, chart.Bar{Label: cmp.Or(s.Sector, "unclassified"), Long: s.Long / capital, Short: s.Short / capital})
+		r.sectors = append(r.sectors,
+			chart.Bar{Label: cmp.Or(s.Sector, "unclassified"), Long: s.Long / capital, Short: s.Short / capital})
 	}
 	return cmp.Or(treeErr, linesErr, err)
 }
@@ -186,13 +187,15 @@ func (r *Report) remark() {
 	case len(r.Plans) == 1:
 		r.Notes = append(r.Notes, "the ideal book is valued from one plan to the next, and this period has only one")
 	case days > 0 && days < month:
-		r.Notes = append(r.Notes, fmt.Sprintf("%s of trading is little evidence; report.min_runs can ask for more", render.Count(days, "day")))
+		r.Notes = append(r.Notes, fmt.Sprintf("%s of trading is little evidence; report.min_runs can ask for more",
+			render.Count(days, "day")))
 	}
 	if r.unpriced > 0 {
 		r.Notes = append(r.Notes, fmt.Sprintf("%s had no price at the next plan, and earned nothing in the ideal book",
 			render.Count(r.unpriced, "target")))
 	}
 	if slices.ContainsFunc(r.Runs, func(run ledger.Run) bool { return run.AsOf }) {
-		r.Notes = append(r.Notes, "runs made with --as-of traded at the very close that they were planned from, which no real order can")
+		r.Notes = append(r.Notes,
+			"runs made with --as-of traded at the very close that they were planned from, which no real order can")
 	}
 }

@@ -40,7 +40,9 @@ type splits struct {
 	latestID int64
 }
 
-func newSplits(book *ledger.Book, runs []ledger.Run, footings map[int64]ledger.Footing, adjustments []ledger.Adjustment) *splits {
+func newSplits(
+	book *ledger.Book, runs []ledger.Run, footings map[int64]ledger.Footing, adjustments []ledger.Adjustment,
+) *splits {
 	s := &splits{book: book, restated: map[int]map[string]float64{}}
 	var first time.Time
 	for _, run := range runs {
@@ -50,7 +52,8 @@ func newSplits(book *ledger.Book, runs []ledger.Run, footings map[int64]ledger.F
 			}
 		}
 	}
-	s.pending = slices.DeleteFunc(adjustments, func(a ledger.Adjustment) bool { return a.ActionID == "" || !a.At.After(first) })
+	s.pending = slices.DeleteFunc(adjustments,
+		func(a ledger.Adjustment) bool { return a.ActionID == "" || !a.At.After(first) })
 	return s
 }
 

@@ -48,7 +48,10 @@ func (r *Report) stats() []render.Stat {
 	}
 	return []render.Stat{
 		{Label: "Realised", Value: render.Percent(r.Realised, 2).Signed(), Detail: profit},
-		{Label: "Ideal", Value: render.Percent(r.Returns[Ideal], 2).Signed(), Detail: "over " + render.Count(len(r.Plans), "plan")},
+		{
+			Label: "Ideal", Value: render.Percent(r.Returns[Ideal], 2).Signed(),
+			Detail: "over " + render.Count(len(r.Plans), "plan"),
+		},
 		{Label: "Fill rate", Value: render.Percent(r.FillRate(), 1), Detail: render.Money(traded).String() + " traded"},
 		{Label: "Drawdown", Value: render.Percent(r.MaxDrawdown, 2), Detail: "at its deepest"},
 	}
@@ -68,7 +71,8 @@ func (r *Report) checkTable() *render.Table {
 		if c.Least {
 			bound = "≥ "
 		}
-		t.Add(render.Text(c.Name).As(strings.ReplaceAll(c.Name, "_", " ")), c.cell(c.Value), limit.As(bound+limit.String()),
+		t.Add(render.Text(c.Name).As(strings.ReplaceAll(c.Name, "_", " ")),
+			c.cell(c.Value), limit.As(bound+limit.String()),
 			verdict(c.Passed), render.Text(c.setting()).In(render.Faint))
 	}
 	return t
@@ -80,10 +84,12 @@ func (r *Report) attributionTable(all bool) *render.Table {
 	t := render.NewTable("part", "return", "dollars", "meaning")
 	for part := range partCount {
 		if all || part != Flattens && part != Uncompared || math.Abs(r.Returns[part]) >= 5e-6 {
-			t.Add(render.Text(part.String()), gain(r.Returns[part]), render.Money(r.Dollars[part]), render.Text(partTexts[part].meaning).In(render.Faint))
+			t.Add(render.Text(part.String()), gain(r.Returns[part]), render.Money(r.Dollars[part]),
+				render.Text(partTexts[part].meaning).In(render.Faint))
 		}
 	}
-	t.Add(render.Text("realised").In(render.Strong), gain(r.Realised), render.Money(r.Profit), render.Text("the sum: the account, net of flows").In(render.Faint))
+	t.Add(render.Text("realised").In(render.Strong), gain(r.Realised), render.Money(r.Profit),
+		render.Text("the sum: the account, net of flows").In(render.Faint))
 	return t
 }
 
@@ -117,7 +123,8 @@ func (r *Report) exposureTable() *render.Table {
 			for _, v := range values {
 				sum += v
 			}
-			t.Add(render.Text(e.name), render.Percent(slices.Min(values), 1), render.Percent(sum/float64(len(values)), 1),
+			t.Add(render.Text(e.name), render.Percent(slices.Min(values), 1),
+				render.Percent(sum/float64(len(values)), 1),
 				render.Percent(slices.Max(values), 1), render.Percent(values[len(values)-1], 1))
 		}
 	}
@@ -128,7 +135,8 @@ func (r *Report) dayTable() *render.Table {
 	t := render.NewTable("date", "equity", "growth", "drawdown", "long", "short", "gross", "net")
 	for _, d := range r.Days {
 		t.Add(render.Date(d.At), render.Money(d.Equity), render.Number(d.Growth, 4), render.Percent(d.Drawdown, 2),
-			render.Percent(d.Long, 1), render.Percent(d.Short, 1), render.Percent(d.gross(), 1), render.Percent(d.net(), 1))
+			render.Percent(d.Long, 1), render.Percent(d.Short, 1), render.Percent(d.gross(), 1),
+			render.Percent(d.net(), 1))
 	}
 	return t
 }
@@ -136,7 +144,8 @@ func (r *Report) dayTable() *render.Table {
 func (r *Report) troubleTable() *render.Table {
 	t := render.NewTable("run_id", "trading_day", "status", "message")
 	for _, run := range r.troubled() {
-		t.Add(render.ID(run.ID), render.Text(run.TradingDay), render.Text(string(run.Status)).In(render.Warn), render.Text(run.Message))
+		t.Add(render.ID(run.ID), render.Text(run.TradingDay), render.Text(string(run.Status)).In(render.Warn),
+			render.Text(run.Message))
 	}
 	return t
 }
@@ -213,7 +222,8 @@ func (r *Report) WriteJSON(w io.Writer) error {
 		Days           *render.Table            `json:"days"`
 		Notes          []string                 `json:"notes"`
 	}{
-		r.Book, render.Date(r.From), render.Date(r.To), len(r.Failed()) == 0, r.Realised, r.Returns[Ideal], r.Profit, r.Flows,
+		r.Book, render.Date(r.From), render.Date(r.To), len(r.Failed()) == 0, r.Realised,
+		r.Returns[Ideal], r.Profit, r.Flows,
 		traded, r.FillRate(), r.MaxDrawdown, r.checkTable(), r.attributionTable(true), statuses, r.troubleTable(),
 		BreakTable(r.Breaks), plans, r.dayTable(), r.Notes,
 	})

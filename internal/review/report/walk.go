@@ -39,7 +39,9 @@ type walker struct {
 
 // attribute fills in the attribution, the ideal curve and the fill rate. The first of marks is
 // what the period starts from.
-func (r *Report) attribute(ctx context.Context, book *ledger.Book, marks []ledger.Mark, footings map[int64]ledger.Footing) error {
+func (r *Report) attribute(
+	ctx context.Context, book *ledger.Book, marks []ledger.Mark, footings map[int64]ledger.Footing,
+) error {
 	opening := marks[0]
 	adjustments, err := book.Adjustments(ctx, opening.At)
 	if err != nil {

@@ -57,7 +57,8 @@ func (s *Sim) Split(symbol string, oldRate, newRate int64, timing Timing) {
 	defer s.enter()()
 	a, ratio := s.list(symbol), float64(newRate)/float64(oldRate)
 	a.price, a.quote = a.price/ratio, nil
-	a.splits = append(a.splits, split{clock.Day(s.session.Open).Unix(), ratio}) // After the close, today's bar predates it too.
+	// After the close, today's bar predates it too.
+	a.splits = append(a.splits, split{clock.Day(s.session.Open).Unix(), ratio})
 	act := action{kind: "forward_split", symbols: []string{symbol}, body: object{
 		"symbol": symbol, "old_rate": oldRate, "new_rate": newRate, "ex_date": s.date(),
 	}}
@@ -148,7 +149,8 @@ func (s *Sim) getActions(q url.Values) reply {
 		return plain(http.StatusBadRequest, p.problem)
 	}
 	found := slices.DeleteFunc(slices.Clone(s.actions), func(a action) bool {
-		named := symbols == nil || slices.ContainsFunc(a.symbols, func(x string) bool { return slices.Contains(symbols, x) })
+		named := symbols == nil ||
+			slices.ContainsFunc(a.symbols, func(x string) bool { return slices.Contains(symbols, x) })
 		return !named || a.day.Before(from) || a.day.After(to) || (kinds != nil && !slices.Contains(kinds, a.kind))
 	})
 	slices.SortStableFunc(found, func(a, b action) int { return a.day.Compare(b.day) })

@@ -72,7 +72,9 @@ type snapshotBody struct {
 
 func (q Quote) body(now time.Time) snapshotBody {
 	const iex = "V"
-	body := snapshotBody{Quote: &quoteBody{marking{now.Add(-q.QuoteAge), [1]string{"R"}, "A"}, iex, iex, q.Bid, 100, q.Ask, 100}}
+	body := snapshotBody{
+		Quote: &quoteBody{marking{now.Add(-q.QuoteAge), [1]string{"R"}, "A"}, iex, iex, q.Bid, 100, q.Ask, 100},
+	}
 	if q.Trade != 0 {
 		body.Trade = &tradeBody{marking{now.Add(-q.TradeAge), [1]string{" "}, "A"}, 1, iex, q.Trade, 100}
 	}
@@ -100,7 +102,9 @@ func (s *Sim) getSnapshots(q url.Values) reply {
 		if a == nil || (a.price <= 0 && a.quote == nil) {
 			continue
 		}
-		quote := Quote{Bid: s.touch(a, false), Ask: s.touch(a, true), Trade: round4(a.price), QuoteAge: age, TradeAge: age}
+		quote := Quote{
+			Bid: s.touch(a, false), Ask: s.touch(a, true), Trade: round4(a.price), QuoteAge: age, TradeAge: age,
+		}
 		if a.quote != nil {
 			quote = *a.quote
 		} else if a.flags.Inactive { // A dead ticker keeps its last trade.
@@ -205,7 +209,8 @@ func (s *Sim) bars(a *asset, q barQuery) []barBody {
 			bars = append(bars, newBar(day, from, to))
 		}
 	}
-	return slices.DeleteFunc(bars, func(b barBody) bool { return b.At.Before(q.start) || b.At.After(q.end) || b.At.After(s.now) })
+	return slices.DeleteFunc(bars,
+		func(b barBody) bool { return b.At.Before(q.start) || b.At.After(q.end) || b.At.After(s.now) })
 }
 
 func (a *asset) daysBefore(day int64) []dailyClose {

@@ -130,7 +130,8 @@ func (s *Sim) beyondCursor(p *params) []*order {
 			orders = s.orders[:cursor.index]
 		}
 		if s.opts.Cursors == CursorsByTime {
-			return slices.DeleteFunc(slices.Clone(orders), func(o *order) bool { return o.submitted.Equal(cursor.submitted) })
+			return slices.DeleteFunc(slices.Clone(orders),
+				func(o *order) bool { return o.submitted.Equal(cursor.submitted) })
 		}
 		return orders
 	}

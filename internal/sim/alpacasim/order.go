@@ -316,7 +316,8 @@ func (s *Sim) fill(o *order, qty decimal.Decimal) {
 		i--
 	}
 	s.fills = slices.Insert(s.fills, i, Fill{s.now, o.id, o.clientID, a.symbol, signed, price, o.foreign})
-	s.activities = append(s.activities, activity{kind: "FILL", at: s.now, order: o, stage: o.stage, qty: qty, amount: price})
+	s.activities = append(s.activities,
+		activity{kind: "FILL", at: s.now, order: o, stage: o.stage, qty: qty, amount: price})
 }
 
 func (s *Sim) end(o *order, status string) {

@@ -55,7 +55,8 @@ func (a *asset) position(qty decimal.Decimal, today int64) positionBody {
 		Side: "long", Qty: qty, QtyAvailable: qty.Sub(a.heldForOrders()),
 		AvgEntryPrice: round4(a.entry), CostBasis: round4(shares * a.entry), LastdayPrice: round4(previous),
 		ChangeToday: change(previous, a.price), Gain: round4(shares * (a.price - a.entry)),
-		GainRate: change(a.entry, a.price), DayGain: round4(shares * (a.price - previous)), DayGainRate: change(previous, a.price),
+		GainRate: change(a.entry, a.price), DayGain: round4(shares * (a.price - previous)),
+		DayGainRate: change(previous, a.price),
 	}
 	if qty.IsNegative() {
 		row.Side, row.QtyAvailable = "short", qty.Add(a.heldForOrders())

@@ -50,7 +50,8 @@ func (w *world) get(path string) string { return w.do(http.MethodGet, path, "") 
 
 // order places a market order for the day in AAA. Later JSON fields override earlier ones.
 func (w *world) order(side, qty string, more ...string) string {
-	fields := append([]string{`"symbol":"AAA","type":"market","time_in_force":"day"`, `"side":"` + side + `","qty":` + qty}, more...)
+	fields := append([]string{`"symbol":"AAA","type":"market","time_in_force":"day"`,
+		`"side":"` + side + `","qty":` + qty}, more...)
 	return w.do(http.MethodPost, "/v2/orders", "{"+strings.Join(fields, ",")+"}")
 }
 
@@ -95,7 +96,8 @@ func TestEachFaultHasItsEffect(t *testing.T) {
 	for kind, want := range map[alpacasim.Fault]struct{ reply, orders string }{
 		alpacasim.ErrorBefore: {"50", "0 0"}, alpacasim.ErrorAfter: {"50", "1 1"},
 		alpacasim.DropBefore: {"dropped", "0 0"}, alpacasim.DropAfter: {"dropped", "1 1"},
-		alpacasim.Garbled: {`200 {"id"`, "1 1"}, alpacasim.EmptyBody: {"200 {}", "1 1"}, alpacasim.NullBody: {"200 null", "1 1"},
+		alpacasim.Garbled: {`200 {"id"`, "1 1"}, alpacasim.EmptyBody: {"200 {}", "1 1"},
+		alpacasim.NullBody:    {"200 null", "1 1"},
 		alpacasim.AppliedLate: {"504", "0 1"}, alpacasim.Spurious429: {"429", "0 0"},
 	} {
 		w := newWorld(t, alpacasim.Options{})

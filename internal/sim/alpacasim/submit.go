@@ -233,15 +233,19 @@ func (s *Sim) checkPosition(o *order, specified broker.Intent) *reply {
 	for _, held := range []decimal.Decimal{o.asset.qty, s.settled(o.asset)} {
 		inferred := infer(o.intent.Buys(), held)
 		if specified != "" && specified != inferred {
-			return new(invalid(fmt.Sprintf("position intent mismatch, inferred: %s, specified: %s", inferred, specified)))
+			return new(
+				invalid(fmt.Sprintf("position intent mismatch, inferred: %s, specified: %s", inferred, specified)))
 		}
 		if o.intent.Opens() {
 			continue
 		}
 		reserved := o.asset.heldForOrders()
 		if available := held.Abs().Sub(reserved); o.qty.GreaterThan(available) {
-			return forbid(fmt.Sprintf("insufficient qty available for order (requested: %s, available: %s)", o.qty, available),
-				object{"available": available, "existing_qty": held.Abs(), "held_for_orders": reserved, "symbol": o.symbol})
+			return forbid(fmt.Sprintf("insufficient qty available for order (requested: %s, available: %s)",
+				o.qty, available),
+				object{
+					"available": available, "existing_qty": held.Abs(), "held_for_orders": reserved, "symbol": o.symbol,
+				})
 		}
 	}
 	return nil
@@ -279,7 +283,8 @@ func (s *Sim) reserve(o *order) *reply {
 	}
 	available, _ := s.buyingPower()
 	if need := o.reserved * s.marginRate(o.asset) * float64(min(s.multiplier(), 2)); need > available+0.005 {
-		return forbid("insufficient buying power", object{"buying_power": cents(available), "cost_basis": cents(o.reserved)})
+		return forbid("insufficient buying power",
+			object{"buying_power": cents(available), "cost_basis": cents(o.reserved)})
 	}
 	return nil
 }

@@ -44,8 +44,12 @@ func TestThePlainSDKUnderstandsTheSimulator(t *testing.T) {
 	w := busyWorld(t)
 	server := httptest.NewServer(w)
 	defer server.Close()
-	trading := sdk.NewClient(sdk.ClientOpts{BaseURL: server.URL, APIKey: alpacasim.KeyID, APISecret: alpacasim.SecretKey})
-	data := marketdata.NewClient(marketdata.ClientOpts{BaseURL: server.URL, APIKey: alpacasim.KeyID, APISecret: alpacasim.SecretKey})
+	trading := sdk.NewClient(sdk.ClientOpts{
+		BaseURL: server.URL, APIKey: alpacasim.KeyID, APISecret: alpacasim.SecretKey,
+	})
+	data := marketdata.NewClient(marketdata.ClientOpts{
+		BaseURL: server.URL, APIKey: alpacasim.KeyID, APISecret: alpacasim.SecretKey,
+	})
 	text := func(value any, err error) string {
 		t.Helper()
 		encoded, _ := json.Marshal(value)
@@ -63,10 +67,13 @@ func TestThePlainSDKUnderstandsTheSimulator(t *testing.T) {
 	w.has(text(trading.GetPositions()), `"qty":"-20"`, `"avg_entry_price":"50"`)
 	w.has(text(trading.GetAsset("B")), `"shortable":true`, `"easy_to_borrow":false`) // The SDK lacks borrow_status.
 	w.has(text(trading.GetClock()), `"is_open":true`)
-	w.has(text(trading.GetCalendar(sdk.GetCalendarRequest{Start: w.clock.Now(), End: w.clock.Now()})), `"close":"16:00"`)
-	w.has(text(trading.GetAccountActivities(sdk.GetAccountActivitiesRequest{})), `"FILL"`, `"CSD"`, `"SPLIT"`, `"NC"`, `"MA"`, `"SPIN"`)
+	w.has(text(trading.GetCalendar(sdk.GetCalendarRequest{Start: w.clock.Now(), End: w.clock.Now()})),
+		`"close":"16:00"`)
+	w.has(text(trading.GetAccountActivities(sdk.GetAccountActivitiesRequest{})), `"FILL"`,
+		`"CSD"`, `"SPLIT"`, `"NC"`, `"MA"`, `"SPIN"`)
 	w.has(text(data.GetSnapshots([]string{"B"}, marketdata.GetSnapshotRequest{})), `"bp":40`, `"p":40`)
-	w.has(text(data.GetMultiBars([]string{"AAA", "B"}, marketdata.GetBarsRequest{TimeFrame: marketdata.OneDay, PageLimit: 1})), `"c":50`, `"c":40`)
+	w.has(text(data.GetMultiBars([]string{"AAA", "B"},
+		marketdata.GetBarsRequest{TimeFrame: marketdata.OneDay, PageLimit: 1})), `"c":50`, `"c":40`)
 	w.has(text(data.GetCorporateActions(marketdata.GetCorporateActionsRequest{})), `"new_symbol":"NEW"`, `"rate":21`)
 }
 
@@ -189,7 +196,8 @@ func TestRepliesFitTheSpecifications(t *testing.T) {
 			}
 		}
 	}
-	if found := trading.faults("Order", trading["Order"], map[string]any{"qty": 1.0, "side": "up", "colour": "red"}); len(found) != 6 {
+	if found := trading.faults("Order", trading["Order"],
+		map[string]any{"qty": 1.0, "side": "up", "colour": "red"}); len(found) != 6 {
 		t.Errorf("a bad order has the faults %q", found)
 	}
 }

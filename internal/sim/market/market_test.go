@@ -89,7 +89,8 @@ func TestWriteFiles(t *testing.T) {
 		"signals.csv": {"symbol,signal\nDSC01,", 6},
 	} {
 		text, err := os.ReadFile(filepath.Join(dir, name))
-		if err != nil || !strings.HasPrefix(string(text), want.start) || strings.Count(string(text), "\n") != want.lines {
+		if err != nil || !strings.HasPrefix(string(text), want.start) ||
+			strings.Count(string(text), "\n") != want.lines {
 			t.Errorf("%s holds %.200q, %v", name, text, err)
 		}
 	}

@@ -62,7 +62,9 @@ type Desk struct {
 // New returns a desk on its first day, with an empty ledger.
 func New(tb testing.TB, o Options) *Desk {
 	tb.Helper()
-	d := &Desk{tb: tb, Clock: clock.NewVirtual(time.Time{}), Settings: config.Default(), random: rand.New(rand.NewPCG(1, 2))}
+	d := &Desk{
+		tb: tb, Clock: clock.NewVirtual(time.Time{}), Settings: config.Default(), random: rand.New(rand.NewPCG(1, 2)),
+	}
 	d.Set(append([]string{"book.lookback=30", "risk.cap=1", "book.groups=groups.csv"}, o.Set...)...)
 	if o.Names == 0 {
 		o.Names = 12
@@ -148,7 +150,9 @@ func (d *Desk) Split(symbol string, before, after int64) {
 
 // Engine returns what a newly started process would have.
 func (d *Desk) Engine() *cycle.Engine {
-	e := &cycle.Engine{Settings: d.Settings, Book: d.Book, Clock: d.Clock, Log: slog.New(slog.DiscardHandler), NoSplits: d.noSplits}
+	e := &cycle.Engine{
+		Settings: d.Settings, Book: d.Book, Clock: d.Clock, Log: slog.New(slog.DiscardHandler), NoSplits: d.noSplits,
+	}
 	if d.Sim != nil {
 		b, err := alpaca.New(alpaca.Options{
 			TradingURL: alpacasim.URL, DataURL: alpacasim.URL, KeyID: alpacasim.KeyID, SecretKey: alpacasim.SecretKey,
@@ -160,7 +164,8 @@ func (d *Desk) Engine() *cycle.Engine {
 	}
 	p, prices := d.Settings.Paper, d.Prices.Until(d.Today())
 	e.Broker = paper.New(paper.Options{
-		Storage: paperdb.New(d.Pool, d.Book.Name()), Clock: d.Clock, Cash: p.Cash, Multiplier: p.Multiplier, HardToBorrow: p.HardToBorrow,
+		Storage: paperdb.New(d.Pool, d.Book.Name()), Clock: d.Clock, Cash: p.Cash,
+		Multiplier: p.Multiplier, HardToBorrow: p.HardToBorrow,
 		SlippageBps: p.SlippageBps, Commission: p.Commission, CommissionBps: p.CommissionBps, BorrowBps: p.BorrowBps,
 		Source: paper.FromPrices(func(context.Context) (*signals.Prices, error) { return prices, nil }),
 	})
@@ -174,7 +179,10 @@ func (d *Desk) Request() cycle.Request {
 	for symbol, value := range d.Signals {
 		feed = append(feed, signals.Signal{Symbol: symbol, Value: value})
 	}
-	data := source.Dataset{Prices: d.Prices, Groups: d.Groups, History: &signals.History{Dates: []time.Time{{}}, Signals: [][]signals.Signal{feed}}}
+	data := source.Dataset{
+		Prices: d.Prices, Groups: d.Groups,
+		History: &signals.History{Dates: []time.Time{{}}, Signals: [][]signals.Signal{feed}},
+	}
 	in, err := data.Inputs(d.Settings, plan.Needs(d.Settings), d.Prices.Times[d.Row-1])
 	d.Must(err)
 	return cycle.Request{Inputs: cycle.Weigh(&source.Reading{Inputs: in}, d.Settings)}
@@ -203,6 +211,7 @@ func (d *Desk) Flatten(symbols ...string) ledger.Run {
 	d.tb.Helper()
 	out, err := d.Engine().Flatten(context.Background(), symbols, cycle.Operator{Name: "operator"})
 	d.Must(err)
-	d.Must(d.Book.SetControl(context.Background(), ledger.Control{State: ledger.Active, Actor: "operator"}, d.Clock.Now()))
+	d.Must(
+		d.Book.SetControl(context.Background(), ledger.Control{State: ledger.Active, Actor: "operator"}, d.Clock.Now()))
 	return *out.Run
 }

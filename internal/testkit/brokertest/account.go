@@ -93,7 +93,8 @@ var accountCases = []testCase{
 	{"an ended context places nothing", func(d *desk) {
 		ctx, cancel := context.WithCancel(d.ctx)
 		cancel()
-		if _, err := d.broker.Submit(ctx, market("late", broker.BuyToOpen, "AAA", "1")); !errors.Is(err, context.Canceled) {
+		if _, err := d.broker.Submit(ctx, market("late", broker.BuyToOpen, "AAA", "1")); !errors.Is(err,
+			context.Canceled) {
 			d.Errorf("got %v, want the context's error", err)
 		}
 		if orders := d.orders(broker.Filter{}); len(orders) != 0 {

@@ -116,7 +116,8 @@ func (d *desk) refused(req broker.Request, want broker.Cause) {
 	d.Helper()
 	before := len(d.orders(broker.Filter{}))
 	_, err := d.broker.Submit(d.ctx, req)
-	if rejection, ok := errors.AsType[*broker.Rejection](err); !ok || rejection.Cause != want || rejection.Message == "" {
+	if rejection, ok := errors.AsType[*broker.Rejection](err); !ok ||
+		rejection.Cause != want || rejection.Message == "" {
 		d.Errorf("%s: got %#v, want a rejection for %s", req.ClientID, err, want)
 	}
 	if after := len(d.orders(broker.Filter{})); after != before {

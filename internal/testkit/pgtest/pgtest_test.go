@@ -17,7 +17,8 @@ func TestDatabasesAreApart(t *testing.T) {
 			t.Fatal(err)
 		}
 		var migrated bool
-		if err := conn.QueryRow(t.Context(), `SELECT to_regnamespace('trpd_data') IS NOT NULL`).Scan(&migrated); err != nil || migrated != want {
+		if err := conn.QueryRow(t.Context(),
+			`SELECT to_regnamespace('trpd_data') IS NOT NULL`).Scan(&migrated); err != nil || migrated != want {
 			t.Errorf("%s: migrated is %v, %v", url, migrated, err)
 		}
 		if _, err := conn.Exec(t.Context(), `CREATE TABLE mine ()`); err != nil {

@@ -36,7 +36,9 @@ func TestABacktestEndsWhereTheLiveCycleDoes(t *testing.T) {
 			b := paper.New(paper.Options{
 				Storage: paperdb.New(w.pool, w.book.Name()), Clock: w.clock, Cash: s.Paper.Cash,
 				SlippageBps: s.Paper.SlippageBps, Commission: s.Paper.Commission, BorrowBps: s.Paper.BorrowBps,
-				Source: paper.FromPrices(func(context.Context) (*signals.Prices, error) { return prices.Until(w.clock.Now()), nil }),
+				Source: paper.FromPrices(func(context.Context) (*signals.Prices, error) {
+					return prices.Until(w.clock.Now()), nil
+				}),
 			})
 			e := &cycle.Engine{Settings: s, Book: w.book, Broker: b, Clock: w.clock, Log: w.log}
 			for row := first; row < len(prices.Times); row++ {
@@ -47,11 +49,14 @@ func TestABacktestEndsWhereTheLiveCycleDoes(t *testing.T) {
 				w.expect(err, fault.None)
 			}
 
-			report := must(backtest.Run(t.Context(), []backtest.Case{{Settings: s, Data: data}}, backtest.Options{From: prices.Times[first], Every: backtest.Daily}))
+			report := must(backtest.Run(t.Context(), []backtest.Case{{Settings: s, Data: data}},
+				backtest.Options{From: prices.Times[first], Every: backtest.Daily}))
 			result := report.Results[0]
 			w.same("live against backtest", w.stored(), result.Positions)
-			if equity := w.status().Equity; !equity.Equal(result.Equity) || result.Rebalances != days || result.Orders < 3*days {
-				t.Errorf("equity is %s live and %s in the backtest, after %d rebalances and %d orders", equity, result.Equity, result.Rebalances, result.Orders)
+			if equity := w.status().Equity; !equity.Equal(result.Equity) ||
+				result.Rebalances != days || result.Orders < 3*days {
+				t.Errorf("equity is %s live and %s in the backtest, after %d rebalances and %d orders",
+					equity, result.Equity, result.Rebalances, result.Orders)
 			}
 		})
 	}

@@ -26,7 +26,9 @@ func (h holdings) String() string {
 
 func (h holdings) without(symbols ...string) holdings {
 	rest := maps.Clone(h)
-	maps.DeleteFunc(rest, func(symbol string, qty decimal.Decimal) bool { return qty.IsZero() || slices.Contains(symbols, symbol) })
+	maps.DeleteFunc(rest, func(symbol string, qty decimal.Decimal) bool {
+		return qty.IsZero() || slices.Contains(symbols, symbol)
+	})
 	return rest
 }
 

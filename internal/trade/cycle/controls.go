@@ -39,7 +39,8 @@ func Approve(ctx context.Context, book *ledger.Book, id int64, by Operator, now 
 	case r.Status == ledger.Approved:
 		return nil
 	case r.Status == ledger.AwaitingApproval || r.Status == ledger.Expired:
-		return fault.Stopped.Errorf("the time to approve run %d ran out at %s, and nothing was traded; trpd rebalance makes a new plan", id, stamp(*r.ExpiresAt))
+		return fault.Stopped.Errorf("the time to approve run %d ran out at %s, and nothing was traded; "+
+			"trpd rebalance makes a new plan", id, stamp(*r.ExpiresAt))
 	}
 	return fault.Stopped.Errorf("run %d is not waiting for approval: it is %s", id, r.Status)
 }

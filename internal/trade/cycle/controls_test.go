@@ -17,7 +17,8 @@ func TestAHaltTakesEffectMidRun(t *testing.T) {
 	w.sim.AddRule(alpacasim.Rule{Behavior: alpacasim.NeverFills})
 	before := w.sim.Counts().Submits
 	err := w.afterOrders(4, func() { w.control(ledger.Halted) }, w.try)
-	if sent := w.sim.Counts().Submits - before; !errors.Is(err, ledger.ErrHalted) || fault.Of(err) != fault.Stopped || sent != 4 {
+	if sent := w.sim.Counts().Submits - before; !errors.Is(err, ledger.ErrHalted) ||
+		fault.Of(err) != fault.Stopped || sent != 4 {
 		t.Fatalf("%d orders, and %v", sent, err)
 	}
 	w.noneWorking()
@@ -79,7 +80,8 @@ func TestReduceOnlyNeverOpens(t *testing.T) {
 func awaiting(t *testing.T) (*world, int64) {
 	w := newWorld(t, "limits.approve_above_turnover=0.5")
 	out := w.refused(cycle.Request{}, fault.Stopped, "trpd approve")
-	if again := w.refused(cycle.Request{}, fault.Stopped, "trpd approve"); again.Run.ID != out.Run.ID || w.tend().Run != nil {
+	if again := w.refused(cycle.Request{}, fault.Stopped, "trpd approve"); again.Run.ID != out.Run.ID ||
+		w.tend().Run != nil {
 		t.Fatalf("asking again gave run %d", again.Run.ID)
 	}
 	return w, out.Run.ID
@@ -144,7 +146,8 @@ func TestAPreviewStoresAndSendsNothing(t *testing.T) {
 	w.control(ledger.Halted)
 	before := w.sim.Counts().Submits
 	preview := must(w.engine().Preview(t.Context(), w.inputs()))
-	if preview.Refusal != nil || len(preview.Remarks) != 1 || w.sim.Counts().Submits != before || w.status().LastRunID != 1 {
+	if preview.Refusal != nil || len(preview.Remarks) != 1 || w.sim.Counts().Submits != before ||
+		w.status().LastRunID != 1 {
 		t.Fatalf("refusal %v, remarks %q", preview.Refusal, preview.Remarks)
 	}
 	w.control(ledger.Active)

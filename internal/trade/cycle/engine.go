@@ -76,17 +76,23 @@ type session struct {
 }
 
 // locked runs f with the book and the account locked. f's context ends if the lock is lost.
-func (e *Engine) locked(ctx context.Context, wait time.Duration, f func(context.Context, *session) error) (*Outcome, error) {
+func (e *Engine) locked(
+	ctx context.Context, wait time.Duration, f func(context.Context, *session) error,
+) (*Outcome, error) {
 	return e.hold(ctx, wait, false, f)
 }
 
 // urgently is locked for work that only cancels or closes, which must not wait for another book in
 // the same account, nor for the broker's clock.
-func (e *Engine) urgently(ctx context.Context, wait time.Duration, f func(context.Context, *session) error) (*Outcome, error) {
+func (e *Engine) urgently(
+	ctx context.Context, wait time.Duration, f func(context.Context, *session) error,
+) (*Outcome, error) {
 	return e.hold(ctx, wait, true, f)
 }
 
-func (e *Engine) hold(ctx context.Context, wait time.Duration, urgent bool, f func(context.Context, *session) error) (*Outcome, error) {
+func (e *Engine) hold(
+	ctx context.Context, wait time.Duration, urgent bool, f func(context.Context, *session) error,
+) (*Outcome, error) {
 	w, err := e.Book.Lock(ctx, wait)
 	if err != nil {
 		return &Outcome{}, err
@@ -183,7 +189,9 @@ func (e *Engine) newRun(kind string, slot *time.Time) *ledger.Run {
 }
 
 // Record stores a rebalance that came to no plan, such as a missed one. slot may be nil.
-func (e *Engine) Record(ctx context.Context, slot *time.Time, status ledger.RunStatus, message string) (*ledger.Run, error) {
+func (e *Engine) Record(
+	ctx context.Context, slot *time.Time, status ledger.RunStatus, message string,
+) (*ledger.Run, error) {
 	r := e.newRun(ledger.Rebalance, slot)
 	r.Status, r.Message, r.FinishedAt = status, message, &r.StartedAt
 	if slot != nil {

@@ -48,7 +48,10 @@ func TestEveryStyleKeepsTheHedgeAndReachesTheTarget(t *testing.T) {
 	for _, style := range []string{"limit", "market", "twap", "close"} {
 		t.Run(style, func(t *testing.T) {
 			t.Parallel()
-			w := buildWorld(t, worldOptions{names: 60, set: []string{"risk.cap=0.04", "risk.neutral=none"}, sim: alpacasim.Options{FillDelay: time.Second, SpreadBps: 4}})
+			w := buildWorld(t, worldOptions{
+				names: 60, set: []string{"risk.cap=0.04", "risk.neutral=none"},
+				sim: alpacasim.Options{FillDelay: time.Second, SpreadBps: 4},
+			})
 			w.rebalance(fault.None)
 			w.nextDay()
 			w.newFeed(5)
@@ -74,10 +77,15 @@ func TestEveryStyleKeepsTheHedgeAndReachesTheTarget(t *testing.T) {
 
 func TestAFlipClosesAndFillsBeforeItOpens(t *testing.T) {
 	t.Parallel()
-	for name, lag := range map[string]time.Duration{"in step": 0, "positions trail": 10 * time.Second, "positions lead": -10 * time.Second} {
+	for name, lag := range map[string]time.Duration{
+		"in step": 0, "positions trail": 10 * time.Second, "positions lead": -10 * time.Second,
+	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			w := flipping(t, worldOptions{names: 6, set: []string{"execution.fractional=true"}, sim: alpacasim.Options{FillDelay: 2 * time.Second}})
+			w := flipping(t, worldOptions{
+				names: 6, set: []string{"execution.fractional=true"},
+				sim: alpacasim.Options{FillDelay: 2 * time.Second},
+			})
 			symbol := w.held().pick(1)
 			long := w.held()[symbol]
 			w.sim.SetLag(lag)
@@ -101,7 +109,10 @@ func TestAFlipClosesAndFillsBeforeItOpens(t *testing.T) {
 
 func TestReducingOrdersFreeTheBuyingPowerFirst(t *testing.T) {
 	t.Parallel()
-	w := flipping(t, worldOptions{names: 20, set: []string{"risk.leverage=2", "execution.max_imbalance=1"}, sim: alpacasim.Options{FillDelay: time.Second}})
+	w := flipping(t, worldOptions{
+		names: 20, set: []string{"risk.leverage=2", "execution.max_imbalance=1"},
+		sim: alpacasim.Options{FillDelay: time.Second},
+	})
 	before, accepted := w.sim.Counts().Submits, len(w.sim.Orders())
 	w.rebalance(fault.None)
 	w.onTarget()
@@ -142,7 +153,9 @@ func TestAnOrderThatEndsOddlyIsFollowed(t *testing.T) {
 
 func TestAttemptsAreBounded(t *testing.T) {
 	t.Parallel()
-	for name, behavior := range map[string]alpacasim.Behavior{"never filled": alpacasim.NeverFills, "always rejected": alpacasim.RejectedLate} {
+	for name, behavior := range map[string]alpacasim.Behavior{
+		"never filled": alpacasim.NeverFills, "always rejected": alpacasim.RejectedLate,
+	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			w := newWorld(t, "execution.reprices=2", "execution.max_imbalance=0.5")
@@ -271,7 +284,8 @@ func TestNoOrderIsLeftForTheNextSession(t *testing.T) {
 	w.rebalance(fault.Short)
 	w.noneWorking()
 	w.agree()
-	if late := w.orders(func(o alpacasim.Order) bool { return !o.SubmittedAt.Before(closing) }); len(late) > 0 || len(w.held()) == 0 {
+	if late := w.orders(func(o alpacasim.Order) bool { return !o.SubmittedAt.Before(closing) }); len(late) > 0 ||
+		len(w.held()) == 0 {
 		t.Errorf("%d positions, and sent after the close: %+v", len(w.held()), late)
 	}
 }
@@ -281,12 +295,16 @@ func TestFiveHundredOrdersFitTheRateLimit(t *testing.T) {
 	for name, delay := range map[string]time.Duration{"instant fills": 0, "slow fills": 500 * time.Millisecond} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			w := buildWorld(t, worldOptions{names: 500, set: []string{"trp.rho=0"}, sim: alpacasim.Options{Cash: shares(10_000_000), FillDelay: delay}})
+			w := buildWorld(t, worldOptions{
+				names: 500, set: []string{"trp.rho=0"},
+				sim: alpacasim.Options{Cash: shares(10_000_000), FillDelay: delay},
+			})
 			w.rebalance(fault.None)
 			w.onTarget()
 			counts, took := w.sim.Counts(), w.clock.Now().Sub(tuesday)
 			floor := time.Duration(counts.Submits) * time.Minute / 200
-			t.Logf("%d orders, %d trading requests, %s against a floor of %s", counts.Submits, counts.Trading, took, floor)
+			t.Logf("%d orders, %d trading requests, %s against a floor of %s",
+				counts.Submits, counts.Trading, took, floor)
 			if counts.Submits != 500 || counts.Trading > 575 || counts.Throttled > 0 || took > floor*12/10 {
 				t.Errorf("counts: %+v", counts)
 			}

@@ -31,7 +31,8 @@ const (
 func (e *Engine) Flatten(ctx context.Context, symbols []string, by Operator) (*Outcome, error) {
 	halt := func() error {
 		reason := strings.TrimSuffix("flatten: "+by.Reason, ": ")
-		return e.Book.SetControl(ctx, ledger.Control{State: ledger.Halted, Reason: reason, Actor: by.Name}, e.Clock.Now())
+		return e.Book.SetControl(ctx, ledger.Control{State: ledger.Halted, Reason: reason, Actor: by.Name},
+			e.Clock.Now())
 	}
 	flatten := func(ctx context.Context, s *session) error { return s.flatten(ctx, symbols, by) }
 	if err := CheckTraded(ctx, e.Book); err != nil {
@@ -62,7 +63,8 @@ func (e *Engine) Flatten(ctx context.Context, symbols []string, by Operator) (*O
 // likely means the wrong settings.
 func CheckTraded(ctx context.Context, book *ledger.Book) error {
 	status, err := book.Status(ctx)
-	if untraded := errors.Is(err, ledger.ErrNotFound) || err == nil && status.PlanRunID == 0 && status.Positions == 0; !untraded {
+	if untraded := errors.Is(err, ledger.ErrNotFound) ||
+		err == nil && status.PlanRunID == 0 && status.Positions == 0; !untraded {
 		return err
 	}
 	others, err := book.OtherBooks(ctx)
@@ -94,7 +96,8 @@ func (s *session) flatten(ctx context.Context, symbols []string, by Operator) er
 	ended := func(o *ledger.Order) bool {
 		return !slices.ContainsFunc(s.open, func(open *ledger.Order) bool { return open.ClientID == o.ClientID })
 	}
-	if settleErr := s.settle(ctx, 0, s.desk.Grace+5*time.Second); settleErr != nil || !slices.ContainsFunc(blocking, ended) {
+	if settleErr := s.settle(ctx, 0, s.desk.Grace+5*time.Second); settleErr != nil ||
+		!slices.ContainsFunc(blocking, ended) {
 		return errors.Join(err, settleErr)
 	}
 	s.out.Shortfalls = nil
@@ -120,12 +123,14 @@ func (s *session) closeOut(ctx context.Context, symbols []string, by Operator) e
 	r := s.newRun(ledger.Flatten, nil)
 	r.TradingDay = s.today
 	describe(r, p)
-	if err := s.ledger.Commit(ctx, r, ledger.Proposal{Settings: s.Settings.Snapshot(), Account: account, Targets: p.Targets}); err != nil {
+	if err := s.ledger.Commit(ctx, r,
+		ledger.Proposal{Settings: s.Settings.Snapshot(), Account: account, Targets: p.Targets}); err != nil {
 		return err
 	}
 	s.out.Run = r
 	message := strings.TrimSpace(strings.Join(symbols, " ") + " " + by.Reason)
-	if err := s.ledger.Record(ctx, ledger.Event{At: r.StartedAt, Kind: ledger.Flatten, Actor: by.Name, RunID: r.ID, Message: message, Alert: true}); err != nil {
+	if err := s.ledger.Record(ctx, ledger.Event{At: r.StartedAt, Kind: ledger.Flatten, Actor: by.Name,
+		RunID: r.ID, Message: message, Alert: true}); err != nil {
 		return err
 	}
 	return s.execute(ctx, s.newWork(r, p.Targets, account.Locked, s.Settings))
@@ -145,10 +150,12 @@ func (s *session) closingPlan(ctx context.Context, symbols []string) (*plan.Plan
 	}
 	busy := map[string]bool{}
 	for _, o := range s.open {
-		unheld := !busy[o.Symbol] && !slices.ContainsFunc(holdings, func(h ledger.Holding) bool { return h.Symbol == o.Symbol })
+		unheld := !busy[o.Symbol] &&
+			!slices.ContainsFunc(holdings, func(h ledger.Holding) bool { return h.Symbol == o.Symbol })
 		if unheld && among(symbols, o.Symbol) {
 			holdings = append(holdings, ledger.Holding{Symbol: o.Symbol})
-			account.Locked[o.Symbol] = fmt.Sprintf("an order of run %d is still %s, and may yet open a position", o.RunID, o.Status)
+			account.Locked[o.Symbol] = fmt.Sprintf("an order of run %d is still %s, and may yet open a position",
+				o.RunID, o.Status)
 		}
 		busy[o.Symbol] = true
 	}

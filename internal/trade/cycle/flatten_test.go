@@ -59,10 +59,12 @@ func TestFlattenOneSymbol(t *testing.T) {
 	w.refused(cycle.Request{}, fault.Stopped, "--force")
 	slot := w.clock.Now().Truncate(time.Second)
 	w.refused(cycle.Request{Slot: &slot}, fault.Stopped, "--force")
-	if r := must(w.book.SlotRun(t.Context(), slot)); r.Status != ledger.Stopped || !strings.Contains(r.Message, "run 2 has come after it") {
+	if r := must(w.book.SlotRun(t.Context(), slot)); r.Status != ledger.Stopped ||
+		!strings.Contains(r.Message, "run 2 has come after it") {
 		t.Errorf("the slot's run is %s: %s", r.Status, r.Message)
 	}
-	if preview := must(w.engine().Preview(t.Context(), w.inputs())); !strings.Contains(strings.Join(preview.Remarks, ""), "--force") {
+	if preview := must(w.engine().Preview(t.Context(), w.inputs())); !strings.Contains(
+		strings.Join(preview.Remarks, ""), "--force") {
 		t.Errorf("a preview remarks %q", preview.Remarks)
 	}
 }
@@ -137,14 +139,18 @@ func TestFlattenEndsFlatDespite(t *testing.T) {
 			w.flatten(fault.None)
 		},
 		"a broken clock": func(w *world) {
-			w.sim.SetFaults(alpacasim.Faults{Rate: 1, Kinds: []alpacasim.Fault{alpacasim.ErrorBefore}, Match: func(r alpacasim.Request) bool { return r.Path == "/v2/clock" }})
+			w.sim.SetFaults(alpacasim.Faults{
+				Rate: 1, Kinds: []alpacasim.Fault{alpacasim.ErrorBefore},
+				Match: func(r alpacasim.Request) bool { return r.Path == "/v2/clock" },
+			})
 			w.flatten(fault.None)
 		},
 		"unreadable account settings": func(w *world) {
 			w.wait(time.Minute)
-			w.sim.SetFaults(alpacasim.Faults{Rate: 1, Kinds: []alpacasim.Fault{alpacasim.ErrorBefore}, Match: func(r alpacasim.Request) bool {
-				return r.Path == "/v2/account/configurations"
-			}})
+			w.sim.SetFaults(alpacasim.Faults{Rate: 1, Kinds: []alpacasim.Fault{alpacasim.ErrorBefore},
+				Match: func(r alpacasim.Request) bool {
+					return r.Path == "/v2/account/configurations"
+				}})
 			w.flipFeed()
 			w.expect(w.try(), fault.Failed, "may short")
 			w.tend()

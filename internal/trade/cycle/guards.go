@@ -31,8 +31,10 @@ const (
 
 // checkAccount holds the keys to the account that the settings name.
 func (e *Engine) checkAccount(account broker.Account) error {
-	if b := e.Settings.Broker; b.Kind != "paper" && (b.Account != "" || b.Kind == "alpaca-live") && b.Account != account.ID {
-		return fault.Input.Errorf("broker.account is %q, but the keys belong to account %s; correct one or the other", b.Account, account.ID)
+	if b := e.Settings.Broker; b.Kind != "paper" && (b.Account != "" || b.Kind == "alpaca-live") &&
+		b.Account != account.ID {
+		return fault.Input.Errorf("broker.account is %q, but the keys belong to account %s; correct one or the other",
+			b.Account, account.ID)
 	}
 	return nil
 }
@@ -45,15 +47,18 @@ func (e *Engine) checkInputs(ctx context.Context, book *ledger.Book, in *Inputs,
 	s := e.Settings
 	if feed := in.Reading.Feed; feed != nil && !feed.Date.IsZero() && (feed.Dated || !e.AsOf) {
 		if !e.AsOf && feed.Date.After(now.Add(futureSlack)) {
-			return fault.Stopped.Errorf("the signals are dated %s, which is in the future; check the feed's dates and this machine's clock", stamp(feed.Date))
+			return fault.Stopped.Errorf("the signals are dated %s, which is in the future; "+
+				"check the feed's dates and this machine's clock", stamp(feed.Date))
 		}
 		if TooOld(feed.Date, now, s.Signals.MaxAge) {
-			return fault.Stopped.Errorf("the signals, of %s, are older than signals.max_age (%s); refresh the feed, or trade a past day on paper with --as-of",
+			return fault.Stopped.Errorf("the signals, of %s, are older than signals.max_age (%s); refresh the feed, "+
+				"or trade a past day on paper with --as-of",
 				stamp(feed.Date), s.Signals.MaxAge)
 		}
 	}
 	if last := in.Weights.AsOf; TooOld(last, now, s.Prices.MaxAge) {
-		return fault.Stopped.Errorf("the prices end on %s, which is older than prices.max_age (%s); refresh them, or trade that day on paper with --as-of %s",
+		return fault.Stopped.Errorf("the prices end on %s, which is older than prices.max_age (%s); refresh them, "+
+			"or trade that day on paper with --as-of %s",
 			stamp(last), s.Prices.MaxAge, tradingDay(last))
 	}
 	before, err := book.LastFeed(ctx)
@@ -67,8 +72,10 @@ func (e *Engine) checkInputs(ctx context.Context, book *ledger.Book, in *Inputs,
 		}
 	}
 	if float64(len(gone)) > s.Signals.MaxShrink*float64(len(before))+1e-9 {
-		return fault.Stopped.Errorf("%d of the last run's %d symbols have left the feed (%s), more than signals.max_shrink (%g) allows; "+
-			"if the feed is complete, run once with --set signals.max_shrink=1", len(gone), len(before), render.FirstFew(gone), s.Signals.MaxShrink)
+		return fault.Stopped.Errorf(
+			"%d of the last run's %d symbols have left the feed (%s), more than signals.max_shrink (%g) allows; "+
+				"if the feed is complete, run once with --set signals.max_shrink=1", len(gone),
+			len(before), render.FirstFew(gone), s.Signals.MaxShrink)
 	}
 	return nil
 }
@@ -95,12 +102,14 @@ func stamp(t time.Time) string {
 func (e *Engine) checkMarket(market broker.Clock, style string, account broker.Account) error {
 	switch {
 	case !market.Open && e.Settings.Broker.Kind == "paper":
-		return fault.Stopped.Errorf("the market is closed until %s; on paper, trade a past day with --as-of, or at any hour with --set paper.always_open=true",
+		return fault.Stopped.Errorf("the market is closed until %s; on paper, trade a past day with --as-of, "+
+			"or at any hour with --set paper.always_open=true",
 			stamp(market.NextOpen))
 	case !market.Open:
 		return fault.Stopped.Errorf("the market is closed until %s", stamp(market.NextOpen))
 	case style == "close" && market.NextClose.Sub(market.Now) <= auctionCutoff:
-		return fault.Stopped.Errorf("the closing auction takes no orders after %s; start earlier, or choose another execution.style",
+		return fault.Stopped.Errorf(
+			"the closing auction takes no orders after %s; start earlier, or choose another execution.style",
 			stamp(market.NextClose.Add(-auctionCutoff)))
 	case account.Blocked != "":
 		return fault.Stopped.Errorf("the broker takes no orders for this account: %s", account.Blocked)
@@ -113,7 +122,8 @@ func checkControl(c ledger.Control) error {
 	if c.State != ledger.Halted {
 		return nil
 	}
-	return fault.Stopped.Errorf("%w by %s (%s); trpd resume lifts that", ledger.ErrHalted, c.Actor, cmp.Or(c.Reason, "no reason given"))
+	return fault.Stopped.Errorf("%w by %s (%s); trpd resume lifts that",
+		ledger.ErrHalted, c.Actor, cmp.Or(c.Reason, "no reason given"))
 }
 
 // limitsFor fills in the limits that follow from the book's leverage and capital unless set.

@@ -159,7 +159,8 @@ func TestLimitsAreCheckedAgainOnEachOrder(t *testing.T) {
 			_, err := w.engine().Tend(t.Context())
 			w.expect(err, fault.Short)
 			w.agree()
-			if gross, _ := w.exposure(); !w.held()[last].IsZero() || limit == "limits.max_turnover=0.3" && gross > 30000 {
+			if gross, _ := w.exposure(); !w.held()[last].IsZero() ||
+				limit == "limits.max_turnover=0.3" && gross > 30000 {
 				t.Errorf("gross $%.0f in %s", gross, w.held())
 			}
 		})
@@ -213,7 +214,8 @@ func TestTransfersAreNeitherProfitNorLoss(t *testing.T) {
 		w.tend()
 		w.wait(time.Minute)
 		w.tend()
-		if m := must(w.book.LastMark(t.Context())); math.Abs(m.Growth-1) > 1e-6 || math.Abs(m.Peak-1) > 1e-6 || w.status().State != ledger.Active {
+		if m := must(w.book.LastMark(t.Context())); math.Abs(m.Growth-1) > 1e-6 ||
+			math.Abs(m.Peak-1) > 1e-6 || w.status().State != ledger.Active {
 			t.Fatalf("after %d: %+v", amount, m)
 		}
 	}
@@ -225,7 +227,10 @@ func TestAFailedReadIsNotAFlatAccount(t *testing.T) {
 		for _, kind := range []alpacasim.Fault{alpacasim.NullBody, alpacasim.EmptyBody, alpacasim.ErrorBefore} {
 			w := flipping(t, worldOptions{names: 4})
 			before := w.held()
-			w.sim.SetFaults(alpacasim.Faults{Rate: 1, Kinds: []alpacasim.Fault{kind}, Match: func(r alpacasim.Request) bool { return r.Path == path }})
+			w.sim.SetFaults(alpacasim.Faults{
+				Rate: 1, Kinds: []alpacasim.Fault{kind},
+				Match: func(r alpacasim.Request) bool { return r.Path == path },
+			})
 			w.refused(cycle.Request{}, fault.Failed)
 			w.same("positions", w.stored(), before)
 			if s := w.status(); s.OpenBreaks > 0 || s.State != ledger.Active {

@@ -51,7 +51,8 @@ func (e *Engine) checkPresent(ctx context.Context, in *Inputs) error {
 	if err != nil {
 		return err
 	}
-	return cmp.Or(checkControl(control), e.checkInputs(ctx, e.Book, in, market.Now), e.checkMarket(market, e.Settings.Execution.Style, broker.Account{}))
+	return cmp.Or(checkControl(control), e.checkInputs(ctx, e.Book, in, market.Now),
+		e.checkMarket(market, e.Settings.Execution.Style, broker.Account{}))
 }
 
 // yetToTradeNow reports whether an engine of the present has a paper book with no plan of the

@@ -41,9 +41,14 @@ func TestAPaperBookDoesNotGoBackFromThePresent(t *testing.T) {
 		"halted": {now: func(d *booktest.Desk) {
 			d.Must(d.Book.SetControl(t.Context(), ledger.Control{State: ledger.Halted}, d.Clock.Now()))
 		}, present: "halted"},
-		"closed":       {now: func(d *booktest.Desk) { d.Clock.Set(d.Today().Add(20 * time.Hour)) }, present: "market is closed"},
-		"over a limit": {now: func(d *booktest.Desk) { d.Set("limits.max_turnover=0.01") }, present: "max_turnover", past: "has been marked on"},
-		"traded":       {now: func(*booktest.Desk) {}, past: "has already traded on"},
+		"closed": {
+			now: func(d *booktest.Desk) { d.Clock.Set(d.Today().Add(20 * time.Hour)) }, present: "market is closed",
+		},
+		"over a limit": {
+			now:     func(d *booktest.Desk) { d.Set("limits.max_turnover=0.01") },
+			present: "max_turnover", past: "has been marked on",
+		},
+		"traded": {now: func(*booktest.Desk) {}, past: "has already traded on"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()

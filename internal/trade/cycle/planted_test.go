@@ -27,17 +27,20 @@ var plantedBugs = []struct{ name, file, right, wrong string }{
 		"t.canceled = d.Clock.Now()\n\treturn nil", `return d.conclude(ctx, t, broker.Canceled, "")`,
 	},
 	{
-		"an order that cannot be found is given up at once", "internal/trade/execute/desk.go", "if !lapsed {", "if !lapsed && t.BrokerID != \"\" {",
+		"an order that cannot be found is given up at once", "internal/trade/execute/desk.go",
+		"if !lapsed {", "if !lapsed && t.BrokerID != \"\" {",
 	},
 	{
 		"a restart forgets the fills so far", "internal/trade/execute/prepare.go",
 		"j.pos = positions[t.Symbol].Qty", "j.pos, _ = t.Held, positions",
 	},
 	{
-		"a break does not lock its symbol", "internal/trade/reconcile/breaks.go", `x.Locked[symbol] = "break: " + k.String()`, "",
+		"a break does not lock its symbol", "internal/trade/reconcile/breaks.go",
+		`x.Locked[symbol] = "break: " + k.String()`, "",
 	},
 	{
-		"a split is booked twice", "internal/trade/reconcile/actions.go", "return a.ActionID == action.ID || ", "return ",
+		"a split is booked twice", "internal/trade/reconcile/actions.go",
+		"return a.ActionID == action.ID || ", "return ",
 	},
 }
 
@@ -64,7 +67,8 @@ func TestPlantedBugs(t *testing.T) {
 					t.Fatal(err)
 				}
 			}
-			out, err := exec.Command("go", "test", "-overlay", overlay, "-vet=off", "-count=1", "-run", "TestFaultSimulation", ".", "-seeds=60").CombinedOutput()
+			out, err := exec.Command("go", "test", "-overlay", overlay, "-vet=off", "-count=1", "-run",
+				"TestFaultSimulation", ".", "-seeds=60").CombinedOutput()
 			caught := failedSeed.FindAll(out, -1)
 			if err == nil || len(caught) == 0 {
 				t.Fatalf("not caught:\n%s", out)

@@ -38,7 +38,10 @@ type Proposal struct {
 }
 
 // propose fits the book to the account.
-func (e *Engine) propose(ctx context.Context, book *ledger.Book, in *Inputs, state *reconcile.State, open []*ledger.Order, control ledger.State) (*Proposal, error) {
+func (e *Engine) propose(
+	ctx context.Context, book *ledger.Book, in *Inputs, state *reconcile.State,
+	open []*ledger.Order, control ledger.State,
+) (*Proposal, error) {
 	if state.ShortingUnknown != nil {
 		return nil, state.ShortingUnknown
 	}
@@ -46,7 +49,8 @@ func (e *Engine) propose(ctx context.Context, book *ledger.Book, in *Inputs, sta
 	p := &Proposal{Account: portfolio.Account{
 		Equity: a.Equity, BuyingPower: a.BuyingPower, Multiplier: a.Multiplier, CanShort: a.CanShort,
 		ReduceOnly: control == ledger.ReduceOnly, Locked: lockedSymbols(state, open, 0),
-		Positions: map[string]decimal.Decimal{}, Prices: map[string]decimal.Decimal{}, Marks: map[string]decimal.Decimal{},
+		Positions: map[string]decimal.Decimal{}, Prices: map[string]decimal.Decimal{},
+		Marks: map[string]decimal.Decimal{},
 	}}
 	symbols := slices.Collect(maps.Keys(state.Positions))
 	for _, row := range in.Weights.Rows {
@@ -118,7 +122,8 @@ func (e *Engine) collar(p *Proposal, w *plan.Weights) error {
 	}
 	if 2*len(outside) > len(p.quotes) {
 		slices.Sort(outside)
-		return fault.Stopped.Errorf("%d of %d current prices are further from the last close than limits.price_collar allows (%s); check the price history",
+		return fault.Stopped.Errorf("%d of %d current prices are further from the last close than "+
+			"limits.price_collar allows (%s); check the price history",
 			len(outside), len(p.quotes), render.FirstFew(outside))
 	}
 	return nil
@@ -164,7 +169,8 @@ func (e *Engine) Preview(ctx context.Context, in *Inputs) (*Preview, error) {
 	_, bound := e.Book.CheckAccount(ctx, e.Settings.Broker.Kind, state.Account.ID)
 	current, err := currentRun(ctx, e.Book)
 	control, controlErr := e.Book.Control(ctx)
-	if err := errors.Join(e.checkAccount(state.Account), bound, err, controlErr, e.checkOrder(ctx, e.Book, current, tradingDay(market.Now))); err != nil {
+	if err := errors.Join(e.checkAccount(state.Account), bound, err, controlErr,
+		e.checkOrder(ctx, e.Book, current, tradingDay(market.Now))); err != nil {
 		return nil, err
 	}
 	p, err := e.propose(ctx, e.Book, in, state, open, control.State)
@@ -174,13 +180,15 @@ func (e *Engine) Preview(ctx context.Context, in *Inputs) (*Preview, error) {
 	p.Refusal = errors.Join(e.checkInputs(ctx, e.Book, in, market.Now), p.Refusal)
 
 	preview := &Preview{Proposal: p, Breaks: state.Breaks}
-	for _, obstacle := range []error{checkControl(control), e.checkMarket(market, e.Settings.Execution.Style, state.Account)} {
+	for _, obstacle := range []error{checkControl(control),
+		e.checkMarket(market, e.Settings.Execution.Style, state.Account)} {
 		if obstacle != nil {
 			preview.Remarks = append(preview.Remarks, obstacle.Error())
 		}
 	}
 	if e.needsApproval(p.Plan) {
-		preview.Remarks = append(preview.Remarks, "the turnover is above limits.approve_above_turnover, so the run would wait for approval")
+		preview.Remarks = append(preview.Remarks,
+			"the turnover is above limits.approve_above_turnover, so the run would wait for approval")
 	}
 	fingerprint, err := in.fingerprint(e.Settings, control.State)
 	if err != nil {
@@ -191,7 +199,8 @@ func (e *Engine) Preview(ctx context.Context, in *Inputs) (*Preview, error) {
 		preview.Remarks = append(preview.Remarks, overtaken.Error())
 	} else if prior != nil && prior.Began && len(p.Trades) > 0 {
 		preview.Remarks = append(preview.Remarks, fmt.Sprintf(
-			"run %d has traded these inputs today, so a rebalance would only finish that; this is the plan of --force", current.ID))
+			"run %d has traded these inputs today, so a rebalance would only finish that; this is the plan of --force",
+			current.ID))
 	}
 	return preview, err
 }

@@ -57,7 +57,8 @@ func (e *Engine) Rebalance(ctx context.Context, req Request) (*Outcome, error) {
 
 // answerSlot notes that a slot found its inputs already in the hands of another run.
 func (e *Engine) answerSlot(ctx context.Context, slot *time.Time, by *ledger.Run) error {
-	_, err := e.Record(context.WithoutCancel(ctx), slot, ledger.Unchanged, fmt.Sprintf("the same inputs as run %d, which is %s", by.ID, by.Status))
+	_, err := e.Record(context.WithoutCancel(ctx), slot, ledger.Unchanged,
+		fmt.Sprintf("the same inputs as run %d, which is %s", by.ID, by.Status))
 	return err
 }
 
@@ -100,7 +101,8 @@ func (s *session) rebalance(ctx context.Context, req Request) error {
 		return err
 	}
 	// The wait is long enough for an order that never arrived to be given up.
-	kept, err := s.recover(ctx, func(r *ledger.Run) bool { return prior != nil && r.ID == prior.ID }, s.desk.Grace+5*time.Second)
+	kept, err := s.recover(ctx, func(r *ledger.Run) bool { return prior != nil && r.ID == prior.ID },
+		s.desk.Grace+5*time.Second)
 	if err != nil {
 		return err
 	}
@@ -131,7 +133,8 @@ func checkOvertaken(prior *ledger.Run, current ledger.Run) error {
 	if prior == nil || !prior.Began || prior.ID == current.ID {
 		return nil
 	}
-	return fault.Stopped.Errorf("run %d traded these inputs today, and run %d has come after it; trpd rebalance --force trades them again",
+	return fault.Stopped.Errorf(
+		"run %d traded these inputs today, and run %d has come after it; trpd rebalance --force trades them again",
 		prior.ID, current.ID)
 }
 
@@ -181,11 +184,13 @@ func (s *session) plan(ctx context.Context, req Request, fingerprint string) err
 		r.Status, r.Message, r.FinishedAt = ledger.Stopped, p.Refusal.Error(), &r.StartedAt
 	case s.needsApproval(p.Plan):
 		r.Status, r.ExpiresAt = ledger.AwaitingApproval, new(s.wallTime().Add(s.Settings.Limits.ApprovalExpiry))
-		r.Message = fmt.Sprintf("a turnover of %.1f%% is above limits.approve_above_turnover; the plan waits for trpd approve until %s",
+		r.Message = fmt.Sprintf(
+			"a turnover of %.1f%% is above limits.approve_above_turnover; the plan waits for trpd approve until %s",
 			100*p.Turnover, stamp(*r.ExpiresAt))
 	}
 	err = s.ledger.Commit(ctx, r, ledger.Proposal{
-		Settings: s.Settings.Snapshot(), Inputs: in.encoded, Account: p.Account, Targets: p.Targets, Tree: in.Weights.Tree, Feed: in.named,
+		Settings: s.Settings.Snapshot(), Inputs: in.encoded, Account: p.Account, Targets: p.Targets,
+		Tree: in.Weights.Tree, Feed: in.named,
 	})
 	if err != nil {
 		return err

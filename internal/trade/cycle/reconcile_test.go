@@ -53,12 +53,14 @@ func TestCorporateActionsAreBookedOnce(t *testing.T) {
 		sign int
 		act  func(s *alpacasim.Sim, symbol string)
 	}{
-		"split":                  {"split", 1, func(s *alpacasim.Sim, symbol string) { s.Split(symbol, 1, 10, now) }},
-		"split of a short":       {"split", -1, func(s *alpacasim.Sim, symbol string) { s.Split(symbol, 2, 3, now) }},
-		"reverse split":          {"split", 1, func(s *alpacasim.Sim, symbol string) { s.Split(symbol, 7, 1, now) }},
-		"reverse split, to cash": {"split", 1, func(s *alpacasim.Sim, symbol string) { s.Split(symbol, 10000, 1, now) }},
-		"rename":                 {"rename", -1, func(s *alpacasim.Sim, symbol string) { s.Rename(symbol, "NEW", now) }},
-		"cash merger":            {"cash_merger", 1, func(s *alpacasim.Sim, symbol string) { s.CashMerger(symbol, s.Price(symbol), now) }},
+		"split":            {"split", 1, func(s *alpacasim.Sim, symbol string) { s.Split(symbol, 1, 10, now) }},
+		"split of a short": {"split", -1, func(s *alpacasim.Sim, symbol string) { s.Split(symbol, 2, 3, now) }},
+		"reverse split":    {"split", 1, func(s *alpacasim.Sim, symbol string) { s.Split(symbol, 7, 1, now) }},
+		"reverse split, to cash": {"split", 1,
+			func(s *alpacasim.Sim, symbol string) { s.Split(symbol, 10000, 1, now) }},
+		"rename": {"rename", -1, func(s *alpacasim.Sim, symbol string) { s.Rename(symbol, "NEW", now) }},
+		"cash merger": {"cash_merger", 1,
+			func(s *alpacasim.Sim, symbol string) { s.CashMerger(symbol, s.Price(symbol), now) }},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -134,7 +136,10 @@ func TestAJumpIsDoubtedWhileActionsCannotBeRead(t *testing.T) {
 	w := flipping(t, worldOptions{names: 6})
 	symbol := w.held().pick(1)
 	w.sim.Split(symbol, 1, 10, alpacasim.Timing{Positions: time.Hour})
-	w.sim.SetFaults(alpacasim.Faults{Rate: 1, Kinds: []alpacasim.Fault{alpacasim.ErrorBefore}, Match: func(r alpacasim.Request) bool { return r.Data }})
+	w.sim.SetFaults(alpacasim.Faults{
+		Rate: 1, Kinds: []alpacasim.Fault{alpacasim.ErrorBefore},
+		Match: func(r alpacasim.Request) bool { return r.Data },
+	})
 	w.tend()
 	w.breaksOnly(symbol, "cannot be read")
 	w.unmoved()
@@ -151,7 +156,8 @@ func TestASymbolListedTwiceIsLockedAndNoProfit(t *testing.T) {
 	w.rebalance(fault.Short)
 	w.breaksOnly(symbol, "more than once")
 	w.unmoved()
-	if r := must(w.engine().Reconcile(t.Context(), true, nil, someone)); len(r.Adopted) > 0 || len(w.ordersIn(symbol)) != 1 {
+	if r := must(w.engine().Reconcile(t.Context(), true, nil, someone)); len(r.Adopted) > 0 ||
+		len(w.ordersIn(symbol)) != 1 {
 		t.Errorf("adopted %v, and sent %+v", r.Adopted, w.ordersIn(symbol))
 	}
 }

@@ -13,12 +13,15 @@ import (
 
 // unfinished reports whether a run can still go on to trade without anyone asking again.
 func unfinished(r *ledger.Run) bool {
-	return slices.Contains([]ledger.RunStatus{ledger.Running, ledger.Interrupted, ledger.AwaitingApproval, ledger.Approved}, r.Status)
+	return slices.Contains(
+		[]ledger.RunStatus{ledger.Running, ledger.Interrupted, ledger.AwaitingApproval, ledger.Approved}, r.Status)
 }
 
 // recover ends the unfinished runs that are out of date or that keep does not accept, and settles
 // their orders, waiting up to patience. It returns the run that was kept, if any.
-func (s *session) recover(ctx context.Context, keep func(*ledger.Run) bool, patience time.Duration) (*ledger.Run, error) {
+func (s *session) recover(
+	ctx context.Context, keep func(*ledger.Run) bool, patience time.Duration,
+) (*ledger.Run, error) {
 	runs, err := s.ledger.Unfinished(ctx)
 	if err != nil {
 		return nil, err
@@ -27,7 +30,8 @@ func (s *session) recover(ctx context.Context, keep func(*ledger.Run) bool, pati
 	for _, r := range slices.Backward(runs) {
 		switch {
 		case r.ExpiresAt != nil && !r.Began && !s.wallTime().Before(*r.ExpiresAt):
-			err = s.ledger.Finish(ctx, &r, ledger.Expired, "the time for approval ran out, and nothing was traded", nil, s.Clock.Now())
+			err = s.ledger.Finish(ctx, &r, ledger.Expired, "the time for approval ran out, and nothing was traded",
+				nil, s.Clock.Now())
 		case r.TradingDay != s.today:
 			err = s.retire(ctx, &r, "its trading day has passed")
 		case kept == nil && keep(&r):

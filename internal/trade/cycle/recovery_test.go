@@ -87,7 +87,9 @@ func TestAnUnclearAnswerIsNeverASecondOrder(t *testing.T) {
 		t.Run(fmt.Sprint(kind), func(t *testing.T) {
 			t.Parallel()
 			w := flipping(t, worldOptions{names: 6, sim: alpacasim.Options{DuplicateCheckLast: true}})
-			w.sim.SetFaults(alpacasim.Faults{Rate: 0.4, Kinds: []alpacasim.Fault{kind}, Match: alpacasim.Request.Submits})
+			w.sim.SetFaults(alpacasim.Faults{
+				Rate: 0.4, Kinds: []alpacasim.Fault{kind}, Match: alpacasim.Request.Submits,
+			})
 			w.rebalance(fault.None)
 			w.wait(time.Minute)
 			w.onTarget()
@@ -100,7 +102,9 @@ func TestAnUnclearAnswerIsNeverASecondOrder(t *testing.T) {
 
 func TestAStalePlanIsRetired(t *testing.T) {
 	t.Parallel()
-	for name, overtake := range map[string]func(*world){"by the next day": (*world).nextDay, "by new signals": func(w *world) { w.newFeed(7) }} {
+	for name, overtake := range map[string]func(*world){
+		"by the next day": (*world).nextDay, "by new signals": func(w *world) { w.newFeed(7) },
+	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			w := flipping(t, worldOptions{names: 12})
@@ -132,7 +136,8 @@ func TestABadFeedDoesNotLeaveAFlipHalfDone(t *testing.T) {
 	t.Parallel()
 	w := flipping(t, worldOptions{names: 12})
 	w.expect(w.afterOrders(5, crash, w.try), fault.Failed, "crashed")
-	w.request(cycle.Request{Inputs: &cycle.Inputs{Err: errors.New("the feed is down")}}, fault.Failed, "the feed is down")
+	w.request(cycle.Request{Inputs: &cycle.Inputs{Err: errors.New("the feed is down")}},
+		fault.Failed, "the feed is down")
 	w.onTarget()
 }
 
@@ -165,7 +170,8 @@ func TestLosingPostgresStopsAllSending(t *testing.T) {
 	err := w.afterOrders(3, func() {
 		sent = w.sim.Counts().Submits
 		_, err := w.pool.Exec(t.Context(), `SELECT pg_terminate_backend(pid, 10000) FROM pg_locks
-			WHERE locktype = 'advisory' AND database = (SELECT oid FROM pg_database WHERE datname = current_database()) LIMIT 1`)
+			WHERE locktype = 'advisory' AND database = (SELECT oid FROM pg_database
+			    WHERE datname = current_database()) LIMIT 1`)
 		w.must(err)
 	}, w.try)
 	if !errors.Is(err, ledger.ErrLost) || w.sim.Counts().Submits != sent {
@@ -206,7 +212,8 @@ func TestOneWriterABookAndAnAccount(t *testing.T) {
 		other.Book = ledger.Open(w.pool, "other")
 		_, neighbour = other.Tend(t.Context())
 	}, w.try))
-	if !errors.Is(second, ledger.ErrLocked) || !errors.Is(neighbour, ledger.ErrLocked) || fault.Of(second) != fault.Stopped {
+	if !errors.Is(second, ledger.ErrLocked) || !errors.Is(neighbour, ledger.ErrLocked) ||
+		fault.Of(second) != fault.Stopped {
 		t.Errorf("the same book: %v; another on its account: %v", second, neighbour)
 	}
 	w.onTarget()
@@ -226,9 +233,10 @@ func TestABookKeepsToItsAccount(t *testing.T) {
 
 // loseOrders makes every order in the symbol vanish on its way to the broker.
 func (w *world) loseOrders(symbol string) {
-	w.sim.SetFaults(alpacasim.Faults{Rate: 1, Kinds: []alpacasim.Fault{alpacasim.DropBefore}, Match: func(r alpacasim.Request) bool {
-		return r.Submits() && bytes.Contains(r.Body, []byte(symbol))
-	}})
+	w.sim.SetFaults(alpacasim.Faults{Rate: 1, Kinds: []alpacasim.Fault{alpacasim.DropBefore},
+		Match: func(r alpacasim.Request) bool {
+			return r.Submits() && bytes.Contains(r.Body, []byte(symbol))
+		}})
 }
 
 func TestAnOrderThatWasGivenUpCanTurnUpAtAnyTime(t *testing.T) {
@@ -243,7 +251,8 @@ func TestAnOrderThatWasGivenUpCanTurnUpAtAnyTime(t *testing.T) {
 			w.sim.Heal()
 			o := must(w.book.VoidOrders(t.Context(), tuesday.Add(-time.Hour)))[0]
 			arrive := func() error {
-				_, err := w.engine().Broker.Submit(t.Context(), broker.Request{ClientID: o.ClientID, Symbol: symbol, Intent: o.Intent, Qty: o.Qty, Limit: o.Limit})
+				_, err := w.engine().Broker.Submit(t.Context(),
+					broker.Request{ClientID: o.ClientID, Symbol: symbol, Intent: o.Intent, Qty: o.Qty, Limit: o.Limit})
 				return err
 			}
 			w.wait(10 * time.Minute)

@@ -82,14 +82,17 @@ func simulate(t *testing.T, seed uint64, url string) *simulation {
 	s.world = buildWorld(t, worldOptions{
 		names: 10, seed: seed, url: url,
 		sim: alpacasim.Options{
-			FillDelay: oneOf(dice, 0, 0, time.Second, 4*time.Second), SpreadBps: oneOf(dice, 0.0, 6), Paper: dice.IntN(4) == 0,
+			FillDelay: oneOf(dice, 0, 0, time.Second, 4*time.Second), SpreadBps: oneOf(dice, 0.0, 6),
+			Paper:              dice.IntN(4) == 0,
 			DuplicateCheckLast: dice.IntN(2) == 0, Skew: oneOf(dice, 0, 20*time.Second, -20*time.Second),
 		},
 		set: []string{
 			"execution.style=" + oneOf(dice, "limit", "limit", "limit", "market", "market", "twap", "close"),
-			"execution.fractional=" + oneOf(dice, "true", "false"), "execution.max_imbalance=" + oneOf(dice, "0.05", "0.3"),
+			"execution.fractional=" + oneOf(dice, "true", "false"),
+			"execution.max_imbalance=" + oneOf(dice, "0.05", "0.3"),
 			"risk.neutral=" + oneOf(dice, "none", "market"), "risk.leverage=" + oneOf(dice, "1", "1.5"),
-			"execution.slices=2", "execution.deadline=4m", "execution.reprices=1", fmt.Sprint("limits.max_order_notional=", simulatedOrderLimit),
+			"execution.slices=2", "execution.deadline=4m", "execution.reprices=1",
+			fmt.Sprint("limits.max_order_notional=", simulatedOrderLimit),
 			// A split that is reported late looks like a loss, and rightly halts the book.
 			"limits.max_daily_loss=0", "limits.max_drawdown=0", "book.capital=80000",
 		},
@@ -113,11 +116,14 @@ func simulate(t *testing.T, seed uint64, url string) *simulation {
 // disturb sets the day's faults, and lets the market and the account's owner act.
 func (s *simulation) disturb() {
 	s.sim.Heal()
-	s.sim.SetFaults(alpacasim.Faults{Rate: oneOf(s.dice, 0, 0.05, 0.15, 0.3), MaxDelay: oneOf(s.dice, 5*time.Second, 28*time.Second)})
+	s.sim.SetFaults(alpacasim.Faults{
+		Rate: oneOf(s.dice, 0, 0.05, 0.15, 0.3), MaxDelay: oneOf(s.dice, 5*time.Second, 28*time.Second),
+	})
 	s.sim.SetLag(oneOf(s.dice, 0, 0, 3*time.Second, 10*time.Second, -5*time.Second))
 	for range s.dice.IntN(4) {
 		s.sim.AddRule(alpacasim.Rule{
-			Symbol: oneOf(s.dice, s.stocks...), Times: s.dice.IntN(3), Behavior: alpacasim.Behavior(1 + s.dice.IntN(int(alpacasim.Replaced))),
+			Symbol: oneOf(s.dice, s.stocks...), Times: s.dice.IntN(3),
+			Behavior: alpacasim.Behavior(1 + s.dice.IntN(int(alpacasim.Replaced))),
 		})
 	}
 	for _, symbol := range s.stocks {
@@ -252,7 +258,8 @@ func (s *simulation) converge() {
 		s.t.Errorf("given up while still on their way: %+v", late)
 	}
 	var recorded decimal.Decimal
-	s.must(s.pool.QueryRow(context.Background(), `SELECT sum(qty) FROM trpd.fills WHERE book = $1`, s.book.Name()).Scan(&recorded))
+	s.must(s.pool.QueryRow(context.Background(), `SELECT sum(qty) FROM trpd.fills WHERE book = $1`,
+		s.book.Name()).Scan(&recorded))
 	if !recorded.Equal(s.sim.Volume()) {
 		s.t.Errorf("the ledger has fills of %s shares, the broker of %s", recorded, s.sim.Volume())
 	}

@@ -29,8 +29,14 @@ type work struct {
 }
 
 // newWork prepares a plan that was made under the given settings. The limits are today's.
-func (s *session) newWork(r *ledger.Run, targets []portfolio.Target, excluded map[string]string, made *config.Settings) *work {
-	w := &work{excluded: excluded, task: execute.Task{Run: r, Targets: targets, Execution: made.Execution, Locked: map[string]string{}}}
+func (s *session) newWork(
+	r *ledger.Run, targets []portfolio.Target, excluded map[string]string, made *config.Settings,
+) *work {
+	w := &work{
+		excluded: excluded, task: execute.Task{
+			Run: r, Targets: targets, Execution: made.Execution, Locked: map[string]string{},
+		},
+	}
 	if s.market.Open {
 		w.task.Close = s.market.NextClose.Add(-s.desk.Skew)
 	}
@@ -73,7 +79,8 @@ func (s *session) reload(ctx context.Context, r *ledger.Run) (*work, error) {
 	locked := lockedSymbols(s.state, s.open, r.ID)
 	for _, t := range targets {
 		// Locks that reconciliation did not set, such as the price collar, last for the day.
-		if why := w.excluded[t.Symbol]; r.Status == ledger.Short && wanted(t) && liftable(why) && locked[t.Symbol] == "" {
+		if why := w.excluded[t.Symbol]; r.Status == ledger.Short && wanted(t) &&
+			liftable(why) && locked[t.Symbol] == "" {
 			w.obsolete = t.Symbol + " is no longer locked"
 		}
 	}
@@ -228,7 +235,8 @@ func (s *session) finish(ctx context.Context, r *ledger.Run, stopped error) erro
 		if !dollars.IsZero() { // The gap of a locked symbol is not known.
 			amount = " by $" + dollars.StringFixed(2) + ","
 		}
-		stopped = fault.Short.Errorf("short of the target%s in %s; %s: %s", amount, render.FirstFew(symbols), symbols[0], why[symbols[0]])
+		stopped = fault.Short.Errorf("short of the target%s in %s; %s: %s",
+			amount, render.FirstFew(symbols), symbols[0], why[symbols[0]])
 	case fault.Of(stopped) == fault.Stopped:
 		status = ledger.Stopped
 	case ctx.Err() != nil && r.Slot == nil && !s.tending:
@@ -236,7 +244,9 @@ func (s *session) finish(ctx context.Context, r *ledger.Run, stopped error) erro
 	case ctx.Err() != nil:
 		stopped = errors.New("told to stop; a daemon finishes the plan when it starts")
 	case stopped.Error() != r.Message:
-		alert := ledger.Event{At: s.Clock.Now(), Kind: "run_interrupted", RunID: r.ID, Message: stopped.Error(), Alert: true}
+		alert := ledger.Event{
+			At: s.Clock.Now(), Kind: "run_interrupted", RunID: r.ID, Message: stopped.Error(), Alert: true,
+		}
 		if err := s.ledger.Record(ctx, alert); err != nil {
 			return errors.Join(stopped, err)
 		}

@@ -82,7 +82,8 @@ func buildWorld(t testing.TB, o worldOptions) *world {
 		log: slog.New(slog.DiscardHandler), paper: o.sim.Paper,
 	}
 	if os.Getenv("TRPD_TEST_LOG") != "" {
-		w.log = slog.New(slog.NewTextHandler(t.Output(), &slog.HandlerOptions{Level: slog.LevelDebug, ReplaceAttr: w.virtualTime}))
+		w.log = slog.New(
+			slog.NewTextHandler(t.Output(), &slog.HandlerOptions{Level: slog.LevelDebug, ReplaceAttr: w.virtualTime}))
 	}
 	o.sim.Clock, o.sim.Seed = w.clock, int64(o.seed)
 	w.sim = alpacasim.New(o.sim)
@@ -167,7 +168,9 @@ func (w *world) inputs() *cycle.Inputs {
 		prices.Close = append(prices.Close, scaled)
 	}
 	feed := &signals.Feed{Values: maps.Clone(w.feed), Date: clock.Day(w.clock.Now()), Dated: true}
-	return cycle.Weigh(&source.Reading{Inputs: portfolio.Inputs{Prices: prices, Signals: feed.Values}, Feed: feed, Prices: prices}, w.settings)
+	return cycle.Weigh(&source.Reading{
+		Inputs: portfolio.Inputs{Prices: prices, Signals: feed.Values}, Feed: feed, Prices: prices,
+	}, w.settings)
 }
 
 // engine returns what a newly started process would have.
@@ -312,12 +315,14 @@ func (w *world) tend() *cycle.Outcome {
 }
 
 func (w *world) control(state ledger.State) {
-	w.must(w.book.SetControl(context.Background(), ledger.Control{State: state, Actor: someone.Name, Reason: someone.Reason}, w.clock.Now()))
+	w.must(w.book.SetControl(context.Background(),
+		ledger.Control{State: state, Actor: someone.Name, Reason: someone.Reason}, w.clock.Now()))
 }
 
 func (w *world) status() ledger.Status { return must(w.book.Status(context.Background())) }
 
 // events returns the events of one kind, newest first.
 func (w *world) events(kind string) []ledger.Event {
-	return slices.DeleteFunc(must(w.book.Events(context.Background(), 10000)), func(e ledger.Event) bool { return e.Kind != kind })
+	return slices.DeleteFunc(must(w.book.Events(context.Background(), 10000)),
+		func(e ledger.Event) bool { return e.Kind != kind })
 }

@@ -42,7 +42,8 @@ func (j *job) booked() bool {
 
 // parked reports whether all that the run is waiting for is the auction.
 func (e *execution) parked() bool {
-	return e.auction && !slices.ContainsFunc(e.jobs, func(j *job) bool { return j.busy() && !j.booked() && !e.stuck(j) })
+	return e.auction && !slices.ContainsFunc(e.jobs,
+		func(j *job) bool { return j.busy() && !j.booked() && !e.stuck(j) })
 }
 
 // rehedgeAuction withdraws orders from the auction when those that hedged them have been lost.

@@ -157,7 +157,8 @@ func (d *Desk) lookUp(ctx context.Context, t *ticket) error {
 // conclude gives an order a status that comes with no report from the broker.
 func (d *Desk) conclude(ctx context.Context, t *ticket, status broker.Status, detail string) error {
 	return d.record(ctx, t, broker.Order{
-		ID: t.BrokerID, Status: status, Detail: detail, FilledQty: t.FilledQty, AvgPrice: t.AvgPrice, Commission: t.Commission,
+		ID: t.BrokerID, Status: status, Detail: detail, FilledQty: t.FilledQty,
+		AvgPrice: t.AvgPrice, Commission: t.Commission,
 	}, nil)
 }
 
@@ -167,7 +168,8 @@ func (d *Desk) apply(ctx context.Context, t *ticket, report broker.Order) error 
 	if err := credible(t.Order, report); err != nil {
 		return fromBroker("read the order", err)
 	}
-	if report.Status == t.Status && report.ID == t.BrokerID && report.Detail == t.Detail && report.FilledQty.Equal(t.FilledQty) {
+	if report.Status == t.Status && report.ID == t.BrokerID && report.Detail == t.Detail &&
+		report.FilledQty.Equal(t.FilledQty) {
 		return nil
 	}
 	if report.Status != broker.Replaced {
@@ -216,7 +218,8 @@ func (d *Desk) record(ctx context.Context, t *ticket, report broker.Order, succe
 	if err := d.Ledger.Update(ctx, t.Order, report, successor, d.Clock.Now()); err != nil {
 		return err
 	}
-	d.Log.Debug("order", "symbol", t.Symbol, "order", t.ClientID, "status", t.Status, "filled", t.FilledQty, "detail", t.Detail)
+	d.Log.Debug("order", "symbol", t.Symbol, "order", t.ClientID, "status", t.Status,
+		"filled", t.FilledQty, "detail", t.Detail)
 	if d.onUpdate != nil {
 		d.onUpdate(t, before)
 	}

@@ -118,9 +118,11 @@ const minSliceDollars = 2
 func limitPrice(intent broker.Intent, price decimal.Decimal, collarBps float64) decimal.Decimal {
 	collar := price.Mul(decimal.NewFromFloat(collarBps)).Shift(-4)
 	if intent.Buys() {
-		return decimal.Max(toTick(price.Add(collar), decimal.Decimal.RoundFloor), toTick(price, decimal.Decimal.RoundCeil))
+		return decimal.Max(toTick(price.Add(collar), decimal.Decimal.RoundFloor),
+			toTick(price, decimal.Decimal.RoundCeil))
 	}
-	limit := decimal.Min(toTick(price.Sub(collar), decimal.Decimal.RoundCeil), toTick(price, decimal.Decimal.RoundFloor))
+	limit := decimal.Min(toTick(price.Sub(collar), decimal.Decimal.RoundCeil),
+		toTick(price, decimal.Decimal.RoundFloor))
 	return decimal.Max(limit, decimal.New(1, -4)) // Zero would mean a market order.
 }
 

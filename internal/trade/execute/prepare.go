@@ -56,7 +56,8 @@ func newJob(t portfolio.Target, index int) *job {
 	// Multiples of the golden ratio fill [0, 1) evenly, however many there are.
 	_, dither := math.Modf(float64(index) * math.Phi)
 	return &job{
-		target: t, side: t.Goal.Cmp(t.Held), price: t.Price.InexactFloat64(), bound: t.Goal, goal: t.Goal, dither: dither,
+		target: t, side: t.Goal.Cmp(t.Held), price: t.Price.InexactFloat64(),
+		bound: t.Goal, goal: t.Goal, dither: dither,
 	}
 }
 

@@ -99,8 +99,8 @@ type execution struct {
 }
 
 // Execute trades toward the task's goals until they are reached, cannot be reached or time is up,
-// and then cancels what is left, unless the run is a flatten. It returns the symbols that fell short, also with an error:
-// ledger.ErrHalted, ledger.ErrLost, the context's cause, or an outage.
+// and then cancels what is left, unless the run is a flatten. It returns the symbols that fell short,
+// also with an error: ledger.ErrHalted, ledger.ErrLost, the context's cause, or an outage.
 func (d *Desk) Execute(ctx context.Context, task Task) ([]Shortfall, error) {
 	e := &execution{
 		Desk: d, Task: task, flatten: task.Run.Kind == ledger.Flatten, bySymbol: map[string]*job{},

@@ -28,7 +28,8 @@ func (d *Desk) send(ctx context.Context, t *ticket, by time.Time) (*broker.Rejec
 	}
 
 	report, err := d.Broker.Submit(ctx, broker.Request{
-		ClientID: t.ClientID, Symbol: t.Symbol, Intent: t.Intent, Qty: t.Qty, Limit: t.Limit, OnClose: t.OnClose, SendBy: by,
+		ClientID: t.ClientID, Symbol: t.Symbol, Intent: t.Intent, Qty: t.Qty,
+		Limit: t.Limit, OnClose: t.OnClose, SendBy: by,
 	})
 	if !again {
 		t.followed = d.Clock.Now() // The request may have waited for the rate limit.
@@ -47,7 +48,8 @@ func (d *Desk) send(ctx context.Context, t *ticket, by time.Time) (*broker.Rejec
 		return refusal, d.conclude(ctx, t, broker.Rejected, refusal.Message)
 	}
 	if ctx.Err() == nil {
-		d.Log.Warn("no clear answer to an order; it stays under the same id", "symbol", t.Symbol, "order", t.ClientID, "error", err)
+		d.Log.Warn("no clear answer to an order; it stays under the same id",
+			"symbol", t.Symbol, "order", t.ClientID, "error", err)
 	}
 	return nil, d.Ledger.Attempted(ctx, t.Order, err.Error(), d.Clock.Now())
 }

@@ -15,7 +15,9 @@ const voidWatch = 5 * 24 * time.Hour
 // Settle brings the book's open orders up to date, cancels those that keep does not accept, and
 // waits up to patience for them to end. It returns the orders that can still fill, which may
 // include void ones.
-func (d *Desk) Settle(ctx context.Context, keep func(*ledger.Order) bool, patience time.Duration) ([]*ledger.Order, error) {
+func (d *Desk) Settle(
+	ctx context.Context, keep func(*ledger.Order) bool, patience time.Duration,
+) ([]*ledger.Order, error) {
 	runs := map[int64]bool{}
 	open, err := d.revive(ctx, runs)
 	if err != nil {
@@ -104,7 +106,8 @@ func (d *Desk) revive(ctx context.Context, runs map[int64]bool) ([]*ledger.Order
 			continue
 		}
 		d.Log.Warn("an order that the broker had denied has turned up", "symbol", t.Symbol, "order", t.ClientID)
-		if report.Status == broker.Working && slices.ContainsFunc(open, func(o *ledger.Order) bool { return o.Symbol == t.Symbol && o.Open() }) {
+		if report.Status == broker.Working &&
+			slices.ContainsFunc(open, func(o *ledger.Order) bool { return o.Symbol == t.Symbol && o.Open() }) {
 			t.BrokerID = report.ID
 			working = append(working, t.Order)
 			err = d.cancel(ctx, t)

@@ -73,7 +73,8 @@ func Make(w *Weights, account portfolio.Account, s *config.Settings) (*Plan, err
 	if free := account; account.ReduceOnly {
 		// A plan that opens nothing needs no second fit, which would trade away its rounding.
 		free.ReduceOnly = false
-		if p, err := Make(w, free, s); err == nil && !slices.ContainsFunc(p.Trades, func(t portfolio.Trade) bool { return t.Intent.Opens() }) {
+		if p, err := Make(w, free, s); err == nil &&
+			!slices.ContainsFunc(p.Trades, func(t portfolio.Trade) bool { return t.Intent.Opens() }) {
 			p.Notes = append(p.Notes, reduceOnlyNote)
 			return p, nil
 		}
@@ -114,7 +115,8 @@ func (m *maker) gather() {
 	slices.SortFunc(others, bySymbol)
 
 	size := len(w.Rows) + len(others)
-	m.Targets, m.lines, m.entries = make([]portfolio.Target, 0, size), make([]line, 0, size), make([]risk.Entry, 0, size)
+	m.Targets, m.lines, m.entries = make([]portfolio.Target, 0, size),
+		make([]line, 0, size), make([]risk.Entry, 0, size)
 	for rows := w.Rows; len(rows) > 0 || len(others) > 0; {
 		var row Row
 		var excluded Exclusion
@@ -132,7 +134,8 @@ func (m *maker) gather() {
 			Symbol: row.Symbol, Signal: row.Signal, Factor: row.Factor, Raw: row.Raw, Group: entry.Group,
 			Held: held, Reason: excluded.Reason,
 		})
-		m.lines = append(m.lines, line{held: money.Float(held), ideal: row.Final, anchor: row.Anchor, badData: excluded.Freeze})
+		m.lines = append(m.lines,
+			line{held: money.Float(held), ideal: row.Final, anchor: row.Anchor, badData: excluded.Freeze})
 		m.entries = append(m.entries, entry)
 	}
 }

@@ -52,7 +52,8 @@ type scene struct {
 
 func (c scene) make(t *testing.T) (*plan.Plan, error) {
 	t.Helper()
-	s := settings(t, slices.Concat(set{"book.method=trp-mst", "book.lookback=30", "trp.rho=0", "risk.cap=1", "book.groups=g.csv"}, c.set)...)
+	s := settings(t, slices.Concat(
+		set{"book.method=trp-mst", "book.lookback=30", "trp.rho=0", "risk.cap=1", "book.groups=g.csv"}, c.set)...)
 	in := inputs(c.signals, "A", "B", "C", "D", "E", "F")
 	in.Unusable = []signals.Exclusion{{Symbol: "E", Reason: "no value"}}
 	in.Groups = &signals.Groups{Levels: []string{"sector"}, Labels: map[string][]string{"A": {"x"}, "B": {"x"}}}
@@ -62,7 +63,8 @@ func (c scene) make(t *testing.T) (*plan.Plan, error) {
 	}
 	a := portfolio.Account{
 		Equity: decimal.NewFromInt(10000), BuyingPower: decimal.NewFromInt(20000), Multiplier: decimal.NewFromInt(2),
-		CanShort: true, Positions: decimals(c.held), Prices: map[string]decimal.Decimal{}, Assets: map[string]broker.Asset{},
+		CanShort: true, Positions: decimals(c.held), Prices: map[string]decimal.Decimal{},
+		Assets: map[string]broker.Asset{},
 	}
 	for _, symbol := range in.Prices.Symbols {
 		a.Prices[symbol] = decimal.NewFromInt(10)
@@ -82,7 +84,8 @@ func describe(trades []portfolio.Trade) string {
 	}
 	var words []string
 	for _, t := range trades {
-		words = append(words, fmt.Sprintf("%s%s %s %s", strings.Repeat("then ", t.Leg-1), verbs[t.Intent], t.Qty, t.Symbol))
+		words = append(
+			words, fmt.Sprintf("%s%s %s %s", strings.Repeat("then ", t.Leg-1), verbs[t.Intent], t.Qty, t.Symbol))
 	}
 	return strings.Join(words, ", ")
 }
@@ -123,7 +126,8 @@ func TestMake_Differences(t *testing.T) {
 		"fixed capital":  {signals: pair, set: set{"book.capital=1000"}, want: "buy 50 A, short 50 B"},
 		"reducing first": {signals: pair, held: values{"A": 100, "B": -900}, want: "cover 400 B, buy 400 A"},
 		"flips": {
-			signals: pair, held: values{"A": -3, "B": 0.25}, want: "cover 3 A, sell 0.25 B, then buy 500 A, then short 500 B",
+			signals: pair, held: values{"A": -3, "B": 0.25},
+			want: "cover 3 A, sell 0.25 B, then buy 500 A, then short 500 B",
 		},
 		"closes what left the feed, exactly": {
 			signals: pair, held: values{"A": 500, "B": -500, "C": 0.123456789}, want: "sell 0.123456789 C",
@@ -155,15 +159,18 @@ func TestMake_FitsAgain(t *testing.T) {
 	const withoutB = "buy 250 A, buy 250 C, short 500 D"
 	runScenes(t, map[string]scene{
 		"unshortable": {signals: square, set: neutral, adjust: hardToBorrow, want: withoutB},
-		"untradable":  {signals: square, set: neutral, adjust: asset("B", broker.Asset{Shortable: true}), want: withoutB},
-		"unquoted":    {signals: square, set: neutral, prices: values{"B": 0}, want: withoutB},
-		"locked":      {signals: square, set: neutral, adjust: lock("B"), want: withoutB},
+		"untradable": {
+			signals: square, set: neutral, adjust: asset("B", broker.Asset{Shortable: true}), want: withoutB,
+		},
+		"unquoted": {signals: square, set: neutral, prices: values{"B": 0}, want: withoutB},
+		"locked":   {signals: square, set: neutral, adjust: lock("B"), want: withoutB},
 		"restricted": {
 			signals: square, held: values{"B": -7, "E": 3}, set: set{"risk.neutral=market", "limits.restricted=b,E"},
 			want: "cover 7 B, sell 3 E, " + withoutB,
 		},
 		"an unshortable short is kept": {
-			signals: square, held: values{"B": -100}, set: neutral, adjust: hardToBorrow, want: "buy 250 A, buy 250 C, short 400 D",
+			signals: square, held: values{"B": -100}, set: neutral, adjust: hardToBorrow,
+			want: "buy 250 A, buy 250 C, short 400 D",
 		},
 		"an unshortable short is reduced": {
 			signals: square, held: values{"B": -400}, set: neutral, adjust: hardToBorrow,
@@ -175,7 +182,9 @@ func TestMake_FitsAgain(t *testing.T) {
 		"frozen counts in gross and neutrality": {
 			signals: pair, held: values{"E": 200}, set: neutral, want: "buy 300 A, short 500 B",
 		},
-		"frozen at its mark": {signals: pair, held: values{"C": -200}, prices: values{"C": 0}, want: "buy 400 A, short 400 B"},
+		"frozen at its mark": {
+			signals: pair, held: values{"C": -200}, prices: values{"C": 0}, want: "buy 400 A, short 400 B",
+		},
 		"frozen counts in its group's cap": {
 			signals: square, held: values{"A": 300}, set: set{"risk.group_cap=0.4"}, adjust: lock("A"),
 			want: "short 100 B, buy 200 C, short 200 D",
@@ -198,7 +207,8 @@ func TestMake_ReduceOnly(t *testing.T) {
 		"flat":         {signals: square, adjust: reduce},
 		"moves toward": {signals: square, held: held, adjust: reduce, want: "cover 150 B, cover 50 C, sell 5 F"},
 		"stays neutral": {
-			signals: square, held: held, set: set{"risk.neutral=market"}, adjust: reduce, want: "cover 300 B, cover 50 C, sell 5 F",
+			signals: square, held: held, set: set{"risk.neutral=market"}, adjust: reduce,
+			want: "cover 300 B, cover 50 C, sell 5 F",
 		},
 	})
 }
@@ -206,17 +216,23 @@ func TestMake_ReduceOnly(t *testing.T) {
 func TestMake_Bands(t *testing.T) {
 	near, tilted := values{"A": 524, "B": -476}, values{"A": 999, "B": -1}
 	runScenes(t, map[string]scene{
-		"within":       {signals: pair, held: near},
-		"at the edge":  {signals: pair, held: values{"A": 525, "B": -476}, want: "sell 25 A"},
-		"min notional": {signals: pair, held: values{"A": 499, "B": -498}, set: set{"execution.band=0"}, want: "short 2 B"},
+		"within":      {signals: pair, held: near},
+		"at the edge": {signals: pair, held: values{"A": 525, "B": -476}, want: "sell 25 A"},
+		"min notional": {
+			signals: pair, held: values{"A": 499, "B": -498}, set: set{"execution.band=0"}, want: "short 2 B",
+		},
 		"over the cap": {signals: pair, held: values{"A": 501, "B": -499}, set: set{"risk.cap=0.5"}, want: "sell 1 A"},
 		"over a group's cap": {
 			signals: square, held: values{"A": 252, "B": -260, "C": 255, "D": -241}, set: set{"risk.group_cap=0.505"},
 			want: "cover 10 B",
 		},
-		"over the gross limit": {signals: pair, held: values{"A": 520, "B": -505}, set: set{"limits.max_gross=1.01"}, want: "sell 20 A"},
-		"over the net limit":   {signals: pair, held: values{"A": 510, "B": -480}, set: set{"limits.max_net=0.02"}, want: "short 20 B"},
-		"a small flip closes":  {signals: tilted, held: values{"A": 999, "B": 1}, want: "sell 1 B"},
+		"over the gross limit": {
+			signals: pair, held: values{"A": 520, "B": -505}, set: set{"limits.max_gross=1.01"}, want: "sell 20 A",
+		},
+		"over the net limit": {
+			signals: pair, held: values{"A": 510, "B": -480}, set: set{"limits.max_net=0.02"}, want: "short 20 B",
+		},
+		"a small flip closes": {signals: tilted, held: values{"A": 999, "B": 1}, want: "sell 1 B"},
 		"no buy under $1": {
 			signals: pair, held: values{"A": 499.95, "B": -500, "C": -1, "D": 1}, prices: values{"C": 0.5, "D": 0.5},
 			set: set{"execution.band=0", "execution.min_notional=0"}, want: "sell 1 D",
@@ -234,7 +250,9 @@ func TestMake_StopsInsteadOfSellingEverything(t *testing.T) {
 			signals: pair, set: set{"risk.neutral=market"}, adjust: func(a *portfolio.Account) { a.CanShort = false },
 			want: "cannot be shorted",
 		},
-		"no equity":      {signals: pair, adjust: func(a *portfolio.Account) { a.Equity = decimal.Zero }, want: "equity is 0"},
+		"no equity": {
+			signals: pair, adjust: func(a *portfolio.Account) { a.Equity = decimal.Zero }, want: "equity is 0",
+		},
 		"no whole share": {signals: pair, set: set{"book.capital=15"}, want: "no whole share"},
 		"too small":      {signals: pair, set: set{"book.capital=25"}, want: "too small to open"},
 	} {

@@ -117,8 +117,10 @@ func TestMake_OrdersAreValidAndCapsHold(t *testing.T) {
 		rng := rand.New(rand.NewPCG(uint64(seed), 1))
 		pick := func(key string, choices ...string) string { return key + "=" + choices[rng.IntN(len(choices))] }
 		overrides := set{
-			"book.groups=g.csv", pick("risk.neutral", "none", "market", "anchor", "sector"), pick("risk.cap", "0.1", "0.02"),
-			pick("risk.group_cap", "0", "0.1"), pick("risk.min_weight", "0", "0.005"), pick("risk.leverage", "1", "2.5"),
+			"book.groups=g.csv", pick("risk.neutral", "none", "market", "anchor", "sector"),
+			pick("risk.cap", "0.1", "0.02"),
+			pick("risk.group_cap", "0", "0.1"), pick("risk.min_weight", "0", "0.005"),
+			pick("risk.leverage", "1", "2.5"),
 			pick("execution.fractional", "true", "false"), pick("execution.min_notional", "0", "20"),
 		}
 		s, w := settings(t, overrides...), weigh(t, in, overrides...)
@@ -173,7 +175,8 @@ func TestMake_ReduceOnlyLeavesABookOnTargetAlone(t *testing.T) {
 			continue
 		}
 		// The largest holding is gone and cannot be bought back, so at most its hedge is sold.
-		lost := slices.MaxFunc(opened.Targets, func(x, y portfolio.Target) int { return cmp.Compare(x.Weight, y.Weight) })
+		lost := slices.MaxFunc(opened.Targets,
+			func(x, y portfolio.Target) int { return cmp.Compare(x.Weight, y.Weight) })
 		delete(a.Positions, lost.Symbol)
 		p := must.Get(plan.Make(w, a, s))
 		if p.Turnover > lost.Weight+0.005 || neutral == "market" && math.Abs(p.Net) > 0.01 {
@@ -200,7 +203,8 @@ func TestMake_ReduceOnlyComesToRest(t *testing.T) {
 		a.Positions = must.Get(applyTrades(first.Trades, a))
 		second := must.Get(plan.Make(w, a, s))
 		if len(first.Trades) == 0 || first.Gross < 0.9 || math.Abs(first.Net) > 0.01 || len(second.Trades) > 0 {
-			t.Errorf("%v: %d trades leave gross %v and net %v, and %d more follow", overrides, len(first.Trades), first.Gross, first.Net, len(second.Trades))
+			t.Errorf("%v: %d trades leave gross %v and net %v, and %d more follow",
+				overrides, len(first.Trades), first.Gross, first.Net, len(second.Trades))
 		}
 	}
 }

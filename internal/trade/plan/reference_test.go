@@ -47,7 +47,8 @@ func TestMake_ANeutralBookOfTheSP500(t *testing.T) {
 		if names < 300 || math.Abs(net) > 0.01 || math.Abs(gross-1) > 0.01 {
 			t.Error("want hundreds of names, with gross and net within 1%")
 		}
-		if flips := slices.ContainsFunc(p.Trades, func(t portfolio.Trade) bool { return t.Leg == 2 }); flips != (n == 1) {
+		if flips := slices.ContainsFunc(p.Trades,
+			func(t portfolio.Trade) bool { return t.Leg == 2 }); flips != (n == 1) {
 			t.Errorf("%s: flips: %v", date, flips)
 		}
 

@@ -21,7 +21,8 @@ func (m *maker) refit() error {
 		return err
 	}
 	if !m.holdsAny(func(i int) bool { return m.Targets[i].Weight != 0 }) {
-		return fault.Stopped.Errorf("nothing is left to hold once the book is fitted to the account, so nothing is traded (%s)",
+		return fault.Stopped.Errorf(
+			"nothing is left to hold once the book is fitted to the account, so nothing is traded (%s)",
 			strings.Join(slices.Concat(m.Notes, fitted.Notes), "; "))
 	}
 	if m.account.ReduceOnly {

@@ -43,7 +43,8 @@ func (m *maker) screen() error {
 	}
 	// Fitting again would pile the whole book into the few names that a failing source still quotes.
 	if 2*unquoted > wanted {
-		return fault.Stopped.Errorf("%d of the book's %d symbols have no current price; check the price source", unquoted, wanted)
+		return fault.Stopped.Errorf("%d of the book's %d symbols have no current price; check the price source",
+			unquoted, wanted)
 	}
 	for _, report := range slices.Sorted(maps.Keys(reports)) {
 		m.Notes = append(m.Notes, report+": "+render.FirstFew(reports[report]))
@@ -148,7 +149,8 @@ func (m *maker) afford() error {
 		return nil
 	}
 	if m.affordable <= 0 {
-		return fault.Stopped.Errorf("the account has no buying power (%s); free some, or add cash", m.account.BuyingPower)
+		return fault.Stopped.Errorf("the account has no buying power (%s); free some, or add cash",
+			m.account.BuyingPower)
 	}
 	m.Notes = append(m.Notes, fmt.Sprintf("buying power can hold a gross of %.4g, not the %.4g of risk.leverage",
 		m.affordable, m.opts.Leverage))

@@ -53,7 +53,8 @@ func newLabeller(w *Weights, s *config.Settings) (labeller, error) {
 		return l, fault.Input.Errorf("risk.group_cap needs groups; set book.groups to a table of symbol and sector")
 	case neutral == "none":
 	case !topology.NeedsSignals(w.Method):
-		return l, fault.Input.Errorf("risk.neutral is %s, but %s holds no shorts; set risk.neutral=none", neutral, w.Method)
+		return l, fault.Input.Errorf("risk.neutral is %s, but %s holds no shorts; set risk.neutral=none",
+			neutral, w.Method)
 	case neutral == "market":
 	case neutral == "anchor":
 		l.byAnchor = true
@@ -62,9 +63,11 @@ func newLabeller(w *Weights, s *config.Settings) (labeller, error) {
 		return l, fault.Input.Errorf(
 			"risk.neutral is %q; expected none, market, anchor, or a column of book.groups, which is not set", neutral)
 	default:
-		l.level = slices.IndexFunc(w.Groups.Levels, func(level string) bool { return strings.EqualFold(level, neutral) })
+		l.level = slices.IndexFunc(w.Groups.Levels,
+			func(level string) bool { return strings.EqualFold(level, neutral) })
 		if l.level < 0 {
-			return l, fault.Input.Errorf("risk.neutral is %q; expected none, market, anchor, or a column of book.groups: %s",
+			return l, fault.Input.Errorf(
+				"risk.neutral is %q; expected none, market, anchor, or a column of book.groups: %s",
 				neutral, strings.Join(w.Groups.Levels, ", "))
 		}
 	}
@@ -112,7 +115,9 @@ func (l labeller) entry(symbol, anchor string, weight float64) risk.Entry {
 // Needs says what must be read for the settings' method.
 func Needs(s *config.Settings) portfolio.Needs {
 	anchors := setting.Canonical(s.TRP.Anchors)
-	needs := portfolio.Needs{Signals: topology.NeedsSignals(s.Book.Method), Funds: slices.Concat(anchors, []string{"SPY"})}
+	needs := portfolio.Needs{
+		Signals: topology.NeedsSignals(s.Book.Method), Funds: slices.Concat(anchors, []string{"SPY"}),
+	}
 	if s.Book.Method == "trp-sector" {
 		needs.Anchors = anchors
 	}

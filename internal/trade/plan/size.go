@@ -14,7 +14,9 @@ import (
 const roundsToNothing = "its weight rounds to no shares"
 
 // shares rounds the targets' weights.
-func (m *maker) shares(round func([]risk.Lot, float64, risk.Options) ([]decimal.Decimal, error)) ([]decimal.Decimal, error) {
+func (m *maker) shares(
+	round func([]risk.Lot, float64, risk.Options) ([]decimal.Decimal, error),
+) ([]decimal.Decimal, error) {
 	lots := make([]risk.Lot, len(m.Targets))
 	for i := range lots {
 		lots[i] = risk.Lot{Entry: m.entries[i], Price: m.lines[i].price}
@@ -33,7 +35,8 @@ func (m *maker) shares(round func([]risk.Lot, float64, risk.Options) ([]decimal.
 func sharesByGroup(lots []risk.Lot, capital float64, opts risk.Options) ([]decimal.Decimal, error) {
 	members, groups := map[string][]int{}, map[string][]risk.Lot{}
 	for i, lot := range lots {
-		members[lot.NeutralGroup], groups[lot.NeutralGroup] = append(members[lot.NeutralGroup], i), append(groups[lot.NeutralGroup], lot)
+		members[lot.NeutralGroup], groups[lot.NeutralGroup] = append(members[lot.NeutralGroup], i),
+			append(groups[lot.NeutralGroup], lot)
 	}
 	shares := make([]decimal.Decimal, len(lots))
 	for name, group := range groups {
@@ -80,8 +83,9 @@ func (m *maker) size() error {
 		m.keepOrderWhole(i)
 	}
 	if unsized == wanted && !m.account.ReduceOnly {
-		return fault.Stopped.Errorf("a capital of $%s buys no whole share of any name in the book, so nothing is traded; "+
-			"raise book.capital or risk.min_weight", m.Capital.StringFixed(2))
+		return fault.Stopped.Errorf(
+			"a capital of $%s buys no whole share of any name in the book, so nothing is traded; "+
+				"raise book.capital or risk.min_weight", m.Capital.StringFixed(2))
 	}
 	if unsized > 0 {
 		m.Notes = append(m.Notes, fmt.Sprintf("the weights of %d of the %d names round to no shares", unsized, wanted))

@@ -156,7 +156,8 @@ func (w *Weights) adopt(book *topology.Book) {
 func (w *Weights) noteSurprises(s *config.Settings) {
 	if topology.NeedsSignals(s.Book.Method) {
 		if side := w.onlySide(); side != "" {
-			w.Notes = append(w.Notes, "every signal has the same sign, so the book is all "+side+"; ranks and scores must be centred on zero")
+			w.Notes = append(w.Notes, "every signal has the same sign, so the book is all "+
+				side+"; ranks and scores must be centred on zero")
 		}
 		return
 	}
@@ -171,7 +172,8 @@ func (w *Weights) noteSurprises(s *config.Settings) {
 		}
 	}
 	if len(held) > 0 && 2*len(held) < len(w.Rows) {
-		w.Notes = append(w.Notes, "funds are held beside the stocks ("+render.FirstFew(held)+"); book.universe can leave them out")
+		w.Notes = append(w.Notes,
+			"funds are held beside the stocks ("+render.FirstFew(held)+"); book.universe can leave them out")
 	}
 }
 
@@ -212,8 +214,9 @@ func (w *Weights) fit(s *config.Settings) error {
 	}
 	if w.Gross == 0 {
 		if side := w.onlySide(); side != "" && riskOptions(s).Neutral {
-			return fault.Input.Errorf("the risk settings leave an empty book: every weight is %s, so it cannot be neutral; "+
-				"centre the signals on zero, or set risk.neutral=none", side)
+			return fault.Input.Errorf(
+				"the risk settings leave an empty book: every weight is %s, so it cannot be neutral; "+
+					"centre the signals on zero, or set risk.neutral=none", side)
 		}
 		return fault.Input.Errorf("the risk settings leave an empty book (%s); check risk.neutral and risk.min_weight",
 			strings.Join(fitted.Notes, "; "))
@@ -265,5 +268,6 @@ func (w *Weights) badData() string {
 	if len(w.Excluded) == 0 {
 		return ""
 	}
-	return fmt.Sprintf(" (%d left out for bad data, such as %s: %s)", len(w.Excluded), w.Excluded[0].Symbol, w.Excluded[0].Reason)
+	return fmt.Sprintf(" (%d left out for bad data, such as %s: %s)",
+		len(w.Excluded), w.Excluded[0].Symbol, w.Excluded[0].Reason)
 }

@@ -49,7 +49,8 @@ func TestWeigh_TellsBadDataFromNoView(t *testing.T) {
 	in := inputs(feed, "GAP", "GAPZERO", "GOOD", "JUMP", "NAN", "OTHER", "STILL", "ZERO")
 	in.Unusable = []signals.Exclusion{{Symbol: "NAN", Reason: "no value"}}
 	closes := in.Prices.Close
-	closes[0][30], closes[1][30], closes[3][30], closes[6] = math.NaN(), math.NaN(), 1e6, slices.Repeat([]float64{5}, 31)
+	closes[0][30], closes[1][30], closes[3][30], closes[6] = math.NaN(), math.NaN(),
+		1e6, slices.Repeat([]float64{5}, 31)
 
 	for method, want := range map[string]string{
 		"trp-mst": "GAP:true GAPZERO:false JUMP:true NAN:true STILL:false UNPRICED:true ZERO:false",

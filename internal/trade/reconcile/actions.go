@@ -64,7 +64,8 @@ func (x *comparison) applyActions(ctx context.Context) error {
 	}
 	for i, action := range actions {
 		settled := slices.ContainsFunc(booked, func(a ledger.Adjustment) bool {
-			return a.ActionID == action.ID || a.Kind == ledger.Adopted && a.Symbol == action.Symbol && !a.At.Before(action.Date)
+			return a.ActionID == action.ID ||
+				a.Kind == ledger.Adopted && a.Symbol == action.Symbol && !a.At.Before(action.Date)
 		})
 		if settled {
 			continue
@@ -81,11 +82,14 @@ func (x *comparison) applyActions(ctx context.Context) error {
 }
 
 // entitled returns the quantity that the book held as the action took effect.
-func (x *comparison) entitled(ctx context.Context, action broker.Action, later []broker.Action, booked []ledger.Adjustment) (decimal.Decimal, error) {
+func (x *comparison) entitled(
+	ctx context.Context, action broker.Action, later []broker.Action, booked []ledger.Adjustment,
+) (decimal.Decimal, error) {
 	traded, err := x.Book.TradedSince(ctx, action.Symbol, action.Date)
 	qty := x.Positions[action.Symbol].Qty.Sub(traded)
 	for _, a := range booked {
-		if a.Symbol == action.Symbol && slices.ContainsFunc(later, func(l broker.Action) bool { return l.ID == a.ActionID }) {
+		if a.Symbol == action.Symbol &&
+			slices.ContainsFunc(later, func(l broker.Action) bool { return l.ID == a.ActionID }) {
 			qty = qty.Sub(a.Qty)
 		}
 	}
@@ -148,7 +152,8 @@ func (x *comparison) book(action broker.Action, what string, entitled, received 
 	for _, symbol := range slices.Compact([]string{from, to}) {
 		held := x.held[symbol]
 		a := ledger.Adjustment{
-			Symbol: symbol, Kind: string(action.Kind), Qty: held.Qty.Sub(x.Positions[symbol].Qty), ActionID: action.ID, At: x.at, Price: price,
+			Symbol: symbol, Kind: string(action.Kind), Qty: held.Qty.Sub(x.Positions[symbol].Qty),
+			ActionID: action.ID, At: x.at, Price: price,
 		}
 		if symbol != from {
 			a.Origin = from
@@ -171,11 +176,14 @@ func (x *comparison) bookUnapplied(action broker.Action, what string, surplus de
 	delete(x.causes, action.Symbol)
 	x.Positions[action.Symbol] = ledger.Position{Symbol: action.Symbol, Qty: x.held[action.Symbol].Qty, Price: price}
 	x.bookings = append(x.bookings, booking{
-		adjustments: []ledger.Adjustment{{Symbol: action.Symbol, Kind: unapplied, ActionID: action.ID, At: x.at, Price: price}},
-		flow:        flow,
+		adjustments: []ledger.Adjustment{{
+			Symbol: action.Symbol, Kind: unapplied, ActionID: action.ID, At: x.at, Price: price,
+		}},
+		flow: flow,
 		event: ledger.Event{
 			At: x.at, Kind: unapplied, Symbol: action.Symbol, Alert: true,
-			Message: fmt.Sprintf("the paper account ignored the %s; its equity changed by $%s, counted as neither profit nor loss", what, flow),
+			Message: fmt.Sprintf("the paper account ignored the %s; its equity changed by $%s, "+
+				"counted as neither profit nor loss", what, flow),
 		},
 	})
 }

@@ -62,7 +62,8 @@ func (x *comparison) cause(symbol string) string {
 // splitGap reports whether the broker seems to count the symbol in new shares, and the ledger in old.
 func (x *comparison) splitGap(symbol string) bool {
 	stored, held := x.Positions[symbol], x.held[symbol]
-	return looksSplit(ledger.Other{Qty: stored.Qty, Price: stored.Price}, ledger.Other{Qty: held.Qty, Price: held.Price})
+	return looksSplit(ledger.Other{Qty: stored.Qty, Price: stored.Price},
+		ledger.Other{Qty: held.Qty, Price: held.Price})
 }
 
 // looksSplit reports whether the quantity has changed a good deal while the value has not.
@@ -73,7 +74,9 @@ func looksSplit(was, now ledger.Other) bool {
 
 // Adopt accepts the broker's quantity for each of the symbols, or for every break if none is
 // named, and returns the breaks that it closed. From then on trpd trades those positions as its own.
-func (s *State) Adopt(ctx context.Context, w *ledger.Writer, symbols []string, actor, reason string) ([]ledger.Break, error) {
+func (s *State) Adopt(
+	ctx context.Context, w *ledger.Writer, symbols []string, actor, reason string,
+) ([]ledger.Break, error) {
 	for _, symbol := range symbols {
 		if !slices.ContainsFunc(s.Breaks, func(k ledger.Break) bool { return k.Symbol == symbol }) {
 			return nil, fault.Input.Errorf("%s has no break to adopt; trpd reconcile lists those that do", symbol)
@@ -93,7 +96,9 @@ func (s *State) Adopt(ctx context.Context, w *ledger.Writer, symbols []string, a
 			message += ": " + reason
 		}
 		err := w.Adjust(ctx,
-			[]ledger.Adjustment{{Symbol: k.Symbol, Kind: ledger.Adopted, Qty: k.BrokerQty.Sub(k.StoredQty), Price: held.Price, At: s.at}},
+			[]ledger.Adjustment{{
+				Symbol: k.Symbol, Kind: ledger.Adopted, Qty: k.BrokerQty.Sub(k.StoredQty), Price: held.Price, At: s.at,
+			}},
 			s.doubted[k.Symbol].Neg(),
 			ledger.Event{At: s.at, Kind: ledger.Adopted, Actor: actor, Symbol: k.Symbol, Message: message})
 		if err != nil {

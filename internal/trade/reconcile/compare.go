@@ -93,7 +93,8 @@ func (c *Checker) Compare(ctx context.Context, open []*ledger.Order) (*State, er
 	for _, o := range open {
 		x.busy[o.Symbol] = true
 	}
-	for _, step := range []func(context.Context) error{x.readLedger, x.readOrders, x.readPositions, x.readAccount, x.applyActions} {
+	for _, step := range []func(context.Context) error{x.readLedger, x.readOrders,
+		x.readPositions, x.readAccount, x.applyActions} {
 		if err := step(ctx); err != nil {
 			return nil, fmt.Errorf("reconcile: %w", err)
 		}
@@ -152,7 +153,8 @@ func (x *comparison) readPositions(ctx context.Context) error {
 		x.held = sum(rows)
 		var wait time.Duration
 		for _, symbol := range x.gaps() {
-			if k, ok := x.known[symbol]; ok && k.StoredQty.Equal(x.Positions[symbol].Qty) && k.BrokerQty.Equal(x.held[symbol].Qty) {
+			if k, ok := x.known[symbol]; ok && k.StoredQty.Equal(x.Positions[symbol].Qty) &&
+				k.BrokerQty.Equal(x.held[symbol].Qty) {
 				continue
 			}
 			wait = max(wait, start.Add(secondLook).Sub(x.at), settled[symbol].Sub(x.at))
@@ -183,7 +185,8 @@ func (x *comparison) gaps() []string {
 	symbols := slices.AppendSeq(slices.Collect(maps.Keys(x.Positions)), maps.Keys(x.held))
 	symbols = slices.DeleteFunc(symbols, func(symbol string) bool {
 		stored, held := x.Positions[symbol].Qty, x.held[symbol]
-		return x.busy[symbol] || stored.Equal(held.Qty) && held.rows <= 1 || stored.IsZero() && x.neighbours[symbol] != ""
+		return x.busy[symbol] || stored.Equal(held.Qty) && held.rows <= 1 ||
+			stored.IsZero() && x.neighbours[symbol] != ""
 	})
 	slices.Sort(symbols)
 	return slices.Compact(symbols)
@@ -213,7 +216,8 @@ func (x *comparison) readAccount(ctx context.Context) error {
 	}
 	invested := x.Account.Equity.Sub(x.Account.Cash).Abs().GreaterThanOrEqual(decimal.NewFromInt(1))
 	if len(x.held) == 0 && invested && len(x.gaps())+len(x.known) > 0 {
-		return fmt.Errorf("the broker lists no positions, although its equity (%s) is not its cash (%s)", x.Account.Equity, x.Account.Cash)
+		return fmt.Errorf("the broker lists no positions, although its equity (%s) is not its cash (%s)",
+			x.Account.Equity, x.Account.Cash)
 	}
 	return nil
 }

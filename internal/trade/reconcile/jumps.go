@@ -17,7 +17,8 @@ const (
 	// recentDays is the age of a stored price, in trading days, beyond which a jump says little.
 	recentDays = 3
 
-	unreported = "the price has jumped as a split would make it, and none has been reported; held until the next trading day"
+	unreported = "the price has jumped as a split would make it, and none has been reported; " +
+		"held until the next trading day"
 )
 
 func (x *comparison) doubt(symbol, cause string) {

@@ -21,7 +21,9 @@ const ruin = 1e-9
 // Mark records the equity, and halts the book if it has lost more than the limits allow. runID is
 // 0 outside a run.
 func (s *State) Mark(ctx context.Context, w *ledger.Writer, runID int64, settings *config.Settings) error {
-	mark := ledger.Mark{RunID: runID, At: s.at, Equity: s.Account.Equity, Cash: s.Account.Cash, Capital: settings.Book.Capital}
+	mark := ledger.Mark{
+		RunID: runID, At: s.at, Equity: s.Account.Equity, Cash: s.Account.Cash, Capital: settings.Book.Capital,
+	}
 	for _, p := range s.Positions {
 		if value := p.Qty.Mul(p.Price).Round(2); value.IsPositive() {
 			mark.LongValue = mark.LongValue.Add(value)
@@ -37,23 +39,24 @@ func (s *State) Mark(ctx context.Context, w *ledger.Writer, runID int64, setting
 		mark.Others = s.others()
 		mark.OthersGain = gain(before, mark.Others)
 	}
-	return w.Mark(ctx, s.at, s.transfers, func(marks []ledger.Mark, transfers []broker.Transfer) ([]ledger.Mark, string) {
-		if len(marks) == 0 {
-			// Transfers before the first mark are the opening balance.
-			mark.Growth, mark.Peak, mark.DayBase = 1, 1, 1
-			return []ledger.Mark{mark}, ""
-		}
-		marks = append(marks, mark)
-		first := len(marks) - 1
-		for _, t := range transfers {
-			i := arrival(marks, t)
-			marks[i].Flow, first = marks[i].Flow.Add(t.Amount), min(first, i)
-		}
-		for i := first; i < len(marks); i++ {
-			grow(&marks[i], marks[i-1])
-		}
-		return marks[first:], overLimit(marks, settings.Limits)
-	})
+	return w.Mark(ctx, s.at, s.transfers,
+		func(marks []ledger.Mark, transfers []broker.Transfer) ([]ledger.Mark, string) {
+			if len(marks) == 0 {
+				// Transfers before the first mark are the opening balance.
+				mark.Growth, mark.Peak, mark.DayBase = 1, 1, 1
+				return []ledger.Mark{mark}, ""
+			}
+			marks = append(marks, mark)
+			first := len(marks) - 1
+			for _, t := range transfers {
+				i := arrival(marks, t)
+				marks[i].Flow, first = marks[i].Flow.Add(t.Amount), min(first, i)
+			}
+			for i := first; i < len(marks); i++ {
+				grow(&marks[i], marks[i-1])
+			}
+			return marks[first:], overLimit(marks, settings.Limits)
+		})
 }
 
 // others returns the account's holdings in which the book has no part.
@@ -134,10 +137,12 @@ func overLimit(marks []ledger.Mark, limits config.Limits) string {
 		}
 	}
 	if loss := 1 - m.Growth/m.DayBase; limits.MaxDailyLoss > 0 && loss > limits.MaxDailyLoss*math.Sqrt(float64(days)) {
-		return fmt.Sprintf("a loss of %.2f%% since the last day's mark is above limits.max_daily_loss (%.2f%%)", 100*loss, 100*limits.MaxDailyLoss)
+		return fmt.Sprintf("a loss of %.2f%% since the last day's mark is above limits.max_daily_loss (%.2f%%)",
+			100*loss, 100*limits.MaxDailyLoss)
 	}
 	if drawdown := 1 - m.Growth/m.Peak; limits.MaxDrawdown > 0 && drawdown > limits.MaxDrawdown {
-		return fmt.Sprintf("a drawdown of %.2f%% is above limits.max_drawdown (%.2f%%)", 100*drawdown, 100*limits.MaxDrawdown)
+		return fmt.Sprintf("a drawdown of %.2f%% is above limits.max_drawdown (%.2f%%)",
+			100*drawdown, 100*limits.MaxDrawdown)
 	}
 	return ""
 }

@@ -47,7 +47,8 @@ func (bars Bars) layout() *drawing {
 		long, short := magnitude(b.Long), magnitude(b.Short)
 		view.Rows = append(view.Rows, barView{
 			Label: render.Clean(b.Label),
-			Long:  render.Percent(long, 1), Short: render.Percent(-short, 1), Net: render.Percent(long-short, 1).Signed(),
+			Long:  render.Percent(long, 1), Short: render.Percent(-short, 1),
+			Net:       render.Percent(long-short, 1).Signed(),
 			ShortFrom: share((left - short) / width), ShortWidth: share(short / width), LongWidth: share(long / width),
 			NetAt: share((left + long - short) / width),
 		})

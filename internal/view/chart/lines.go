@@ -182,7 +182,8 @@ func (l Lines) hovers(series [][]point, span period) []hover {
 			when = render.Date(latest)
 		}
 		if values != "" {
-			hovers = append(hovers, hover{X: share(c) / hoverColumns, Width: 1.0 / hoverColumns, Title: when.String() + values})
+			hovers = append(hovers,
+				hover{X: share(c) / hoverColumns, Width: 1.0 / hoverColumns, Title: when.String() + values})
 		}
 	}
 	return hovers

@@ -17,7 +17,8 @@ import (
 
 // ContentSecurityPolicy allows all that a page needs. Each page carries it, and a server should
 // send it too.
-const ContentSecurityPolicy = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; base-uri 'none'; form-action 'none'"
+const ContentSecurityPolicy = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; base-uri 'none'; " +
+	"form-action 'none'"
 
 // Page is a whole document.
 type Page struct {

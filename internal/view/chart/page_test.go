@@ -74,8 +74,10 @@ func samplePage(t *testing.T, names, days int, method string) (chart.Page, int) 
 			value[d], fall[d] = 1e5*c/closes[0], c/peak-1
 		}
 		name := m.Prices.Symbols[i]
-		equity.Series = append(equity.Series, chart.Series{Name: name, Times: m.Prices.Times, Values: value, Dashed: i == 2})
-		drawdown.Series = append(drawdown.Series, chart.Series{Name: name, Times: m.Prices.Times, Values: fall, Dashed: i == 2})
+		equity.Series = append(equity.Series,
+			chart.Series{Name: name, Times: m.Prices.Times, Values: value, Dashed: i == 2})
+		drawdown.Series = append(drawdown.Series,
+			chart.Series{Name: name, Times: m.Prices.Times, Values: fall, Dashed: i == 2})
 	}
 	return chart.Page{
 		Title: "Generated book", Subtitle: method, Badge: render.Text("active").In(render.Good), Footer: "trpd",
@@ -98,7 +100,8 @@ func samplePage(t *testing.T, names, days int, method string) (chart.Page, int) 
 // touchingLabels counts the pairs of level labels in the tree that overlap.
 const touchingLabels = `(() => {
 	const boxes = [...document.querySelectorAll('.tree text[text-anchor=middle]')].map(e => e.getBoundingClientRect());
-	const cross = (a, b) => Math.min(a.right, b.right) - Math.max(a.left, b.left) > 3 && Math.min(a.bottom, b.bottom) - Math.max(a.top, b.top) > 3;
+	const cross = (a, b) => Math.min(a.right, b.right) - Math.max(a.left, b.left) > 3 &&
+		Math.min(a.bottom, b.bottom) - Math.max(a.top, b.top) > 3;
 	return boxes.flatMap((a, i) => boxes.slice(0, i).filter(b => cross(a, b))).length;
 })()`
 
@@ -134,7 +137,8 @@ func TestPageInABrowser(t *testing.T) {
 		}
 		b.Resize(375, 700)
 		b.CheckPage()
-		if browsertest.Eval[bool](b, `[...document.querySelectorAll('.value')].some(e => e.scrollWidth > e.clientWidth)`) {
+		if browsertest.Eval[bool](b,
+			`[...document.querySelectorAll('.value')].some(e => e.scrollWidth > e.clientWidth)`) {
 			t.Errorf("%s: a figure is wider than its tile", name)
 		}
 		b.Screenshot(name + "-phone")
@@ -142,15 +146,20 @@ func TestPageInABrowser(t *testing.T) {
 
 	table := render.NewTable(markup)
 	table.Add(render.Text(markup))
-	b.Show(html(t, chart.Page{Title: markup, Subtitle: markup, Badge: render.Text(markup), Footer: markup, Sections: []chart.Section{
-		{ID: markup, Title: markup, Note: markup, Empty: markup},
-		{Block: chart.Stats{{Label: markup, Value: render.Text(markup), Detail: markup}}},
-		{Block: chart.List{markup}},
-		{Block: chart.Table{Table: table}},
-		{Block: chart.Bars{{Label: markup, Long: 1}}},
-		{Block: chart.Tree{{Name: markup}, {Name: "A", Parent: markup, Weight: 1}}},
-		{Block: chart.Lines{Series: []chart.Series{{Name: markup, Times: []time.Time{time.Unix(1e9, 0)}, Values: []float64{1}}}}},
-	}}))
+	b.Show(html(t, chart.Page{Title: markup, Subtitle: markup, Badge: render.Text(markup),
+		Footer: markup, Sections: []chart.Section{
+			{ID: markup, Title: markup, Note: markup, Empty: markup},
+			{Block: chart.Stats{{Label: markup, Value: render.Text(markup), Detail: markup}}},
+			{Block: chart.List{markup}},
+			{Block: chart.Table{Table: table}},
+			{Block: chart.Bars{{Label: markup, Long: 1}}},
+			{Block: chart.Tree{{Name: markup}, {Name: "A", Parent: markup, Weight: 1}}},
+			{
+				Block: chart.Lines{
+					Series: []chart.Series{{Name: markup, Times: []time.Time{time.Unix(1e9, 0)}, Values: []float64{1}}},
+				},
+			},
+		}}))
 	b.CheckPage()
 	if b.Count("img") > 0 || b.Text("h1") != markup || b.Text("td") != markup {
 		t.Errorf("markup did not stay text: %q", b.Text("body"))
@@ -172,7 +181,9 @@ func TestThinningKeepsASpike(t *testing.T) {
 func TestDegenerateData(t *testing.T) {
 	now := time.Date(2024, 3, 8, 15, 0, 0, 0, time.UTC)
 	line := func(values ...float64) chart.Lines {
-		return chart.Lines{Log: true, Series: []chart.Series{{Times: []time.Time{now, now.Add(time.Second)}, Values: values}}}
+		return chart.Lines{
+			Log: true, Series: []chart.Series{{Times: []time.Time{now, now.Add(time.Second)}, Values: values}},
+		}
 	}
 	for name, c := range map[string]struct {
 		block chart.Block

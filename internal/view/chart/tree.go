@@ -56,7 +56,8 @@ func polar(radius, angle float64) (x, y float64) {
 
 // major is true for the root, and for the sectors or groups under a root that is no asset.
 func (p *place) major() bool {
-	return p.parent == nil || (p.parent.parent == nil && strings.HasPrefix(p.parent.Name, "@") && len(p.parent.children) > 2)
+	return p.parent == nil ||
+		(p.parent.parent == nil && strings.HasPrefix(p.parent.Name, "@") && len(p.parent.children) > 2)
 }
 
 func (t Tree) layout() *drawing {

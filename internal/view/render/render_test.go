@@ -66,7 +66,8 @@ func TestLayout(t *testing.T) {
 	table.Add(render.Text("A"), render.Percent(0.02, 1), render.Text("ok"))
 	same(t, printed(false, func(p *render.Printer) {
 		p.Titlef("Book")
-		p.Summary(render.Stat{Label: "Long", Value: render.Int(1000), Detail: "names"}, render.Stat{Label: "Net", Value: render.Int(5)})
+		p.Summary(render.Stat{Label: "Long", Value: render.Int(1000), Detail: "names"},
+			render.Stat{Label: "Net", Value: render.Int(5)})
 		p.Table(table)
 		p.List("Skipped", nil)
 		p.List("Notes", []string{"one"})
@@ -90,7 +91,8 @@ Notes
 func TestTree(t *testing.T) {
 	same(t, printed(false, func(p *render.Printer) {
 		p.Tree([]render.Node{
-			{Name: "R"}, {Name: "A", Parent: "R", Weight: 0.1}, {Name: "B", Parent: "R", Weight: -0.2}, {Name: "C", Parent: "B", Weight: 0.7},
+			{Name: "R"}, {Name: "A", Parent: "R", Weight: 0.1}, {Name: "B", Parent: "R", Weight: -0.2},
+			{Name: "C", Parent: "B", Weight: 0.7},
 		})
 	}), `
   TREE      WEIGHT  BRANCH NAMES  BRANCH GROSS  BRANCH NET

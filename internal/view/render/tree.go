@@ -45,7 +45,8 @@ func (p *Printer) Tree(nodes []Node) {
 	root.draw(t, "", "")
 	p.WholeTable(t)
 	if hidden > 0 {
-		p.line("  " + p.paint(fmt.Sprintf("… and %s more; --all shows them. (+n) counts those under a node.", Int(hidden)), Faint))
+		p.line("  " + p.paint(fmt.Sprintf("… and %s more; --all shows them. (+n) counts those under a node.",
+			Int(hidden)), Faint))
 	}
 }
 

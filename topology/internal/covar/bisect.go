@@ -62,7 +62,8 @@ func (b *bisection) split(symbols []int, slot int) cluster {
 	gram.AddScaled(sum, 1, b.sums[slot+1])
 	c := cluster{total: left.total + right.total, squares: left.squares + right.squares}
 	// Uncorrelated members would give a variance of 1/total. Far below that is only rounding.
-	if scaled := (float64(b.gain*gram.Dot(sum, sum)) + float64(b.ridge*c.squares)) / c.total; scaled > riskless*riskless {
+	if scaled := (float64(b.gain*gram.Dot(sum, sum)) +
+		float64(b.ridge*c.squares)) / c.total; scaled > riskless*riskless {
 		c.variance = scaled / c.total
 	}
 	return c

@@ -64,7 +64,8 @@ func TestWithoutLeadingMode_MatchesGonum(t *testing.T) {
 				rows.Row(row, i)
 				rows.Dots(got, row)
 				if !floats.EqualApprox(got, mat.Row(nil, i, &want), 1e-11) {
-					t.Fatalf("%v, common factor %g: row %d = %v, want %v", shape, common, i, got, mat.Row(nil, i, &want))
+					t.Fatalf("%v, common factor %g: row %d = %v, want %v",
+						shape, common, i, got, mat.Row(nil, i, &want))
 				}
 			}
 		}

@@ -42,7 +42,8 @@ func chain(a, b []float64) float64 {
 func everyWay(t *testing.T, check func(t *testing.T, rows [][]float64, m *Matrix)) {
 	t.Helper()
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(0))
-	for _, shape := range [][2]int{{200, 1500}, {1, 1}, {2, 3}, {7, 2}, {8, 9}, {9, 64}, {23, 5}, {24, 24}, {25, 31}, {211, 17}} {
+	for _, shape := range [][2]int{{200, 1500}, {1, 1}, {2, 3}, {7, 2}, {8, 9}, {9, 64},
+		{23, 5}, {24, 24}, {25, 31}, {211, 17}} {
 		rows := randomRows(shape[0], shape[1])
 		for _, k := range supported() {
 			for _, cores := range []int{1, 5} {
@@ -196,7 +197,8 @@ func BenchmarkKernels(b *testing.B) {
 		b.Run(k.name, func(b *testing.B) {
 			m, out, floors := pack(randomRows(2*stripRows, columns), k), new(tile), new([stripRows]float64)
 			for b.Loop() {
-				k.product(&out.values, &out.hits, m.panels(0, 1), m.strip(1), (*[panelRows]float64)(floors[:]), floors, 0)
+				k.product(&out.values, &out.hits, m.panels(0, 1), m.strip(1),
+					(*[panelRows]float64)(floors[:]), floors, 0)
 			}
 			b.ReportMetric(2*panelRows*stripRows*columns*float64(b.N)/float64(b.Elapsed().Nanoseconds()), "GFLOP/s")
 		})

@@ -14,7 +14,8 @@ func (m *Matrix) SquaredProducts() float64 {
 		var floors [stripRows]float64
 		for p := from; p < to; p++ {
 			for s := p / stripPanels; s*stripRows < m.rows; s++ {
-				m.kernels.product(&t.values, &t.hits, m.panels(p, 1), m.strip(s), (*[panelRows]float64)(floors[:]), &floors, 0)
+				m.kernels.product(&t.values, &t.hits, m.panels(p, 1), m.strip(s),
+					(*[panelRows]float64)(floors[:]), &floors, 0)
 				// A strip beyond the panel's own also stands for its mirror image.
 				copies := float64(min(2, s-p/stripPanels+1))
 				for i := range t.values {

@@ -48,10 +48,12 @@ func TestMeasures_MatchGonum(t *testing.T) {
 				// Gonum counts a pair once in each direction.
 				want := []float64{degree, betweenness[v] / 2, farness[v], eccentricity}
 				got := []float64{
-					rooted.Degree(weight)[v], rooted.Betweenness()[v], rooted.Farness(weight)[v], rooted.Eccentricity(weight)[v],
+					rooted.Degree(weight)[v], rooted.Betweenness()[v], rooted.Farness(weight)[v],
+					rooted.Eccentricity(weight)[v],
 				}
 				if !floats.EqualApprox(got, want, 1e-12) {
-					t.Fatalf("seed %d, %s, node %d: degree, betweenness, farness, eccentricity = %v, want %v", seed, name, v, got, want)
+					t.Fatalf("seed %d, %s, node %d: degree, betweenness, farness, eccentricity = %v, want %v",
+						seed, name, v, got, want)
 				}
 			}
 		}

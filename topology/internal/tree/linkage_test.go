@@ -84,7 +84,8 @@ func TestLinkages_MatchTheirDefinitions(t *testing.T) {
 			rows, packed := clouds["clustered"].unitRows(n, 1)
 			wantHeights, wantLeaves := agglomerate(rows, linkage.distance)
 			merges := linkage.merges(packed)
-			if !slices.EqualFunc(merges, wantHeights, func(e tree.Edge, h float64) bool { return math.Abs(e.Distance-h) < 1e-10 }) {
+			if !slices.EqualFunc(merges, wantHeights,
+				func(e tree.Edge, h float64) bool { return math.Abs(e.Distance-h) < 1e-10 }) {
 				t.Errorf("%s, %d rows: merges %v, want heights %v", name, n, merges, wantHeights)
 			}
 			if got := tree.Leaves(merges); !slices.Equal(got, wantLeaves) {

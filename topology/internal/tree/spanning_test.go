@@ -127,7 +127,8 @@ func TestSpanning_MatchesGonum(t *testing.T) {
 }
 
 func TestCompare_BreaksTiesByLowerThenHigherNode(t *testing.T) {
-	edges := []tree.Edge{{I: 8, J: 9, Distance: 1}, {I: 0, J: 5, Distance: 2}, {I: 0, J: 6, Distance: 2}, {I: 1, J: 2, Distance: 2}}
+	edges := []tree.Edge{{I: 8, J: 9, Distance: 1}, {I: 0, J: 5, Distance: 2},
+		{I: 0, J: 6, Distance: 2}, {I: 1, J: 2, Distance: 2}}
 	for k := 1; k < len(edges); k++ {
 		if tree.Compare(edges[k-1], edges[k]) >= 0 || tree.Compare(edges[k], edges[k-1]) <= 0 {
 			t.Errorf("%v should precede %v", edges[k-1], edges[k])

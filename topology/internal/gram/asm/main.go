@@ -35,18 +35,20 @@ type isa struct {
 
 func main() {
 	const greaterOrEqual = operand.U8(0x1d)
-	avx2 := isa{name: "AVX2", lanes: 4, blockRows: 4, vector: build.YMM, atLeast: func(a, b reg.VecVirtual) reg.GPVirtual {
-		bits := build.GP32()
-		build.VCMPPD(greaterOrEqual, b, a, b)
-		build.VMOVMSKPD(b, bits)
-		return bits
-	}}
-	avx512 := isa{name: "AVX512", lanes: 8, blockRows: 8, vector: build.ZMM, atLeast: func(a, b reg.VecVirtual) reg.GPVirtual {
-		bits, mask := build.GP32(), build.K()
-		build.VCMPPD(greaterOrEqual, b, a, mask)
-		build.KMOVB(mask, bits)
-		return bits
-	}}
+	avx2 := isa{name: "AVX2", lanes: 4, blockRows: 4, vector: build.YMM,
+		atLeast: func(a, b reg.VecVirtual) reg.GPVirtual {
+			bits := build.GP32()
+			build.VCMPPD(greaterOrEqual, b, a, b)
+			build.VMOVMSKPD(b, bits)
+			return bits
+		}}
+	avx512 := isa{name: "AVX512", lanes: 8, blockRows: 8, vector: build.ZMM,
+		atLeast: func(a, b reg.VecVirtual) reg.GPVirtual {
+			bits, mask := build.GP32(), build.K()
+			build.VCMPPD(greaterOrEqual, b, a, mask)
+			build.KMOVB(mask, bits)
+			return bits
+		}}
 	build.ConstraintExpr("!purego")
 	for _, set := range []isa{avx2, avx512} {
 		set.product()
@@ -172,7 +174,8 @@ func (s isa) store(top, left int, sums [][]reg.VecVirtual) {
 	build.VMOVQ(build.Load(build.Param("mask"), build.GP64()), scalar)
 	mask := s.broadcast(scalar)
 	for i, row := range sums {
-		floor, rowHits, found := s.broadcast(panelFloors.Offset((top+i)*valueBytes)), hits.Offset((top+i)*4), build.GP32()
+		floor, rowHits, found := s.broadcast(panelFloors.Offset((top+i)*valueBytes)),
+			hits.Offset((top+i)*4), build.GP32()
 		if left == 0 {
 			build.XORL(found, found)
 		} else {
