@@ -12,8 +12,8 @@ import (
 	"github.com/trpd/trpd/broker"
 	"github.com/trpd/trpd/internal/calendar"
 	"github.com/trpd/trpd/internal/clock"
-	"github.com/trpd/trpd/internal/fill"
-	"github.com/trpd/trpd/internal/record/paperdb"
+	"github.com/trpd/trpd/internal/money/fill"
+	"github.com/trpd/trpd/internal/paperdb"
 	"github.com/trpd/trpd/signals"
 )
 

@@ -15,7 +15,7 @@ import (
 	"github.com/trpd/trpd/broker"
 	"github.com/trpd/trpd/broker/paper"
 	"github.com/trpd/trpd/internal/clock"
-	"github.com/trpd/trpd/internal/record/paperdb"
+	"github.com/trpd/trpd/internal/paperdb"
 	"github.com/trpd/trpd/internal/testkit/brokertest"
 	"github.com/trpd/trpd/internal/testkit/pgtest"
 	"github.com/trpd/trpd/signals"

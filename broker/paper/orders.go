@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/trpd/trpd/broker"
-	"github.com/trpd/trpd/internal/record/paperdb"
+	"github.com/trpd/trpd/internal/paperdb"
 )
 
 const readOnly = "the paper account is open for reading only"

@@ -10,7 +10,7 @@ import (
 
 	"github.com/trpd/trpd/broker"
 	"github.com/trpd/trpd/broker/paper"
-	"github.com/trpd/trpd/internal/record/paperdb"
+	"github.com/trpd/trpd/internal/paperdb"
 )
 
 func TestCosts(t *testing.T) {

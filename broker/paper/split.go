@@ -6,7 +6,7 @@ import (
 	"github.com/shopspring/decimal"
 
 	"github.com/trpd/trpd/internal/clock"
-	"github.com/trpd/trpd/internal/record/paperdb"
+	"github.com/trpd/trpd/internal/paperdb"
 )
 
 const (

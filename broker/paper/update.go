@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/trpd/trpd/internal/clock"
-	"github.com/trpd/trpd/internal/record/paperdb"
+	"github.com/trpd/trpd/internal/paperdb"
 )
 
 // maxAttempts bounds how often a call starts again because another process changed the account.

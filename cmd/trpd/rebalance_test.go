@@ -14,8 +14,8 @@ import (
 
 	"github.com/shopspring/decimal"
 
+	"github.com/trpd/trpd/internal/paperdb"
 	"github.com/trpd/trpd/internal/record/localpg"
-	"github.com/trpd/trpd/internal/record/paperdb"
 	"github.com/trpd/trpd/internal/testkit/pgtest"
 	"github.com/trpd/trpd/internal/testkit/sharedtest"
 	"github.com/trpd/trpd/store"

@@ -18,8 +18,8 @@ import (
 	"github.com/trpd/trpd/internal/fault"
 	"github.com/trpd/trpd/internal/input/paperfeed"
 	"github.com/trpd/trpd/internal/input/source"
+	"github.com/trpd/trpd/internal/paperdb"
 	"github.com/trpd/trpd/internal/record/ledger"
-	"github.com/trpd/trpd/internal/record/paperdb"
 	"github.com/trpd/trpd/internal/trade/cycle"
 	"github.com/trpd/trpd/internal/trade/plan"
 )

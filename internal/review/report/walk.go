@@ -8,7 +8,7 @@ import (
 	"github.com/shopspring/decimal"
 
 	"github.com/trpd/trpd/internal/clock"
-	"github.com/trpd/trpd/internal/fill"
+	"github.com/trpd/trpd/internal/money/fill"
 	"github.com/trpd/trpd/internal/record/ledger"
 )
 

@@ -10,7 +10,7 @@ import (
 	"github.com/trpd/trpd/internal/calendar"
 	"github.com/trpd/trpd/internal/fault"
 	"github.com/trpd/trpd/internal/input/source"
-	"github.com/trpd/trpd/internal/record/paperdb"
+	"github.com/trpd/trpd/internal/paperdb"
 	"github.com/trpd/trpd/internal/review/backtest"
 	"github.com/trpd/trpd/internal/sim/market"
 	"github.com/trpd/trpd/internal/trade/cycle"

@@ -15,8 +15,8 @@ import (
 
 	"github.com/trpd/trpd/broker"
 	"github.com/trpd/trpd/broker/paper"
+	"github.com/trpd/trpd/internal/paperdb"
 	"github.com/trpd/trpd/internal/record/localpg"
-	"github.com/trpd/trpd/internal/record/paperdb"
 	"github.com/trpd/trpd/internal/testkit/must"
 	"github.com/trpd/trpd/internal/testkit/pgtest"
 	"github.com/trpd/trpd/signals"

@@ -5,7 +5,7 @@ import (
 
 	"github.com/shopspring/decimal"
 
-	"github.com/trpd/trpd/internal/fill"
+	"github.com/trpd/trpd/internal/money/fill"
 )
 
 func TestModel(t *testing.T) {
