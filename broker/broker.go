@@ -57,6 +57,34 @@ type Calendar interface {
 	Sessions(ctx context.Context, from, to time.Time) ([]Session, error)
 }
 
+// Traits are the ways in which a broker differs from a real account at a real brokerage, which is
+// what the zero value describes.
+type Traits struct {
+	// Simulated says that the money is not real.
+	Simulated bool
+	// InProcess says that the broker runs within trpd and on its clock. It can trade a past day,
+	// makes up its account number, charges what the paper settings say, and changes prices and
+	// positions together when a split takes effect.
+	InProcess bool
+	// AlwaysOpen says that orders fill at any hour of any day.
+	AlwaysOpen bool
+	// IgnoresActions says that splits and mergers reach the prices but never the positions.
+	IgnoresActions bool
+}
+
+// Described is implemented by brokers that declare their [Traits].
+type Described interface {
+	Traits() Traits
+}
+
+// TraitsOf returns what a broker declares. One that declares nothing is taken for real money.
+func TraitsOf(b Broker) Traits {
+	if d, ok := b.(Described); ok {
+		return d.Traits()
+	}
+	return Traits{}
+}
+
 // Account is the state of a brokerage account.
 type Account struct {
 	// ID is the account number, which never changes.

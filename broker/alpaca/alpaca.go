@@ -43,6 +43,8 @@ type Options struct {
 	// TradingURL and DataURL have no default. They use https, or else a loopback host.
 	TradingURL, DataURL string
 	KeyID, SecretKey    string
+	// Paper says that the keys are a paper account's.
+	Paper bool
 	// RequestsPerMinute caps each API, below what its replies allow. It is 200 if zero.
 	RequestsPerMinute int
 	// Timeout bounds one attempt at a request. It is ten seconds if zero.
@@ -65,6 +67,7 @@ type MarketData struct {
 type Broker struct {
 	*MarketData
 	trading *api
+	paper   bool
 
 	mu         sync.Mutex
 	noShorting bool      // The user's setting,
@@ -87,7 +90,12 @@ func New(opts Options) (*Broker, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Broker{MarketData: data, trading: trading}, nil
+	return &Broker{MarketData: data, trading: trading, paper: opts.Paper}, nil
+}
+
+// Traits implements [broker.Described].
+func (b *Broker) Traits() broker.Traits {
+	return broker.Traits{Simulated: b.paper, IgnoresActions: b.paper}
 }
 
 // NewMarketData is [New] for market data alone. It ignores TradingURL.

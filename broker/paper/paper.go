@@ -208,3 +208,8 @@ func (b *Broker) market(ctx context.Context) (Market, error) {
 	}
 	return market, nil
 }
+
+// Traits implements [broker.Described].
+func (b *Broker) Traits() broker.Traits {
+	return broker.Traits{Simulated: true, InProcess: true, AlwaysOpen: b.opts.AlwaysOpen}
+}

@@ -43,15 +43,15 @@ With --reduce-only, runs go on but only move positions toward zero.`,
 			if err := a.cancelOrders(cmd.Context(), r, reduceOnly); err != nil {
 				return err
 			}
-			return errors.Join(p.Err(), a.doubtBook(cmd.Context(), r))
+			return errors.Join(p.Err(), a.warnIfNeverTraded(cmd.Context(), r))
 		})
 	}
 	return cmd
 }
 
-// doubtBook warns of a halt of a book that has never traded. If that is the default book and the
+// warnIfNeverTraded warns of a halt of a book that has never traded. If that is the default book and the
 // database has others, the one that was meant is likely still trading, which is an error.
-func (a *app) doubtBook(ctx context.Context, r *records) error {
+func (a *app) warnIfNeverTraded(ctx context.Context, r *records) error {
 	doubt := cycle.CheckTraded(ctx, r.Book)
 	if doubt == nil {
 		return nil

@@ -10,8 +10,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/trpd/trpd/broker"
+	"github.com/trpd/trpd/internal/portfolio"
 	"github.com/trpd/trpd/internal/record/ledger"
-	"github.com/trpd/trpd/internal/trade/cycle"
 	"github.com/trpd/trpd/internal/view/render"
 )
 
@@ -75,7 +75,7 @@ func selectOrders(
 		return title, orders, err
 	}
 	targets, err := r.Targets(ctx, run.ID)
-	for _, t := range cycle.Trades(targets) {
+	for _, t := range portfolio.Trades(targets) {
 		orders = append(orders, &ledger.Order{
 			ClientID: r.ClientID(&run, t.Symbol, t.Leg, 1), RunID: run.ID, Symbol: t.Symbol, Leg: t.Leg, Attempt: 1,
 			Intent: t.Intent, Qty: t.Qty, PlanPrice: t.Price, Status: ledger.Planned,

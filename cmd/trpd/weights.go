@@ -9,7 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/trpd/trpd/internal/fault"
-	"github.com/trpd/trpd/internal/trade/cycle"
+	"github.com/trpd/trpd/internal/trade/guard"
 	"github.com/trpd/trpd/internal/trade/plan"
 	"github.com/trpd/trpd/internal/view/render"
 )
@@ -59,7 +59,7 @@ func (a *app) runWeights(ctx context.Context, tree bool) error {
 	if err != nil {
 		return err
 	}
-	if feed := reading.Feed; feed != nil && feed.Dated && cycle.TooOld(feed.Date, w.AsOf, s.Signals.MaxAge) {
+	if feed := reading.Feed; feed != nil && feed.Dated && guard.Stale(feed.Date, w.AsOf, s.Signals.MaxAge) {
 		w.Notes = append(w.Notes,
 			fmt.Sprintf("the signals, of %s, are older than signals.max_age (%s) allows a rebalance to trade",
 				render.Date(feed.Date), s.Signals.MaxAge))

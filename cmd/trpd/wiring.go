@@ -69,7 +69,8 @@ func (a *app) alpacaOptions(s *config.Settings) alpaca.Options {
 	return alpaca.Options{
 		TradingURL: cmp.Or(b.URL, trading), DataURL: cmp.Or(b.DataURL, alpaca.DataURL),
 		KeyID: b.KeyID, SecretKey: b.SecretKey,
-		RequestsPerMinute: b.RequestsPerMinute, Timeout: b.Timeout, Feed: s.Prices.Feed, Clock: a.clock,
+		RequestsPerMinute: b.RequestsPerMinute, Timeout: b.Timeout, Feed: s.Prices.Feed,
+		Paper: b.Kind == alpacaPaper, Clock: a.clock,
 	}
 }
 
@@ -149,13 +150,13 @@ func (w *wiring) engine(r *records, readOnly bool) *cycle.Engine {
 		Settings: w.settings, Book: r.Book, Clock: w.clock, Log: w.log,
 		Version: buildVersion().String(), AsOf: !w.asOf.IsZero(),
 	}
-	e.Broker, e.NoSplits = w.broker(r, readOnly)
+	e.Broker = w.broker(r, readOnly)
 	return e
 }
 
-func (w *wiring) broker(r *records, readOnly bool) (b broker.Broker, noSplits bool) {
+func (w *wiring) broker(r *records, readOnly bool) broker.Broker {
 	if w.account != nil {
-		return w.account, w.settings.Broker.Kind == alpacaPaper
+		return w.account
 	}
 	p := w.settings.Paper
 	opts := paper.Options{
@@ -166,13 +167,13 @@ func (w *wiring) broker(r *records, readOnly bool) (b broker.Broker, noSplits bo
 	}
 	switch {
 	case w.data != nil && w.asOf.IsZero():
-		return paperfeed.NewLive(opts, w.data), true
+		return paperfeed.NewLive(opts, w.data)
 	case w.data != nil:
 		opts.Source = paper.FromPrices(w.file.Given)
 	case w.settings.Prices.Path != "":
 		opts.Source = paper.FromPrices(w.file.Prices)
 	}
-	return paper.New(opts), false
+	return paper.New(opts)
 }
 
 // operator returns the engine for a command that acts on what a run has left: the given run, or

@@ -5,19 +5,16 @@ import (
 	"time"
 
 	"github.com/trpd/trpd/broker"
-	"github.com/trpd/trpd/config"
 	"github.com/trpd/trpd/internal/calendar"
 	"github.com/trpd/trpd/internal/calendar/schedule"
 	"github.com/trpd/trpd/internal/clock"
 )
 
-func alwaysOpen(s *config.Settings) bool { return s.Broker.Kind == "paper" && s.Paper.AlwaysOpen }
-
 // calendarOf returns the calendar that the schedule goes by.
-func calendarOf(s *config.Settings, b broker.Broker, clk clock.Clock) broker.Calendar {
+func calendarOf(b broker.Broker, clk clock.Clock) broker.Calendar {
 	source, ok := b.(broker.Calendar)
 	switch {
-	case alwaysOpen(s):
+	case broker.TraitsOf(b).AlwaysOpen:
 		source = everyDay{}
 	case !ok:
 		source = calendar.NYSE{}
@@ -40,7 +37,7 @@ func (everyDay) Sessions(_ context.Context, from, to time.Time) ([]broker.Sessio
 
 // closeOn returns when trading ends on the slot's day, or zero if there is none.
 func (t *term) closeOn(ctx context.Context, slot time.Time) (time.Time, error) {
-	if alwaysOpen(t.using.Settings) {
+	if broker.TraitsOf(t.engine.Broker).AlwaysOpen {
 		return clock.Day(slot).AddDate(0, 0, 1), nil
 	}
 	sessions, err := t.calendar.Sessions(ctx, slot, slot)

@@ -37,19 +37,19 @@ func (l *life) hung() bool {
 	return time.Now().After(l.deadline)
 }
 
-// livelyClock is the engine's clock. A run of any length looks at the time for each order and
+// heartbeatClock is the engine's clock. A run of any length looks at the time for each order and
 // sleeps between polls, and those are its signs of life.
-type livelyClock struct {
+type heartbeatClock struct {
 	clock.Clock
 	life *life
 }
 
-func (c *livelyClock) Now() time.Time {
+func (c *heartbeatClock) Now() time.Time {
 	c.life.allow(patience)
 	return c.Clock.Now()
 }
 
-func (c *livelyClock) Sleep(ctx context.Context, d time.Duration) error {
+func (c *heartbeatClock) Sleep(ctx context.Context, d time.Duration) error {
 	c.life.allow(max(d, 0) + patience)
 	return c.Clock.Sleep(ctx, d)
 }

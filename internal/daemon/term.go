@@ -54,8 +54,8 @@ func newTerm(d *daemon, lease *ledger.Leader) *term {
 func (t *term) step(ctx context.Context) (wake time.Time, err error) {
 	if s := t.setup.Load(); s != t.using {
 		t.using, t.engine = s, s.Engine(t.store.Load())
-		t.engine.Clock = &livelyClock{Clock: t.engine.Clock, life: &t.life}
-		t.calendar = calendarOf(s.Settings, t.engine.Broker, t.Clock)
+		t.engine.Clock = &heartbeatClock{Clock: t.engine.Clock, life: &t.life}
+		t.calendar = calendarOf(t.engine.Broker, t.Clock)
 		t.tendAt, t.scheduleAt = time.Time{}, time.Time{}
 	}
 	t.logControl(ctx)

@@ -27,7 +27,11 @@ type Account struct {
 	// Assets says what may be traded. An absent symbol may not.
 	Assets map[string]broker.Asset `json:"assets"`
 	// Locked says why a symbol must not be traded. It is frozen at its position, which may be 0.
-	Locked map[string]string `json:"locked"`
+	Locked map[string]Lock `json:"locked"`
+	// PaperCosts says that fills cost what the paper settings say.
+	PaperCosts bool `json:"paper_costs"`
+	// Rules are those of the release that made the plan.
+	Rules Rules `json:"rules"`
 }
 
 // Target is the plan for one symbol.
@@ -65,25 +69,28 @@ type Trade struct {
 	Qty, Price decimal.Decimal
 }
 
-// AppendLegs appends the trades that take a position from held to goal: none, one, or a flip's two.
-func AppendLegs(trades []Trade, symbol string, held, goal, price decimal.Decimal) []Trade {
-	leg := func(n int, intent broker.Intent, qty decimal.Decimal) Trade {
-		return Trade{Symbol: symbol, Leg: n, Intent: intent, Qty: qty, Price: price}
+// Trades returns what takes each target from its holding to its goal, reducing trades first. A flip
+// has one of each kind.
+func Trades(targets []Target) []Trade {
+	trades, opening := make([]Trade, 0, len(targets)), make([]Trade, 0, len(targets))
+	for i := range targets {
+		t := &targets[i]
+		side, from, leg := t.Goal.Cmp(t.Held), t.Held, 1
+		closing, opens := broker.BuyToClose, broker.BuyToOpen
+		if side < 0 {
+			closing, opens = broker.SellToClose, broker.SellToOpen
+		}
+		if side != 0 && from.Sign() == -side {
+			to := t.Goal
+			if to.Sign() == side {
+				to = decimal.Zero
+			}
+			trades = append(trades, Trade{t.Symbol, leg, closing, to.Sub(from).Abs(), t.Price})
+			from, leg = to, 2
+		}
+		if side != 0 && t.Goal.Sign() == side {
+			opening = append(opening, Trade{t.Symbol, leg, opens, t.Goal.Sub(from).Abs(), t.Price})
+		}
 	}
-	switch from, to, order := held.Sign(), goal.Sign(), goal.Cmp(held); {
-	case order == 0:
-		return trades
-	case from > 0 && to < 0:
-		return append(trades, leg(1, broker.SellToClose, held), leg(2, broker.SellToOpen, goal.Neg()))
-	case from < 0 && to > 0:
-		return append(trades, leg(1, broker.BuyToClose, held.Neg()), leg(2, broker.BuyToOpen, goal))
-	case order > 0 && from < 0:
-		return append(trades, leg(1, broker.BuyToClose, goal.Sub(held)))
-	case order > 0:
-		return append(trades, leg(1, broker.BuyToOpen, goal.Sub(held)))
-	case from > 0:
-		return append(trades, leg(1, broker.SellToClose, held.Sub(goal)))
-	default:
-		return append(trades, leg(1, broker.SellToOpen, held.Sub(goal)))
-	}
+	return append(trades, opening...)
 }

@@ -42,6 +42,13 @@ func NewLive(opts paper.Options, vendor Vendor) *Live {
 	return l
 }
 
+// Traits implements [broker.Described]. Quotes alone do not show a split.
+func (l *Live) Traits() broker.Traits {
+	traits := l.Broker.Traits()
+	traits.IgnoresActions = true
+	return traits
+}
+
 // Assets implements [broker.Broker].
 func (l *Live) Assets(ctx context.Context, symbols []string) (map[string]broker.Asset, error) {
 	l.watch(symbols)

@@ -124,10 +124,8 @@ func FuzzWorkbook(f *testing.F) {
 func pack(tb testing.TB, rows string) string {
 	const relation = `<Relationships xmlns="http://schemas.openxmlformats.org/package/2006/relationships">` +
 		`<Relationship Id="r" ` +
-`Type="http://schemas.openxmlformats.org/officeDocument/2006/relationships/{type}" ` +
-`Target="{target}"/></Relationships>`		`<Relationship Id="r" ` +
-`Type="http://schemas.openxmlformats.org/officeDocument/2006/relationships/{type}" ` +
-`Target="{target}"/></Relationships>`
+		`Type="http://schemas.openxmlformats.org/officeDocument/2006/relationships/{type}" ` +
+		`Target="{target}"/></Relationships>`
 	var b bytes.Buffer
 	archive := zip.NewWriter(&b)
 	for _, part := range [][2]string{
@@ -138,7 +136,7 @@ func pack(tb testing.TB, rows string) string {
 			strings.NewReplacer("{type}", "worksheet", "{target}", "worksheets/sheet1.xml").Replace(relation)},
 		{"xl/workbook.xml", `<workbook xmlns="http://schemas.openxmlformats.org/spreadsheetml/2006/main" ` +
 			`xmlns:r="http://schemas.openxmlformats.org/officeDocument/2006/relationships"><sheets>` +
-				`<sheet name="S" sheetId="1" r:id="r"/></sheets></workbook>`},
+			`<sheet name="S" sheetId="1" r:id="r"/></sheets></workbook>`},
 		{"xl/worksheets/sheet1.xml",
 			`<worksheet xmlns="http://schemas.openxmlformats.org/spreadsheetml/2006/main"><sheetData>` +
 				rows + "</sheetData></worksheet>"},

@@ -10,10 +10,34 @@ import (
 	"github.com/shopspring/decimal"
 )
 
+// BreakCode is the stored kind of a break.
+type BreakCode string
+
+// The kinds of break.
+const (
+	// Quantity is a holding of the book's that the broker counts differently.
+	Quantity BreakCode = "quantity"
+	// Foreign is a position that the book has no part in.
+	Foreign BreakCode = "foreign"
+	// ListedTwice has more than one row at the broker.
+	ListedTwice BreakCode = "listed_twice"
+	// PendingAction is a corporate action whose shares or cash have not arrived.
+	PendingAction BreakCode = "action"
+	// Jump is a price that has moved as a split would move it, though none is reported.
+	Jump BreakCode = "jump"
+)
+
+// Cause is the kind of a break, and the words for it.
+type Cause struct {
+	Code BreakCode
+	Text string
+}
+
 // Break is a symbol on which the ledger and the broker disagree.
 type Break struct {
 	Symbol               string
 	StoredQty, BrokerQty decimal.Decimal
+	Code                 BreakCode
 	Cause                string
 	OpenedAt             time.Time
 }
@@ -28,7 +52,7 @@ const closeBreak = `
 // Breaks returns the open breaks, sorted by symbol.
 func (b *Book) Breaks(ctx context.Context) ([]Break, error) {
 	return list[Break](ctx, b, "read breaks", `
-		SELECT symbol, stored_qty, broker_qty, cause, opened_at
+		SELECT symbol, stored_qty, broker_qty, code, cause, opened_at
 		FROM trpd_data.breaks WHERE book = $1 AND closed_at IS NULL ORDER BY symbol COLLATE "C"`)
 }
 
@@ -54,12 +78,11 @@ func (w *Writer) SetBreaks(ctx context.Context, found []Break, at time.Time) err
 	}
 	for _, k := range found {
 		batch.Queue(`
-			INSERT INTO trpd_data.breaks AS k (book, symbol, stored_qty, broker_qty, cause, opened_at)
-			    VALUES ($1, $2, $3, $4, $5, $6)
-			ON CONFLICT (book, symbol) WHERE closed_at IS NULL DO UPDATE SET stored_qty = $3, broker_qty = $4, cause =
-			    $5
+			INSERT INTO trpd_data.breaks AS k (book, symbol, stored_qty, broker_qty, cause, code, opened_at)
+			VALUES ($1, $2, $3, $4, $5, $6, $7) ON CONFLICT (book, symbol) WHERE closed_at IS NULL
+			DO UPDATE SET stored_qty = $3, broker_qty = $4, cause = $5, code = $6
 			WHERE (k.stored_qty, k.broker_qty, k.cause) <> ($3, $4, $5)`,
-			w.name, storable(k.Symbol), k.StoredQty, k.BrokerQty, storable(k.Cause), at)
+			w.name, storable(k.Symbol), k.StoredQty, k.BrokerQty, storable(k.Cause), k.Code, at)
 		if !has(open, k) {
 			events = append(events, Event{At: at, Kind: "break", Symbol: k.Symbol, Message: k.String(), Alert: true})
 		}

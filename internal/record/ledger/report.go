@@ -9,28 +9,28 @@ import (
 	"github.com/trpd/trpd/internal/portfolio"
 )
 
-// Footing is where a rebalance's plan started from.
-type Footing struct {
+// OpeningBalance is where a rebalance's plan started from.
+type OpeningBalance struct {
 	RunID, InputID int64
 	Equity         decimal.Decimal
 	// BorrowBps is what the built-in broker charged for shorts. It is 0 with any other.
 	BorrowBps float64
 }
 
-// Footings returns, by run, the footing of each rebalance that came to a plan on the trading days
+// OpeningBalances returns, by run, the opening balance of each rebalance that came to a plan on the trading days
 // from from to to, inclusive.
-func (b *Book) Footings(ctx context.Context, from, to string) (map[int64]Footing, error) {
-	rows, err := list[Footing](ctx, b, "read plans", `
+func (b *Book) OpeningBalances(ctx context.Context, from, to string) (map[int64]OpeningBalance, error) {
+	rows, err := list[OpeningBalance](ctx, b, "read plans", `
 		SELECT id AS run_id, input_id, (account->>'equity')::numeric AS equity,
 		       coalesce(CASE WHEN settings->'broker'->>'kind' = 'paper' THEN (settings->'paper'->>'borrow_bps')::float8
 		    END, 0) AS borrow_bps
 		FROM trpd_data.runs
 		WHERE book = $1 AND input_id IS NOT NULL AND trading_day BETWEEN $2::text::date AND $3::text::date`, from, to)
-	footings := make(map[int64]Footing, len(rows))
+	balances := make(map[int64]OpeningBalance, len(rows))
 	for _, f := range rows {
-		footings[f.RunID] = f
+		balances[f.RunID] = f
 	}
-	return footings, err
+	return balances, err
 }
 
 // Line is a target and its fills as floats, for statistics over millions of them.
@@ -72,7 +72,7 @@ type PastBreak struct {
 // BreaksBetween returns the breaks that were open at any time from from to before to, oldest first.
 func (b *Book) BreaksBetween(ctx context.Context, from, to time.Time) ([]PastBreak, error) {
 	return list[PastBreak](ctx, b, "read breaks", `
-		SELECT symbol, stored_qty, broker_qty, cause, opened_at, closed_at, coalesce(resolution, '') AS resolution
+		SELECT symbol, stored_qty, broker_qty, code, cause, opened_at, closed_at, coalesce(resolution, '') AS resolution
 		FROM trpd_data.breaks WHERE book = $1 AND opened_at < $3 AND coalesce(closed_at >= $2, true) ORDER BY id`,
 		from, to)
 }

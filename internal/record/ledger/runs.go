@@ -63,12 +63,14 @@ type Run struct {
 	StartedAt  time.Time
 	FinishedAt *time.Time
 	// Began is true once the plan has been cleared to trade.
-	Began       bool
-	Fingerprint string
-	Token       string
-	Version     string
-	Notes       []string
-	Capital     decimal.Decimal
+	Began bool
+	// StoppedByHand says that the person who started an interrupted run has stopped it.
+	StoppedByHand bool
+	Fingerprint   string
+	Token         string
+	Version       string
+	Notes         []string
+	Capital       decimal.Decimal
 	// Gross, Net and Turnover are the plan's, as shares of capital.
 	Gross, Net, Turnover float64
 	ExpiresAt            *time.Time
@@ -83,7 +85,7 @@ func (b *Book) runs(ctx context.Context, condition string, args ...any) ([]Run, 
 	return list[Run](ctx, b, "read runs", `
 		SELECT id, kind, status, message, method, to_char(trading_day, 'YYYY-MM-DD') AS trading_day, slot, as_of,
 		    started_at, finished_at, began, fingerprint, token, version, notes, capital, gross, net, turnover,
-		    expires_at, approved_by, planned, traded, slippage, commission, orders
+		    expires_at, approved_by, planned, traded, slippage, commission, orders, stopped_by_hand
 		FROM trpd_data.runs WHERE book = $1 `+condition, args...)
 }
 
@@ -172,8 +174,9 @@ func (w *Writer) Finish(
 	message = storable(message)
 	err := w.transact(ctx, "finish the run", func(ctx context.Context, tx pgx.Tx) error {
 		var batch pgx.Batch
-		batch.Queue(`UPDATE trpd_data.runs SET status = $2, message = $3, finished_at = $4 WHERE id = $1`,
-			r.ID, status, message, at)
+		batch.Queue(`
+			UPDATE trpd_data.runs SET status = $2, message = $3, finished_at = $4, stopped_by_hand = $5 WHERE id = $1`,
+			r.ID, status, message, at, r.StoppedByHand && status == Interrupted)
 		batch.Queue(`
 			UPDATE trpd_data.orders o SET status = 'skipped',
 			    detail = coalesce(($3::text[])[array_position($2::text[], o.symbol)], $4)

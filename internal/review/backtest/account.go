@@ -118,6 +118,7 @@ func (a *account) hold(column int, h holding) {
 func (a *account) view(book *plan.Weights) portfolio.Account {
 	equity := a.equity()
 	v := portfolio.Account{
+		PaperCosts: true, Rules: portfolio.CurrentRules(), Locked: map[string]portfolio.Lock{},
 		Equity: equity, Multiplier: a.multiplier,
 		BuyingPower: decimal.Max(equity.Mul(a.multiplier).Sub(a.long).Sub(a.short), decimal.Zero),
 		CanShort:    a.multiplier.IntPart() > 1 && !equity.LessThan(minShortEquity),

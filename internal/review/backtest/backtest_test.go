@@ -128,7 +128,7 @@ func TestRun_KeepsToThePriceCollar(t *testing.T) {
 		t.Errorf("got %s", got)
 	}
 	checkNote(t, r.Notes, "limits.price_collar allows: B (2024-01-05)")
-	checkNote(t, r.Notes, "not rebalanced: 2 of 2 prices moved further")
+	checkNote(t, r.Notes, "not rebalanced: 2 of 2 current prices are further")
 }
 
 func TestRun_EndsWithTheAccount(t *testing.T) {

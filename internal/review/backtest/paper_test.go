@@ -89,6 +89,7 @@ func (d *desk) account() portfolio.Account {
 	ctx, symbols := d.t.Context(), d.data.Prices.Symbols
 	b := must[broker.Account](d.t)(d.Account(ctx))
 	a := portfolio.Account{
+		PaperCosts: true, Rules: portfolio.CurrentRules(), Locked: map[string]portfolio.Lock{},
 		Equity: b.Equity, BuyingPower: b.BuyingPower, Multiplier: b.Multiplier, CanShort: b.CanShort,
 		Positions: map[string]decimal.Decimal{}, Prices: map[string]decimal.Decimal{},
 		Marks: map[string]decimal.Decimal{}, Assets: must[map[string]broker.Asset](d.t)(d.Assets(ctx, symbols)),

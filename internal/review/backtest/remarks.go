@@ -12,6 +12,7 @@ import (
 	"github.com/trpd/trpd/internal/calendar"
 	"github.com/trpd/trpd/internal/clock"
 	"github.com/trpd/trpd/internal/review/measure"
+	"github.com/trpd/trpd/internal/trade/guard"
 	"github.com/trpd/trpd/internal/view/render"
 	"github.com/trpd/trpd/signals"
 )
@@ -88,11 +89,7 @@ func (w *walk) staleFeed(d day) (last time.Time, stale bool) {
 	}
 	later, _ := slices.BinarySearchFunc(w.Data.History.Dates, d.date, time.Time.Compare)
 	last = w.Data.History.Dates[later-1]
-	limit := w.Settings.Signals.MaxAge
-	if limit.Duration > 0 {
-		return last, d.date.Sub(last) > limit.Duration
-	}
-	return last, calendar.DaysBetween(last, d.date) > limit.TradingDays
+	return last, guard.Stale(last, calendar.LastSession(d.date).Close, w.Settings.Signals.MaxAge)
 }
 
 // halts says when the loss limits would first have halted a live book. A backtest trades on.

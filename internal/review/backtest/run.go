@@ -3,7 +3,6 @@ package backtest
 import (
 	"context"
 	"fmt"
-	"maps"
 	"math"
 	"slices"
 
@@ -13,9 +12,9 @@ import (
 	"github.com/trpd/trpd/internal/fault"
 	"github.com/trpd/trpd/internal/money"
 	"github.com/trpd/trpd/internal/review/measure"
+	"github.com/trpd/trpd/internal/trade/guard"
 	"github.com/trpd/trpd/internal/trade/plan"
 	"github.com/trpd/trpd/internal/view/render"
-	"github.com/trpd/trpd/risk"
 )
 
 // run takes one account through a walk, and writes its result.
@@ -85,7 +84,8 @@ func (r *run) rebalance(d day, next book) error {
 		return err
 	}
 	before := r.account.view(weights)
-	if before.Locked, err = collar(before.Prices, weights, s.Limits.PriceCollar); err != nil {
+	collared, err := guard.Collar(&before, weights.Last, s.Limits.PriceCollar)
+	if err != nil {
 		return err
 	}
 	p, err := plan.Make(weights, before, s)
@@ -105,34 +105,13 @@ func (r *run) rebalance(d day, next book) error {
 	r.Orders += len(p.Trades)
 	r.Book = weights
 	if !r.Control {
-		r.remark(d, slices.Concat(weights.Notes, p.Notes), before.Locked)
+		r.remark(d, slices.Concat(weights.Notes, p.Notes), collared)
 	}
 	return nil
 }
 
-// collar locks, as a live run does, the symbols whose price is too far from their last close.
-func collar(quotes map[string]decimal.Decimal, w *plan.Weights, limit float64) (map[string]string, error) {
-	if limit == 0 {
-		return nil, nil
-	}
-	locked := map[string]string{}
-	for symbol, price := range quotes {
-		// Floats spare nearly every symbol the exact test.
-		if last := w.Last[symbol]; last > 0 && math.Abs(money.Float(price)-last) > 0.99*limit*last {
-			if err := (risk.Limits{PriceCollar: limit}).CheckPrice(price, money.Decimal(last)); err != nil {
-				locked[symbol] = err.Error()
-			}
-		}
-	}
-	if 2*len(locked) > len(quotes) {
-		return nil, fmt.Errorf("%d of %d prices moved further in a day than limits.price_collar allows",
-			len(locked), len(quotes))
-	}
-	return locked, nil
-}
-
-// shown takes the zoom out of dollars or shares.
-func (r *run) shown(d decimal.Decimal) decimal.Decimal { return d.Shift(-r.walk.zoom) }
+// shown undoes the magnification of dollars or shares.
+func (r *run) shown(d decimal.Decimal) decimal.Decimal { return d.Shift(-r.walk.magnitude) }
 
 func (r *run) record(d day) {
 	a := r.account
@@ -145,7 +124,7 @@ func (r *run) record(d day) {
 		value, equity = 0, math.NaN()
 	}
 	r.Curve.Days, r.Curve.Values = append(r.Curve.Days, d.date),
-		append(r.Curve.Values, value/math.Pow10(int(r.walk.zoom)))
+		append(r.Curve.Values, value/math.Pow10(int(r.walk.magnitude)))
 	r.Gross, r.Net = append(r.Gross, (long+short)/equity), append(r.Net, (long-short)/equity)
 }
 
@@ -167,10 +146,10 @@ func (r *run) finish() *Result {
 }
 
 // remark keeps what the planner and the guards had to say of a rebalance.
-func (r *run) remark(d day, notes []string, locked map[string]string) {
+func (r *run) remark(d day, notes []string, locked []string) {
 	if len(locked) > 0 {
 		r.remarks.planner.add(d, "locked for moving further in a day than limits.price_collar allows: "+
-			render.FirstFew(slices.Sorted(maps.Keys(locked))))
+			render.FirstFew(locked))
 	}
 	for _, note := range notes {
 		if !slices.Contains(r.walk.read, note) {

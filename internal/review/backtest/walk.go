@@ -30,8 +30,8 @@ type walk struct {
 	// read are the remarks from reading the data, which every book repeats.
 	read         []string
 	frictionless bool
-	// zoom is the power of ten by which the account is larger than it is shown.
-	zoom      int32
+	// magnitude is the power of ten by which the account is larger than it is shown.
+	magnitude int32
 	keepFills bool
 }
 
@@ -67,24 +67,23 @@ func newWalks(cases []Case, o Options) ([]*walk, error) {
 		if w.usesFeed() {
 			w.read = append(w.read, w.Data.History.Notes...)
 		}
-		w.Settings, w.zoom = simulated(*w.Settings, o.Frictionless)
+		w.Settings, w.magnitude = simulated(*w.Settings, o.Frictionless)
 	}
 	return walks, nil
 }
 
 // simulated returns the settings of an account at the paper broker. Without friction the account is
-// zoomed to over $10¹¹, where a share is too small to matter, so that one planner serves both.
-func simulated(s config.Settings, frictionless bool) (_ *config.Settings, zoom int32) {
-	s.Broker.Kind = "paper"
+// magnified to over $10¹¹, where a share is too small to matter, so that one planner serves both.
+func simulated(s config.Settings, frictionless bool) (_ *config.Settings, magnitude int32) {
 	if !frictionless {
 		return &s, 0
 	}
-	zoom = 11 - int32(math.Floor(math.Log10(money.Float(s.Paper.Cash))))
-	s.Paper = config.Paper{Cash: s.Paper.Cash.Shift(zoom), Multiplier: math.MaxInt32}
-	s.Book.Capital = s.Book.Capital.Shift(zoom)
+	magnitude = 11 - int32(math.Floor(math.Log10(money.Float(s.Paper.Cash))))
+	s.Paper = config.Paper{Cash: s.Paper.Cash.Shift(magnitude), Multiplier: math.MaxInt32}
+	s.Book.Capital = s.Book.Capital.Shift(magnitude)
 	s.Execution.Band, s.Execution.MinNotional, s.Execution.Fractional = 0, decimal.Zero, false
 	s.Limits.PriceCollar = 0
-	return &s, zoom
+	return &s, magnitude
 }
 
 // prices returns a symbol's close on each day, carried over gaps, or nil if the first is missing.
@@ -109,7 +108,7 @@ func (w *walk) holdBenchmark() *Result {
 		return nil
 	}
 	r := &Result{Method: w.Settings.Backtest.Benchmark, Turnover: math.NaN()}
-	cash := money.Float(w.Settings.Paper.Cash.Shift(-w.zoom))
+	cash := money.Float(w.Settings.Paper.Cash.Shift(-w.magnitude))
 	for i, d := range w.days {
 		r.Curve.Days, r.Curve.Values = append(r.Curve.Days, d.date),
 			append(r.Curve.Values, cash*w.benchmark[i]/w.benchmark[0])

@@ -19,7 +19,7 @@ import (
 
 const (
 	// schemaVersion is that of the last migration. Opening the store on an older one would migrate it.
-	schemaVersion = 3
+	schemaVersion = 4
 	oldestServer  = 14
 	patience      = 10 * time.Second
 

@@ -11,7 +11,7 @@ import (
 	"github.com/trpd/trpd/config"
 	"github.com/trpd/trpd/internal/clock"
 	"github.com/trpd/trpd/internal/fault"
-	"github.com/trpd/trpd/internal/trade/cycle"
+	"github.com/trpd/trpd/internal/trade/guard"
 	"github.com/trpd/trpd/internal/view/render"
 	"github.com/trpd/trpd/signals"
 )
@@ -109,7 +109,7 @@ func (e *exam) checkFeed(feed *signals.Feed) (usable bool) {
 	detail := render.Count(len(feed.Values), "symbol")
 	if !feed.Date.IsZero() && (feed.Dated || e.AsOf.IsZero()) {
 		detail += ", of " + moment(feed.Date)
-		if cycle.TooOld(feed.Date, e.Clock.Now(), s.Signals.MaxAge) {
+		if guard.Stale(feed.Date, e.Clock.Now(), s.Signals.MaxAge) {
 			e.reject(name, fault.Stopped, fmt.Sprintf("%s: older than signals.max_age (%s)", detail, s.Signals.MaxAge),
 				"refresh the feed, or check a past day with --as-of")
 			return false
@@ -129,7 +129,7 @@ func (e *exam) checkPrices(p *signals.Prices) (usable bool) {
 	last, limit := p.Times[len(p.Times)-1], e.Settings.Prices.MaxAge
 	detail := fmt.Sprintf("%s, %s up to %s", render.Count(len(p.Symbols), "symbol"),
 		render.Count(len(p.Times), "row"), moment(last))
-	if cycle.TooOld(last, e.Clock.Now(), limit) {
+	if guard.Stale(last, e.Clock.Now(), limit) {
 		e.reject(name, fault.Stopped, fmt.Sprintf("%s: older than prices.max_age (%s)", detail, limit),
 			"refresh them, or check that day with --as-of "+render.Date(last).String())
 		return false

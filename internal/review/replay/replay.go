@@ -17,7 +17,6 @@ import (
 	"github.com/trpd/trpd/internal/portfolio"
 	"github.com/trpd/trpd/internal/record/ledger"
 	"github.com/trpd/trpd/internal/record/snapshot"
-	"github.com/trpd/trpd/internal/trade/cycle"
 	"github.com/trpd/trpd/internal/trade/plan"
 	"github.com/trpd/trpd/internal/view/render"
 	"github.com/trpd/trpd/topology"
@@ -88,7 +87,7 @@ func Run(ctx context.Context, book *ledger.Book, run ledger.Run, set []string) (
 		return nil, err
 	}
 	// Execution resizes the ledger's orders as they are repriced, so the plan's come from its goals.
-	r.Stored.Trades = cycle.Trades(r.Stored.Targets)
+	r.Stored.Trades = portfolio.Trades(r.Stored.Targets)
 
 	if len(set) > 0 {
 		if err := r.override(stored, set); err != nil {

@@ -80,7 +80,7 @@ func Build(ctx context.Context, book *ledger.Book, from, to time.Time, limits co
 	if r.Runs, err = book.RunsBetween(ctx, first, last); err != nil {
 		return nil, err
 	}
-	footings, err := book.Footings(ctx, first, last)
+	openings, err := book.OpeningBalances(ctx, first, last)
 	if err != nil {
 		return nil, err
 	}
@@ -99,7 +99,7 @@ func Build(ctx context.Context, book *ledger.Book, from, to time.Time, limits co
 			return nil, err
 		}
 		r.trace(marks)
-		if err := r.attribute(ctx, book, marks, footings); err != nil {
+		if err := r.attribute(ctx, book, marks, openings); err != nil {
 			return nil, err
 		}
 	}

@@ -41,12 +41,12 @@ type splits struct {
 }
 
 func newSplits(
-	book *ledger.Book, runs []ledger.Run, footings map[int64]ledger.Footing, adjustments []ledger.Adjustment,
+	book *ledger.Book, runs []ledger.Run, openings map[int64]ledger.OpeningBalance, adjustments []ledger.Adjustment,
 ) *splits {
 	s := &splits{book: book, restated: map[int]map[string]float64{}}
 	var first time.Time
 	for _, run := range runs {
-		if f, ok := footings[run.ID]; ok {
+		if f, ok := openings[run.ID]; ok {
 			if s.inputs = append(s.inputs, f.InputID); len(s.inputs) == 1 {
 				first = run.StartedAt
 			}

@@ -40,7 +40,7 @@ type walker struct {
 // attribute fills in the attribution, the ideal curve and the fill rate. The first of marks is
 // what the period starts from.
 func (r *Report) attribute(
-	ctx context.Context, book *ledger.Book, marks []ledger.Mark, footings map[int64]ledger.Footing,
+	ctx context.Context, book *ledger.Book, marks []ledger.Mark, openings map[int64]ledger.OpeningBalance,
 ) error {
 	opening := marks[0]
 	adjustments, err := book.Adjustments(ctx, opening.At)
@@ -49,11 +49,11 @@ func (r *Report) attribute(
 	}
 	w := &walker{
 		Report: r, book: book, last: opening, marks: marks[1:], accrued: clock.Day(opening.At),
-		splits: newSplits(book, r.Runs, footings, adjustments),
+		splits: newSplits(book, r.Runs, openings, adjustments),
 		leg:    leg{index: -1, start: opening.At, equity: opening.Equity, capital: capitalOf(opening)},
 	}
 	for _, run := range r.Runs {
-		footing, planned := footings[run.ID]
+		opening, planned := openings[run.ID]
 		if !planned && run.Kind != ledger.Flatten {
 			continue
 		}
@@ -62,7 +62,7 @@ func (r *Report) attribute(
 			return err
 		}
 		if planned {
-			err = w.plan(ctx, run, footing, lines)
+			err = w.plan(ctx, run, opening, lines)
 		} else {
 			w.flatten(lines)
 		}
@@ -91,7 +91,7 @@ func (w *walker) flatten(lines []ledger.Line) {
 }
 
 // plan ends the current leg at a plan's prices and equity, and starts that plan's.
-func (w *walker) plan(ctx context.Context, run ledger.Run, footing ledger.Footing, lines []ledger.Line) error {
+func (w *walker) plan(ctx context.Context, run ledger.Run, opening ledger.OpeningBalance, lines []ledger.Line) error {
 	// On a past day the clock stands still, so only its run tells a later mark from an earlier.
 	dollars, flows := w.settle(func(m ledger.Mark) bool { return !m.At.After(run.StartedAt) && m.RunID < run.ID })
 	// The mark that was taken just before the plan may have been thinned out since.
@@ -103,11 +103,11 @@ func (w *walker) plan(ctx context.Context, run ledger.Run, footing ledger.Footin
 			return err
 		}
 	}
-	w.link(dollars, rest, footing.Equity.Sub(w.leg.equity).Sub(flows), w.leg.capital)
+	w.link(dollars, rest, opening.Equity.Sub(w.leg.equity).Sub(flows), w.leg.capital)
 	w.Plans = append(w.Plans, Plan{RunID: run.ID, At: run.StartedAt, Ideal: w.Returns[Ideal], Realised: w.Realised})
 	w.leg = leg{
-		index: w.leg.index + 1, start: run.StartedAt, equity: footing.Equity, capital: run.Capital.InexactFloat64(),
-		borrowing: fill.Model{BorrowBps: footing.BorrowBps}, lines: lines,
+		index: w.leg.index + 1, start: run.StartedAt, equity: opening.Equity, capital: run.Capital.InexactFloat64(),
+		borrowing: fill.Model{BorrowBps: opening.BorrowBps}, lines: lines,
 	}
 	if !run.Began {
 		return nil

@@ -54,9 +54,9 @@ type Desk struct {
 	// Signals is the feed. It starts with the stocks long and short by turns.
 	Signals map[string]float64
 
-	tb       testing.TB
-	noSplits bool
-	random   *rand.Rand
+	tb     testing.TB
+	paper  bool
+	random *rand.Rand
 }
 
 // New returns a desk on its first day, with an empty ledger.
@@ -85,7 +85,7 @@ func New(tb testing.TB, o Options) *Desk {
 	d.Book = ledger.Open(d.Pool, d.Settings.Book.Name)
 	if sim := o.Alpaca; sim != nil {
 		d.Clock.Set(d.Today())
-		sim.Clock, d.noSplits = d.Clock, sim.Paper
+		sim.Clock, d.paper = d.Clock, sim.Paper
 		d.Sim = alpacasim.New(*sim)
 		d.Set("broker.kind=alpaca-paper")
 	}
@@ -151,10 +151,11 @@ func (d *Desk) Split(symbol string, before, after int64) {
 // Engine returns what a newly started process would have.
 func (d *Desk) Engine() *cycle.Engine {
 	e := &cycle.Engine{
-		Settings: d.Settings, Book: d.Book, Clock: d.Clock, Log: slog.New(slog.DiscardHandler), NoSplits: d.noSplits,
+		Settings: d.Settings, Book: d.Book, Clock: d.Clock, Log: slog.New(slog.DiscardHandler),
 	}
 	if d.Sim != nil {
 		b, err := alpaca.New(alpaca.Options{
+			Paper:      d.paper,
 			TradingURL: alpacasim.URL, DataURL: alpacasim.URL, KeyID: alpacasim.KeyID, SecretKey: alpacasim.SecretKey,
 			Clock: d.Clock, Transport: d.Sim,
 		})

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/trpd/trpd/internal/clock"
 	"github.com/trpd/trpd/internal/fault"
 	"github.com/trpd/trpd/internal/record/ledger"
 )
@@ -13,7 +14,7 @@ import (
 // Cancel withdraws the working orders that the book's state forbids, after a halt. A run in
 // progress does that itself, and Cancel waits for it. It returns the orders that are still open.
 func (e *Engine) Cancel(ctx context.Context) ([]*ledger.Order, error) {
-	_, err := e.urgently(ctx, cancelWait, func(ctx context.Context, s *session) error {
+	_, err := e.lockedToClose(ctx, cancelWait, func(ctx context.Context, s *session) error {
 		current, err := currentRun(ctx, s.ledger.Book)
 		if err != nil {
 			return err
@@ -40,7 +41,7 @@ func Approve(ctx context.Context, book *ledger.Book, id int64, by Operator, now 
 		return nil
 	case r.Status == ledger.AwaitingApproval || r.Status == ledger.Expired:
 		return fault.Stopped.Errorf("the time to approve run %d ran out at %s, and nothing was traded; "+
-			"trpd rebalance makes a new plan", id, stamp(*r.ExpiresAt))
+			"trpd rebalance makes a new plan", id, clock.Stamp(*r.ExpiresAt))
 	}
 	return fault.Stopped.Errorf("run %d is not waiting for approval: it is %s", id, r.Status)
 }

@@ -37,8 +37,6 @@ type Engine struct {
 	Version string
 	// AsOf says that Clock pretends to be at the close of a past day.
 	AsOf bool
-	// NoSplits says that the account never applies a split.
-	NoSplits bool
 	// Token makes the part of client order ids that differs between databases. Nil means at random.
 	Token func() string
 }
@@ -82,9 +80,9 @@ func (e *Engine) locked(
 	return e.hold(ctx, wait, false, f)
 }
 
-// urgently is locked for work that only cancels or closes, which must not wait for another book in
+// lockedToClose is locked for work that only cancels or closes, which must not wait for another book in
 // the same account, nor for the broker's clock.
-func (e *Engine) urgently(
+func (e *Engine) lockedToClose(
 	ctx context.Context, wait time.Duration, f func(context.Context, *session) error,
 ) (*Outcome, error) {
 	return e.hold(ctx, wait, true, f)
@@ -135,7 +133,7 @@ func (s *session) start(ctx context.Context, wait time.Duration, urgent bool) er
 	} else if err != nil {
 		return err
 	}
-	s.today = tradingDay(s.market.Now)
+	s.today = clock.Date(s.market.Now)
 	s.desk = &execute.Desk{
 		Ledger: s.ledger, Broker: s.Broker, Clock: s.Clock, Log: s.Log,
 		// Measured after the reply, the skew errs low, which only widens a listing of orders.
@@ -145,12 +143,11 @@ func (s *session) start(ctx context.Context, wait time.Duration, urgent bool) er
 	return nil
 }
 
-func tradingDay(t time.Time) string { return clock.Day(t).Format(time.DateOnly) }
+func (e *Engine) traits() broker.Traits { return broker.TraitsOf(e.Broker) }
 
 func (e *Engine) checker(book *ledger.Book) *reconcile.Checker {
 	return &reconcile.Checker{
 		Book: book, Broker: e.Broker, Clock: e.Clock, Log: e.Log, Lag: e.Settings.Broker.Lag,
-		NoSplits: e.NoSplits, LateSplits: e.NoSplits || e.Settings.Broker.Kind != "paper",
 	}
 }
 
@@ -176,7 +173,7 @@ func (s *session) measure(ctx context.Context, runID int64) error {
 func (e *Engine) newRun(kind string, slot *time.Time) *ledger.Run {
 	now := e.Clock.Now()
 	r := &ledger.Run{
-		Kind: kind, Status: ledger.Running, TradingDay: tradingDay(now), Slot: slot, AsOf: e.AsOf, StartedAt: now,
+		Kind: kind, Status: ledger.Running, TradingDay: clock.Date(now), Slot: slot, AsOf: e.AsOf, StartedAt: now,
 		Version: e.Version, Token: strings.ToLower(rand.Text()[:10]),
 	}
 	if e.Token != nil {
@@ -195,7 +192,7 @@ func (e *Engine) Record(
 	r := e.newRun(ledger.Rebalance, slot)
 	r.Status, r.Message, r.FinishedAt = status, message, &r.StartedAt
 	if slot != nil {
-		r.TradingDay = tradingDay(*slot)
+		r.TradingDay = clock.Date(*slot)
 	}
 	if err := e.Book.RecordRun(ctx, r); err != nil {
 		return nil, err

@@ -43,7 +43,7 @@ func (e *Engine) Flatten(ctx context.Context, symbols []string, by Operator) (*O
 			return &Outcome{}, err
 		}
 	}
-	out, err := e.urgently(ctx, lockWait, flatten)
+	out, err := e.lockedToClose(ctx, lockWait, flatten)
 	if !errors.Is(err, ledger.ErrLocked) {
 		return out, err
 	}
@@ -56,7 +56,7 @@ func (e *Engine) Flatten(ctx context.Context, symbols []string, by Operator) (*O
 		return out, err
 	}
 	e.Log.Info("waiting for another trpd process to let go of the book")
-	return e.urgently(ctx, handOver, flatten)
+	return e.lockedToClose(ctx, handOver, flatten)
 }
 
 // CheckTraded fails for a book that has never held anything, which to an operator in a hurry most
@@ -133,13 +133,13 @@ func (s *session) closeOut(ctx context.Context, symbols []string, by Operator) e
 		RunID: r.ID, Message: message, Alert: true}); err != nil {
 		return err
 	}
-	return s.execute(ctx, s.newWork(r, p.Targets, account.Locked, s.Settings))
+	return s.execute(ctx, s.newWork(r, p.Targets, p.Trades, account.Locked, s.Settings))
 }
 
 // closingPlan takes the symbols, or all, to zero. Of a symbol with a break it closes only the
 // shares that both sides agree on.
 func (s *session) closingPlan(ctx context.Context, symbols []string) (*plan.Plan, portfolio.Account, error) {
-	account := portfolio.Account{Positions: map[string]decimal.Decimal{}, Locked: map[string]string{}}
+	account := portfolio.Account{Positions: map[string]decimal.Decimal{}, Locked: map[string]portfolio.Lock{}}
 	holdings, err := s.ledger.Holdings(ctx)
 	if err != nil {
 		return nil, account, err
@@ -154,8 +154,8 @@ func (s *session) closingPlan(ctx context.Context, symbols []string) (*plan.Plan
 			!slices.ContainsFunc(holdings, func(h ledger.Holding) bool { return h.Symbol == o.Symbol })
 		if unheld && among(symbols, o.Symbol) {
 			holdings = append(holdings, ledger.Holding{Symbol: o.Symbol})
-			account.Locked[o.Symbol] = fmt.Sprintf("an order of run %d is still %s, and may yet open a position",
-				o.RunID, o.Status)
+			account.Locked[o.Symbol] = portfolio.Lock{Code: portfolio.OpenOrder,
+				Detail: fmt.Sprintf("an order of run %d is still %s, and may yet open a position", o.RunID, o.Status)}
 		}
 		busy[o.Symbol] = true
 	}
@@ -183,7 +183,7 @@ func (s *session) closingPlan(ctx context.Context, symbols []string) (*plan.Plan
 			account.Positions[h.Symbol] = h.Qty
 		}
 	}
-	p.Trades = Trades(p.Targets)
+	p.Trades = portfolio.Trades(p.Targets)
 	return p, account, nil
 }
 

@@ -11,15 +11,12 @@ import (
 	"github.com/shopspring/decimal"
 
 	"github.com/trpd/trpd/broker"
-	"github.com/trpd/trpd/config"
-	"github.com/trpd/trpd/internal/calendar"
 	"github.com/trpd/trpd/internal/clock"
 	"github.com/trpd/trpd/internal/fault"
 	"github.com/trpd/trpd/internal/record/ledger"
+	"github.com/trpd/trpd/internal/trade/guard"
 	"github.com/trpd/trpd/internal/trade/plan"
 	"github.com/trpd/trpd/internal/view/render"
-	"github.com/trpd/trpd/risk"
-	"github.com/trpd/trpd/signals"
 )
 
 const (
@@ -31,8 +28,7 @@ const (
 
 // checkAccount holds the keys to the account that the settings name.
 func (e *Engine) checkAccount(account broker.Account) error {
-	if b := e.Settings.Broker; b.Kind != "paper" && (b.Account != "" || b.Kind == "alpaca-live") &&
-		b.Account != account.ID {
+	if b := e.Settings.Broker; !e.traits().InProcess && b.Account != "" && b.Account != account.ID {
 		return fault.Input.Errorf("broker.account is %q, but the keys belong to account %s; correct one or the other",
 			b.Account, account.ID)
 	}
@@ -48,18 +44,18 @@ func (e *Engine) checkInputs(ctx context.Context, book *ledger.Book, in *Inputs,
 	if feed := in.Reading.Feed; feed != nil && !feed.Date.IsZero() && (feed.Dated || !e.AsOf) {
 		if !e.AsOf && feed.Date.After(now.Add(futureSlack)) {
 			return fault.Stopped.Errorf("the signals are dated %s, which is in the future; "+
-				"check the feed's dates and this machine's clock", stamp(feed.Date))
+				"check the feed's dates and this machine's clock", clock.Stamp(feed.Date))
 		}
-		if TooOld(feed.Date, now, s.Signals.MaxAge) {
+		if guard.Stale(feed.Date, now, s.Signals.MaxAge) {
 			return fault.Stopped.Errorf("the signals, of %s, are older than signals.max_age (%s); refresh the feed, "+
 				"or trade a past day on paper with --as-of",
-				stamp(feed.Date), s.Signals.MaxAge)
+				clock.Stamp(feed.Date), s.Signals.MaxAge)
 		}
 	}
-	if last := in.Weights.AsOf; TooOld(last, now, s.Prices.MaxAge) {
+	if last := in.Weights.AsOf; guard.Stale(last, now, s.Prices.MaxAge) {
 		return fault.Stopped.Errorf("the prices end on %s, which is older than prices.max_age (%s); refresh them, "+
 			"or trade that day on paper with --as-of %s",
-			stamp(last), s.Prices.MaxAge, tradingDay(last))
+			clock.Stamp(last), s.Prices.MaxAge, clock.Date(last))
 	}
 	before, err := book.LastFeed(ctx)
 	if err != nil {
@@ -80,37 +76,19 @@ func (e *Engine) checkInputs(ctx context.Context, book *ledger.Book, in *Inputs,
 	return nil
 }
 
-// TooOld reports whether data of time t is stale. A date without a time stands for that day's close.
-func TooOld(t, now time.Time, limit config.Age) bool {
-	if limit.Duration == 0 {
-		return calendar.DaysBetween(t, now) > limit.TradingDays
-	}
-	if t.Equal(clock.Day(t)) {
-		t = t.Add(16 * time.Hour)
-	}
-	return now.Sub(t) > limit.Duration
-}
-
-func stamp(t time.Time) string {
-	if t.Equal(clock.Day(t)) {
-		return tradingDay(t)
-	}
-	return t.In(clock.NewYork).Format("2006-01-02 15:04 MST")
-}
-
 // checkMarket refuses to trade when an order would wait for the next session, or be refused.
 func (e *Engine) checkMarket(market broker.Clock, style string, account broker.Account) error {
 	switch {
-	case !market.Open && e.Settings.Broker.Kind == "paper":
+	case !market.Open && e.traits().InProcess:
 		return fault.Stopped.Errorf("the market is closed until %s; on paper, trade a past day with --as-of, "+
 			"or at any hour with --set paper.always_open=true",
-			stamp(market.NextOpen))
+			clock.Stamp(market.NextOpen))
 	case !market.Open:
-		return fault.Stopped.Errorf("the market is closed until %s", stamp(market.NextOpen))
+		return fault.Stopped.Errorf("the market is closed until %s", clock.Stamp(market.NextOpen))
 	case style == "close" && market.NextClose.Sub(market.Now) <= auctionCutoff:
 		return fault.Stopped.Errorf(
 			"the closing auction takes no orders after %s; start earlier, or choose another execution.style",
-			stamp(market.NextClose.Add(-auctionCutoff)))
+			clock.Stamp(market.NextClose.Add(-auctionCutoff)))
 	case account.Blocked != "":
 		return fault.Stopped.Errorf("the broker takes no orders for this account: %s", account.Blocked)
 	}
@@ -126,26 +104,10 @@ func checkControl(c ledger.Control) error {
 		ledger.ErrHalted, c.Actor, cmp.Or(c.Reason, "no reason given"))
 }
 
-// limitsFor fills in the limits that follow from the book's leverage and capital unless set.
-func limitsFor(l config.Limits, leverage float64, capital decimal.Decimal) risk.Limits {
-	gross := cmp.Or(l.MaxGross, 1.25*leverage)
-	limits := risk.Limits{
-		MaxGross: gross, MaxNet: cmp.Or(l.MaxNet, gross), MaxTurnover: cmp.Or(l.MaxTurnover, 2*gross),
-		MaxOrderNotional: l.MaxOrderNotional, PriceCollar: l.PriceCollar,
-	}
-	if limits.MaxOrderNotional.IsZero() {
-		limits.MaxOrderNotional = capital.Mul(decimal.NewFromFloat(gross))
-	}
-	for _, symbol := range l.Restricted {
-		limits.Restricted = append(limits.Restricted, signals.Symbol(symbol))
-	}
-	return limits
-}
-
 // checkPlan tests a plan's trades against the limits, from the positions and not from the planner's
 // own sums. A book that is over a limit may still be reduced.
 func (e *Engine) checkPlan(p *plan.Plan, positions map[string]decimal.Decimal) error {
-	limits := limitsFor(e.Settings.Limits, e.Settings.Risk.Leverage, p.Capital)
+	limits := guard.Limits(e.Settings.Limits, e.Settings.Risk.Leverage, p.Capital)
 	parts := decimal.NewFromInt(1)
 	if e.Settings.Execution.Style == "twap" {
 		parts = decimal.NewFromInt(int64(e.Settings.Execution.Slices))

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/trpd/trpd/broker"
+	"github.com/trpd/trpd/internal/clock"
 	"github.com/trpd/trpd/internal/fault"
 	"github.com/trpd/trpd/internal/record/ledger"
 )
@@ -29,8 +30,8 @@ func (e *Engine) checkOrder(ctx context.Context, book *ledger.Book, current ledg
 		why = "has already traded on " + current.TradingDay + ", after the as-of date"
 	case current.ID != 0 && !current.AsOf:
 		why = "trades in the present, and so takes no as-of date"
-	case err == nil && tradingDay(mark.At) > today:
-		why = "has been marked on " + tradingDay(mark.At) + ", after the as-of date"
+	case err == nil && clock.Date(mark.At) > today:
+		why = "has been marked on " + clock.Date(mark.At) + ", after the as-of date"
 	default:
 		return nil
 	}
@@ -58,7 +59,7 @@ func (e *Engine) checkPresent(ctx context.Context, in *Inputs) error {
 // yetToTradeNow reports whether an engine of the present has a paper book with no plan of the
 // present, and whether that book has traded a past day.
 func (e *Engine) yetToTradeNow(ctx context.Context) (yet, inPast bool, err error) {
-	if e.AsOf || e.Settings.Broker.Kind != "paper" {
+	if e.AsOf || !e.traits().InProcess {
 		return false, false, nil
 	}
 	current, err := currentRun(ctx, e.Book)

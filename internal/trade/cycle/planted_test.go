@@ -36,11 +36,11 @@ var plantedBugs = []struct{ name, file, right, wrong string }{
 	},
 	{
 		"a break does not lock its symbol", "internal/trade/reconcile/breaks.go",
-		`x.Locked[symbol] = "break: " + k.String()`, "",
+		"x.Locked[symbol] = portfolio.Lock{Code: portfolio.Broken, Detail: k.String()}", "",
 	},
 	{
 		"a split is booked twice", "internal/trade/reconcile/actions.go",
-		"return a.ActionID == action.ID || ", "return ",
+		"return a.ActionID == action.ID ||", "return false ||",
 	},
 }
 

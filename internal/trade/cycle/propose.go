@@ -11,19 +11,12 @@ import (
 	"github.com/shopspring/decimal"
 
 	"github.com/trpd/trpd/broker"
-	"github.com/trpd/trpd/internal/fault"
+	"github.com/trpd/trpd/internal/clock"
 	"github.com/trpd/trpd/internal/portfolio"
 	"github.com/trpd/trpd/internal/record/ledger"
+	"github.com/trpd/trpd/internal/trade/guard"
 	"github.com/trpd/trpd/internal/trade/plan"
 	"github.com/trpd/trpd/internal/trade/reconcile"
-	"github.com/trpd/trpd/internal/view/render"
-	"github.com/trpd/trpd/risk"
-)
-
-// How the reasons start for the locks that planning sets, as against reconciliation.
-const (
-	lockCollar  = "far from its last close: "
-	lockRenamed = "the feed still calls it "
 )
 
 // Proposal is a plan, and what it was made from.
@@ -47,6 +40,7 @@ func (e *Engine) propose(
 	}
 	a := state.Account
 	p := &Proposal{Account: portfolio.Account{
+		PaperCosts: e.traits().InProcess, Rules: portfolio.CurrentRules(),
 		Equity: a.Equity, BuyingPower: a.BuyingPower, Multiplier: a.Multiplier, CanShort: a.CanShort,
 		ReduceOnly: control == ledger.ReduceOnly, Locked: lockedSymbols(state, open, 0),
 		Positions: map[string]decimal.Decimal{}, Prices: map[string]decimal.Decimal{},
@@ -69,14 +63,14 @@ func (e *Engine) propose(
 		return nil, err
 	}
 	p.quotedAt = e.Clock.Now()
-	if err := e.collar(p, in.Weights); err != nil {
-		return nil, err
-	}
 	if err := e.holdRenamed(ctx, book, p, in); err != nil {
 		return nil, err
 	}
 	for symbol, quote := range p.quotes {
 		p.Account.Prices[symbol] = quote.Price
+	}
+	if _, err := guard.Collar(&p.Account, in.Weights.Last, e.Settings.Limits.PriceCollar); err != nil {
+		return nil, err
 	}
 	for symbol, position := range state.Positions {
 		p.Account.Positions[symbol], p.Account.Marks[symbol] = position.Qty, position.Price
@@ -96,37 +90,15 @@ func (e *Engine) propose(
 
 // lockedSymbols adds, to the reconciliation's locks, the symbols with an open order that the run
 // with the given id is not going to follow.
-func lockedSymbols(state *reconcile.State, open []*ledger.Order, runID int64) map[string]string {
+func lockedSymbols(state *reconcile.State, open []*ledger.Order, runID int64) map[string]portfolio.Lock {
 	locked := maps.Clone(state.Locked)
 	for _, o := range open {
 		if o.RunID != runID || o.Status == ledger.Void {
-			locked[o.Symbol] = fmt.Sprintf("an order of run %d is still %s", o.RunID, o.Status)
+			locked[o.Symbol] = portfolio.Lock{Code: portfolio.OpenOrder,
+				Detail: fmt.Sprintf("an order of run %d is still %s", o.RunID, o.Status)}
 		}
 	}
 	return locked
-}
-
-// collar locks the symbols whose current price is too far from their last close to be believed.
-func (e *Engine) collar(p *Proposal, w *plan.Weights) error {
-	limits := risk.Limits{PriceCollar: e.Settings.Limits.PriceCollar}
-	var outside []string
-	for symbol, quote := range p.quotes {
-		last := w.Last[symbol]
-		if last <= 0 || p.Account.Locked[symbol] != "" {
-			continue
-		}
-		if err := limits.CheckPrice(quote.Price, decimal.NewFromFloat(last)); err != nil {
-			p.Account.Locked[symbol] = lockCollar + err.Error()
-			outside = append(outside, symbol)
-		}
-	}
-	if 2*len(outside) > len(p.quotes) {
-		slices.Sort(outside)
-		return fault.Stopped.Errorf("%d of %d current prices are further from the last close than "+
-			"limits.price_collar allows (%s); check the price history",
-			len(outside), len(p.quotes), render.FirstFew(outside))
-	}
-	return nil
 }
 
 // holdRenamed keeps a renamed holding from being sold because the feed still uses its old name.
@@ -134,7 +106,7 @@ func (e *Engine) holdRenamed(ctx context.Context, book *ledger.Book, p *Proposal
 	adjustments, err := book.Adjustments(ctx, e.Clock.Now().AddDate(-1, 0, 0))
 	for _, a := range adjustments {
 		if in.named[a.Origin] && !in.named[a.Symbol] && !p.Account.Assets[a.Origin].Tradable {
-			p.Account.Locked[a.Symbol] = lockRenamed + a.Origin
+			p.Account.Locked[a.Symbol] = portfolio.Lock{Code: portfolio.Renamed, Detail: a.Origin}
 		}
 	}
 	return err
@@ -170,7 +142,7 @@ func (e *Engine) Preview(ctx context.Context, in *Inputs) (*Preview, error) {
 	current, err := currentRun(ctx, e.Book)
 	control, controlErr := e.Book.Control(ctx)
 	if err := errors.Join(e.checkAccount(state.Account), bound, err, controlErr,
-		e.checkOrder(ctx, e.Book, current, tradingDay(market.Now))); err != nil {
+		e.checkOrder(ctx, e.Book, current, clock.Date(market.Now))); err != nil {
 		return nil, err
 	}
 	p, err := e.propose(ctx, e.Book, in, state, open, control.State)
@@ -194,7 +166,7 @@ func (e *Engine) Preview(ctx context.Context, in *Inputs) (*Preview, error) {
 	if err != nil {
 		return nil, err
 	}
-	prior, err := sameInputs(ctx, e.Book, tradingDay(market.Now), fingerprint)
+	prior, err := sameInputs(ctx, e.Book, clock.Date(market.Now), fingerprint)
 	if overtaken := checkOvertaken(prior, current); overtaken != nil {
 		preview.Remarks = append(preview.Remarks, overtaken.Error())
 	} else if prior != nil && prior.Began && len(p.Trades) > 0 {

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/trpd/trpd/internal/clock"
 	"github.com/trpd/trpd/internal/fault"
 	"github.com/trpd/trpd/internal/record/ledger"
 )
@@ -140,23 +141,16 @@ func checkOvertaken(prior *ledger.Run, current ledger.Run) error {
 
 // repeat deals with a run that had the same inputs, and reports false if a new plan is called for.
 func (s *session) repeat(ctx context.Context, prior *ledger.Run) (bool, error) {
-	switch prior.Status {
-	case ledger.Done:
-		s.out.Run, s.out.Resumed, s.out.Unchanged = prior, true, true
-		return true, nil
-	case ledger.AwaitingApproval:
+	w, c, err := s.reload(ctx, prior)
+	switch {
+	case err != nil || c != finishIt && c != leaveIt:
+		return false, err
+	case c == leaveIt && prior.Status == ledger.AwaitingApproval:
 		s.out.Run, s.out.Resumed = prior, true
 		return true, fault.Stopped.Wrap(errors.New(prior.Message))
-	}
-	w, err := s.reload(ctx, prior)
-	if err != nil {
-		return true, err
-	}
-	if w.obsolete != "" {
-		if unfinished(prior) {
-			err = s.retire(ctx, prior, w.obsolete)
-		}
-		return false, err
+	case c == leaveIt:
+		s.out.Run, s.out.Resumed, s.out.Unchanged = prior, true, true
+		return true, nil
 	}
 	if prior.Began {
 		// Whoever runs it again may have chosen another way to finish.
@@ -186,7 +180,7 @@ func (s *session) plan(ctx context.Context, req Request, fingerprint string) err
 		r.Status, r.ExpiresAt = ledger.AwaitingApproval, new(s.wallTime().Add(s.Settings.Limits.ApprovalExpiry))
 		r.Message = fmt.Sprintf(
 			"a turnover of %.1f%% is above limits.approve_above_turnover; the plan waits for trpd approve until %s",
-			100*p.Turnover, stamp(*r.ExpiresAt))
+			100*p.Turnover, clock.Stamp(*r.ExpiresAt))
 	}
 	err = s.ledger.Commit(ctx, r, ledger.Proposal{
 		Settings: s.Settings.Snapshot(), Inputs: in.encoded, Account: p.Account, Targets: p.Targets,
@@ -202,7 +196,7 @@ func (s *session) plan(ctx context.Context, req Request, fingerprint string) err
 	case ledger.AwaitingApproval:
 		return fault.Stopped.Errorf("run %d: %s", r.ID, r.Message)
 	}
-	w := s.newWork(r, p.Targets, p.Account.Locked, s.Settings)
+	w := s.newWork(r, p.Targets, p.Trades, p.Account.Locked, s.Settings)
 	w.task.Quotes, w.task.QuotedAt = p.quotes, p.quotedAt
 	return s.execute(ctx, w)
 }

@@ -8,14 +8,9 @@ import (
 	"time"
 
 	"github.com/trpd/trpd/internal/calendar"
+	"github.com/trpd/trpd/internal/clock"
 	"github.com/trpd/trpd/internal/record/ledger"
 )
-
-// unfinished reports whether a run can still go on to trade without anyone asking again.
-func unfinished(r *ledger.Run) bool {
-	return slices.Contains(
-		[]ledger.RunStatus{ledger.Running, ledger.Interrupted, ledger.AwaitingApproval, ledger.Approved}, r.Status)
-}
 
 // recover ends the unfinished runs that are out of date or that keep does not accept, and settles
 // their orders, waiting up to patience. It returns the run that was kept, if any.
@@ -28,19 +23,12 @@ func (s *session) recover(
 	}
 	var kept *ledger.Run
 	for _, r := range slices.Backward(runs) {
-		switch {
-		case r.ExpiresAt != nil && !r.Began && !s.wallTime().Before(*r.ExpiresAt):
-			err = s.ledger.Finish(ctx, &r, ledger.Expired, "the time for approval ran out, and nothing was traded",
-				nil, s.Clock.Now())
-		case r.TradingDay != s.today:
-			err = s.retire(ctx, &r, "its trading day has passed")
-		case kept == nil && keep(&r):
-			kept = &r
-		default:
-			err = s.retire(ctx, &r, "a newer request has taken its place")
-		}
-		if err != nil {
+		now := s.situation()
+		now.superseded = kept != nil || !keep(&r)
+		if c, err := s.decide(ctx, &r, now); err != nil {
 			return nil, err
+		} else if c == finishIt || c == leaveIt {
+			kept = &r
 		}
 	}
 	var following int64
@@ -50,9 +38,21 @@ func (s *session) recover(
 	return kept, s.settle(ctx, following, patience)
 }
 
-func (s *session) retire(ctx context.Context, r *ledger.Run, why string) error {
-	s.Log.Warn("retiring an unfinished run", "run", r.ID, "reason", why)
-	return s.ledger.Finish(ctx, r, ledger.Retired, "left unfinished: "+why, nil, s.Clock.Now())
+func (s *session) situation() situation {
+	return situation{today: s.today, now: s.wallTime(), asked: !s.tending}
+}
+
+// decide is [decide], and ends the run if that is the decision.
+func (s *session) decide(ctx context.Context, r *ledger.Run, now situation) (c course, err error) {
+	c, why := decide(r, now)
+	switch c {
+	case retireIt:
+		s.Log.Warn("retiring an unfinished run", "run", r.ID, "reason", why)
+		err = s.ledger.Finish(ctx, r, ledger.Retired, "left unfinished: "+why, nil, s.Clock.Now())
+	case expireIt:
+		err = s.ledger.Finish(ctx, r, ledger.Expired, why, nil, s.Clock.Now())
+	}
+	return c, err
 }
 
 // settle brings the open orders up to date. It cancels them all, except a flatten's, and those of
@@ -97,14 +97,6 @@ func (e *Engine) Tend(ctx context.Context) (*Outcome, error) {
 	return e.locked(ctx, 0, func(ctx context.Context, s *session) error { return s.tend(ctx) })
 }
 
-const stoppedByHand = "told to stop; running again finishes the plan"
-
-// GoesOn reports whether [Engine.Tend] would carry on with an unfinished run. A person who stops a
-// run of their own does not mean it to.
-func GoesOn(r *ledger.Run) bool {
-	return r.Status != ledger.AwaitingApproval && (r.Status != ledger.Interrupted || r.Message != stoppedByHand)
-}
-
 func (s *session) tend(ctx context.Context) error {
 	s.tending = true
 	r, err := s.recover(ctx, func(*ledger.Run) bool { return true }, 0)
@@ -118,15 +110,12 @@ func (s *session) tend(ctx context.Context) error {
 	if err == nil && due {
 		err = s.state.Mark(ctx, s.ledger, 0, s.Settings)
 	}
-	if err != nil || r == nil || !GoesOn(r) {
+	if err != nil || r == nil {
 		return err
 	}
-	w, err := s.reload(ctx, r)
-	if err != nil {
+	w, c, err := s.reload(ctx, r)
+	if err != nil || c != finishIt {
 		return err
-	}
-	if w.obsolete != "" && !r.Began {
-		return s.retire(ctx, r, w.obsolete)
 	}
 	err = s.resume(ctx, w)
 	if w.started || r.Status == ledger.Approved || ctx.Err() != nil || errors.Is(err, ledger.ErrLost) {
@@ -147,5 +136,5 @@ func (s *session) markDue(ctx context.Context) (bool, error) {
 	if errors.Is(err, ledger.ErrNotFound) {
 		return true, nil
 	}
-	return s.market.Open || tradingDay(last.At) == s.today && calendar.At(last.At).Open, err
+	return s.market.Open || clock.Date(last.At) == s.today && calendar.At(last.At).Open, err
 }

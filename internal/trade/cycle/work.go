@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/shopspring/decimal"
 
@@ -14,6 +13,7 @@ import (
 	"github.com/trpd/trpd/internal/portfolio"
 	"github.com/trpd/trpd/internal/record/ledger"
 	"github.com/trpd/trpd/internal/trade/execute"
+	"github.com/trpd/trpd/internal/trade/guard"
 	"github.com/trpd/trpd/internal/trade/plan"
 	"github.com/trpd/trpd/internal/view/render"
 )
@@ -22,19 +22,18 @@ import (
 type work struct {
 	task execute.Task
 	// excluded gives the reason for each symbol that the plan had to leave as it was.
-	excluded map[string]string
-	// obsolete, if not empty, says why a new plan would serve better.
-	obsolete string
+	excluded map[string]portfolio.Lock
 	started  bool
 }
 
 // newWork prepares a plan that was made under the given settings. The limits are today's.
 func (s *session) newWork(
-	r *ledger.Run, targets []portfolio.Target, excluded map[string]string, made *config.Settings,
+	r *ledger.Run, targets []portfolio.Target, trades []portfolio.Trade,
+	excluded map[string]portfolio.Lock, made *config.Settings,
 ) *work {
 	w := &work{
 		excluded: excluded, task: execute.Task{
-			Run: r, Targets: targets, Execution: made.Execution, Locked: map[string]string{},
+			Run: r, Targets: targets, Trades: trades, Execution: made.Execution, Locked: map[string]portfolio.Lock{},
 		},
 	}
 	if s.market.Open {
@@ -45,9 +44,9 @@ func (s *session) newWork(
 		return w
 	}
 	w.task.Locked = lockedSymbols(s.state, s.open, r.ID)
-	w.task.Limits = limitsFor(s.Settings.Limits, made.Risk.Leverage, r.Capital)
+	w.task.Limits = guard.Limits(s.Settings.Limits, made.Risk.Leverage, r.Capital)
 	w.task.BuyingPower = s.state.Account.BuyingPower
-	w.task.Watch = func(ctx context.Context, open []*ledger.Order) (map[string]string, error) {
+	w.task.Watch = func(ctx context.Context, open []*ledger.Order) (map[string]portfolio.Lock, error) {
 		s.open = open
 		if err := s.measure(ctx, 0); err != nil {
 			return nil, err
@@ -57,52 +56,42 @@ func (s *session) newWork(
 	return w
 }
 
-// reload reads a stored run back.
-func (s *session) reload(ctx context.Context, r *ledger.Run) (*work, error) {
+// reload reads a stored run back, and decides what becomes of it.
+func (s *session) reload(ctx context.Context, r *ledger.Run) (*work, course, error) {
 	basis, err := s.ledger.Basis(ctx, r.ID)
 	if err != nil {
-		return nil, err
+		return nil, leaveIt, err
 	}
 	made, err := config.FromSnapshot(basis.Settings)
 	if err != nil {
-		return nil, err
+		return nil, leaveIt, err
 	}
 	targets, err := s.ledger.Targets(ctx, r.ID)
 	if err != nil {
-		return nil, err
+		return nil, leaveIt, err
 	}
 	adjustments, err := s.ledger.Adjustments(ctx, r.StartedAt)
 	if err != nil {
-		return nil, err
+		return nil, leaveIt, err
 	}
-	w := s.newWork(r, targets, basis.Account.Locked, made)
+	w, now := s.newWork(r, targets, portfolio.Trades(targets), basis.Account.Locked, made), s.situation()
+	now.moved = !sameHoldings(basis.Account.Positions, s.state.Positions)
 	locked := lockedSymbols(s.state, s.open, r.ID)
 	for _, t := range targets {
-		// Locks that reconciliation did not set, such as the price collar, last for the day.
-		if why := w.excluded[t.Symbol]; r.Status == ledger.Short && wanted(t) &&
-			liftable(why) && locked[t.Symbol] == "" {
-			w.obsolete = t.Symbol + " is no longer locked"
+		if lock, was := w.excluded[t.Symbol]; was && wanted(t) && !lock.ForTheDay() && locked[t.Symbol].Code == "" {
+			now.unlocked = t.Symbol
 		}
 	}
 	for _, a := range adjustments {
 		if a.At.After(r.StartedAt) {
-			w.task.Locked[a.Symbol] = "its position was adjusted after the plan was made"
-			if r.Status == ledger.Short {
-				w.obsolete = a.Symbol + " has been adjusted"
-			}
+			w.task.Locked[a.Symbol], now.adjusted = portfolio.Lock{Code: portfolio.Adjusted}, a.Symbol
 		}
 	}
-	if !r.Began && !sameHoldings(basis.Account.Positions, s.state.Positions) {
-		w.obsolete = "the positions have changed since the plan was made"
-	}
-	return w, nil
+	c, err := s.decide(ctx, r, now)
+	return w, c, err
 }
 
 func wanted(t portfolio.Target) bool { return t.Raw != 0 || !t.Held.IsZero() }
-
-func liftable(why string) bool {
-	return why != "" && !strings.HasPrefix(why, lockCollar) && !strings.HasPrefix(why, lockRenamed)
-}
 
 func sameHoldings(planned map[string]decimal.Decimal, held map[string]ledger.Position) bool {
 	for symbol, qty := range planned {
@@ -145,24 +134,9 @@ func describe(r *ledger.Run, p *plan.Plan) {
 	}
 }
 
-// Trades returns the orders that take each target to its goal, reducing ones first.
-func Trades(targets []portfolio.Target) []portfolio.Trade {
-	var reducing, opening []portfolio.Trade
-	for _, t := range targets {
-		for _, leg := range portfolio.AppendLegs(nil, t.Symbol, t.Held, t.Goal, t.Price) {
-			if leg.Intent.Opens() {
-				opening = append(opening, leg)
-			} else {
-				reducing = append(reducing, leg)
-			}
-		}
-	}
-	return append(reducing, opening...)
-}
-
 // execute trades, verifies the result against the broker, and records how the run ended.
 func (s *session) execute(ctx context.Context, w *work) error {
-	r, planned := w.task.Run, Trades(w.task.Targets)
+	r, planned := w.task.Run, w.task.Trades
 	if r.Began {
 		s.Log.Info("taking up an unfinished run", "run", r.ID)
 	} else {
@@ -197,20 +171,20 @@ func (s *session) verify(ctx context.Context, w *work) (err error) {
 	if err := s.measure(ctx, r.ID); err != nil {
 		return fmt.Errorf("verify the book: %w", err)
 	}
-	reasons := map[string]string{}
+	reasons := map[string]portfolio.Lock{}
 	for _, k := range s.state.Breaks {
 		reasons[k.Symbol] = s.state.Locked[k.Symbol]
 	}
 	for _, t := range w.task.Targets {
 		why := w.excluded[t.Symbol]
-		if why == "" && (r.Kind != ledger.Flatten || !t.Goal.Equal(t.Held)) {
+		if why.Code == "" && (r.Kind != ledger.Flatten || !t.Goal.Equal(t.Held)) {
 			why = reasons[t.Symbol]
 		}
 		listed := slices.ContainsFunc(s.out.Shortfalls, func(f execute.Shortfall) bool { return f.Symbol == t.Symbol })
 		barred := t.Held.IsZero() && slices.Contains(w.task.Limits.Restricted, t.Symbol)
-		if why != "" && (wanted(t) || r.Kind == ledger.Flatten) && !listed && !barred {
+		if why.Code != "" && (wanted(t) || r.Kind == ledger.Flatten) && !listed && !barred {
 			s.out.Shortfalls = append(s.out.Shortfalls, execute.Shortfall{
-				Symbol: t.Symbol, Held: s.state.Positions[t.Symbol].Qty, Goal: t.Goal, Reason: why,
+				Symbol: t.Symbol, Held: s.state.Positions[t.Symbol].Qty, Goal: t.Goal, Reason: why.String(),
 			})
 		}
 	}
@@ -226,6 +200,7 @@ func (s *session) finish(ctx context.Context, r *ledger.Run, stopped error) erro
 		why[f.Symbol], symbols, dollars = f.Reason, append(symbols, f.Symbol), dollars.Add(f.Dollars)
 	}
 	status := ledger.Interrupted
+	r.StoppedByHand = ctx.Err() != nil && r.Slot == nil && !s.tending
 	switch {
 	case stopped == nil && len(symbols) == 0:
 		return s.ledger.Finish(ctx, r, ledger.Done, "", nil, s.Clock.Now())
@@ -239,8 +214,8 @@ func (s *session) finish(ctx context.Context, r *ledger.Run, stopped error) erro
 			amount, render.FirstFew(symbols), symbols[0], why[symbols[0]])
 	case fault.Of(stopped) == fault.Stopped:
 		status = ledger.Stopped
-	case ctx.Err() != nil && r.Slot == nil && !s.tending:
-		stopped = errors.New(stoppedByHand)
+	case r.StoppedByHand:
+		stopped = errors.New("told to stop; running again finishes the plan")
 	case ctx.Err() != nil:
 		stopped = errors.New("told to stop; a daemon finishes the plan when it starts")
 	case stopped.Error() != r.Message:

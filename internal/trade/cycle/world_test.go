@@ -177,11 +177,11 @@ func (w *world) inputs() *cycle.Inputs {
 func (w *world) engine() *cycle.Engine {
 	b, err := alpaca.New(alpaca.Options{
 		TradingURL: alpacasim.URL, DataURL: alpacasim.URL, KeyID: alpacasim.KeyID, SecretKey: alpacasim.SecretKey,
-		RequestsPerMinute: w.settings.Broker.RequestsPerMinute, Clock: w.clock, Transport: w,
+		RequestsPerMinute: w.settings.Broker.RequestsPerMinute, Clock: w.clock, Transport: w, Paper: w.paper,
 	})
 	w.must(err)
 	return &cycle.Engine{
-		Settings: w.settings, Book: w.book, Broker: b, Clock: w.clock, Log: w.log, NoSplits: w.paper,
+		Settings: w.settings, Book: w.book, Broker: b, Clock: w.clock, Log: w.log,
 		Token: func() string { w.tokens++; return fmt.Sprint("t", w.tokens) },
 	}
 }

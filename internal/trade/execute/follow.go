@@ -207,9 +207,9 @@ func (e *execution) watch(ctx context.Context) error {
 	if err != nil {
 		e.Log.Warn("cannot check the account during the run", "error", err)
 	}
-	for symbol, why := range locked {
+	for symbol, lock := range locked {
 		if j := e.bySymbol[symbol]; j != nil {
-			j.giveUp(why)
+			j.giveUp(lock.String())
 		}
 	}
 	return nil

@@ -8,19 +8,20 @@ import (
 
 	"github.com/trpd/trpd/broker"
 	"github.com/trpd/trpd/internal/portfolio"
+	"github.com/trpd/trpd/internal/trade/guard"
 )
 
-// stance is where the run stands, in dollars at the planned prices. Nobody knows which open
+// exposure is where the run stands, in dollars at the planned prices. Nobody knows which open
 // orders will fill, so each measure is kept for the worst case: high if only the buys do, and low
 // if only the sells.
-type stance struct {
+type exposure struct {
 	strayHigh, strayLow float64
 	netHigh, netLow     float64
 	gross, turnover     float64
 }
 
-// count adds a job's part to the stance, or with sign -1 takes it out again.
-func (s *stance) count(h hedge, j *job, sign float64) {
+// count adds a job's part to the exposure, or with sign -1 takes it out again.
+func (s *exposure) count(h hedge, j *job, sign float64) {
 	pos, reach := j.pos, j.pos.Add(j.pending())
 	if j.busy() && j.ticket.OnClose && j.ticket.Status == broker.Working {
 		pos = reach // Accepted orders for the auction fill together.
@@ -46,8 +47,8 @@ type candidate struct {
 
 func (c candidate) notional() float64 { return c.trade.Qty.InexactFloat64() * c.price }
 
-// measure returns the stance of the whole book.
-func (e *execution) measure() stance {
+// measure returns the exposure of the whole book.
+func (e *execution) measure() exposure {
 	s := e.idle
 	for _, j := range e.jobs {
 		s.count(e.hedge, j, 1)
@@ -57,7 +58,7 @@ func (e *execution) measure() stance {
 
 // strayAfter is the worst stray that sending the candidate could lead to, positive in the
 // direction in which it pulls.
-func (e *execution) strayAfter(s stance, c candidate) float64 {
+func (e *execution) strayAfter(s exposure, c candidate) float64 {
 	step := e.hedge.pull(c.job) * c.notional()
 	if c.side > 0 {
 		return s.strayHigh + step
@@ -67,7 +68,7 @@ func (e *execution) strayAfter(s stance, c candidate) float64 {
 
 // obstacle says why the account or the limits cannot take the candidate now. That can change as
 // other orders fill.
-func (e *execution) obstacle(s stance, c candidate) error {
+func (e *execution) obstacle(s exposure, c candidate) error {
 	var gross, net float64
 	if c.trade.Intent.Opens() {
 		if cost := e.unitCost(c).Mul(c.trade.Qty); cost.GreaterThan(e.power) {
@@ -96,13 +97,10 @@ func (e *execution) unitCost(c candidate) decimal.Decimal {
 		price = quote.Price
 	}
 	if c.side < 0 {
-		return price.Mul(shortReserve)
+		return price.Mul(decimal.NewFromFloat(1 + guard.Reserve(1, e.Execution.CollarBps)))
 	}
 	return limitPrice(c.trade.Intent, price, e.Execution.CollarBps)
 }
-
-// shortReserve is the 3% over the ask that a short sale reserves, and room for half a spread.
-var shortReserve = decimal.RequireFromString("1.035")
 
 // priced turns a candidate into an order's limit, after the checks that need a current price. An
 // error ends the job.

@@ -12,6 +12,8 @@ import (
 // job moves one symbol from its planned holding to its planned goal, and never past it or back.
 type job struct {
 	target portfolio.Target
+	// legs are the plan's trades in the symbol: one, or a flip's two.
+	legs []portfolio.Trade
 	// side is +1 if the job buys and -1 if it sells, in both legs of a flip.
 	side int
 	// price is the planned price, in which the hedge and the limits are counted.
@@ -81,15 +83,16 @@ func (j *job) turn(from, to decimal.Decimal) decimal.Decimal {
 	return to
 }
 
-// next returns the job's next trade on the way to a position, if it has one to make.
+// next returns what is left of the job's current leg on the way to a position, if it has one to make.
 func (j *job) next(to decimal.Decimal) (portfolio.Trade, bool) {
 	if j.busy() || !j.ahead(to, j.pos) {
 		return portfolio.Trade{}, false
 	}
-	trade := portfolio.AppendLegs(nil, j.target.Symbol, j.pos, to, j.target.Price)[0]
-	if trade.Intent.Opens() && j.target.Held.Sign() == -j.side {
-		trade.Leg = 2
+	trade := j.legs[len(j.legs)-1]
+	if turn := j.turn(j.pos, to); !turn.Equal(j.pos) {
+		trade, to = j.legs[0], turn
 	}
+	trade.Qty = to.Sub(j.pos).Abs()
 	return trade, true
 }
 

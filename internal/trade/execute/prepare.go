@@ -28,12 +28,16 @@ func (e *execution) prepare(ctx context.Context) error {
 		}
 		j := newJob(t, len(e.jobs))
 		j.pos = positions[t.Symbol].Qty
-		if why := e.Locked[t.Symbol]; why != "" {
-			j.giveUp(why)
+		if lock, ok := e.Locked[t.Symbol]; ok {
+			j.giveUp(lock.String())
 		} else if j.ahead(t.Held, j.pos) || j.ahead(j.pos, t.Goal) {
 			j.giveUp("the position has changed since the plan was made")
 		}
 		e.jobs, e.bySymbol[t.Symbol] = append(e.jobs, j), j
+	}
+	for _, trade := range e.Trades {
+		j := e.bySymbol[trade.Symbol]
+		j.legs = append(j.legs, trade)
 	}
 	if err := e.adoptOrders(ctx); err != nil {
 		return err

@@ -40,8 +40,9 @@ const (
 type Task struct {
 	Run     *ledger.Run
 	Targets []portfolio.Target
+	Trades  []portfolio.Trade
 	// Locked gives the reason for each symbol that must not be traded.
-	Locked    map[string]string
+	Locked    map[string]portfolio.Lock
 	Execution config.Execution
 	Limits    risk.Limits
 	// BuyingPower is the account's as the run starts.
@@ -55,7 +56,7 @@ type Task struct {
 	Queue bool
 	// Watch, if set, is called at quiet moments of a long run. It returns further symbols to lock,
 	// and may halt the book.
-	Watch func(ctx context.Context, open []*ledger.Order) (map[string]string, error)
+	Watch func(ctx context.Context, open []*ledger.Order) (map[string]portfolio.Lock, error)
 }
 
 // Shortfall is a symbol that did not reach its goal.
@@ -78,9 +79,9 @@ type execution struct {
 	bySymbol map[string]*job
 	hedge    hedge
 	capital  float64
-	// idle is the stance of the symbols that the run does not trade, and start that of the book
+	// idle is the exposure of the symbols that the run does not trade, and start that of the book
 	// before the run.
-	idle, start stance
+	idle, start exposure
 
 	began, lastSend, deadline time.Time
 	// auction is true once a close-style run has turned to the auction.

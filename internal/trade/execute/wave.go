@@ -107,7 +107,7 @@ func (e *execution) wave(ctx context.Context) (progress bool, err error) {
 }
 
 // pick chooses the side to send from: the one that is behind, else the other, if the hedge allows.
-func (e *execution) pick(s stance, sides [2][]candidate) (side int, ok bool) {
+func (e *execution) pick(s exposure, sides [2][]candidate) (side int, ok bool) {
 	behind := 0
 	if stray := s.strayHigh + s.strayLow; stray > 0 || stray == 0 && len(sides[1]) > 0 {
 		behind = 1

@@ -9,6 +9,7 @@ import (
 
 	"github.com/trpd/trpd/internal/fault"
 	"github.com/trpd/trpd/internal/money"
+	"github.com/trpd/trpd/internal/trade/guard"
 )
 
 const (
@@ -113,9 +114,9 @@ func (m *maker) release(banded []heldBack) {
 	for i := range m.lines {
 		e.move(m.Targets[i].Group, 0, m.weight(i, m.lines[i].goal))
 	}
-	limits := m.settings.Limits
-	maxGross := min(m.affordable, cmp.Or(limits.MaxGross, 1.25*m.settings.Risk.Leverage))
-	maxNet := cmp.Or(limits.MaxNet, maxGross)
+	limits := guard.Limits(m.settings.Limits, m.settings.Risk.Leverage, m.Capital)
+	maxGross := min(m.affordable, limits.MaxGross)
+	maxNet := cmp.Or(m.settings.Limits.MaxNet, maxGross)
 	needed := func(h heldBack) bool {
 		over := e.gross > maxGross+tolerance || e.groups[m.Targets[h.target].Group] > m.opts.GroupCap+tolerance
 		return m.lines[h.target].banded && (over && math.Abs(h.traded) < math.Abs(h.stays) ||

@@ -154,23 +154,11 @@ func (w *Weights) hasRow(symbol string) bool {
 
 // diff lists the trades, and sums the book that they leave.
 func (m *maker) diff() {
-	trades := make([]portfolio.Trade, 0, len(m.Targets))
-	for i := range m.Targets {
-		t, l := &m.Targets[i], &m.lines[i]
-		if !t.Frozen && !l.banded && (l.held != 0 || l.goal != 0) {
-			trades = portfolio.AppendLegs(trades, t.Symbol, t.Held, t.Goal, t.Price)
-		}
+	m.Trades = portfolio.Trades(m.Targets)
+	for i, l := range m.lines {
 		m.Gross += math.Abs(m.weight(i, l.goal))
 		m.Net += m.weight(i, l.goal)
 		m.Turnover += math.Abs(m.weight(i, l.goal-l.held))
-	}
-	m.Trades = slices.Grow(m.Trades, len(trades))
-	for _, opens := range []bool{false, true} {
-		for _, trade := range trades {
-			if trade.Intent.Opens() == opens {
-				m.Trades = append(m.Trades, trade)
-			}
-		}
 	}
 }
 

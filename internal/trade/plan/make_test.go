@@ -62,6 +62,7 @@ func (c scene) make(t *testing.T) (*plan.Plan, error) {
 		t.Fatal(err)
 	}
 	a := portfolio.Account{
+		PaperCosts: true, Rules: portfolio.CurrentRules(),
 		Equity: decimal.NewFromInt(10000), BuyingPower: decimal.NewFromInt(20000), Multiplier: decimal.NewFromInt(2),
 		CanShort: true, Positions: decimals(c.held), Prices: map[string]decimal.Decimal{},
 		Assets: map[string]broker.Asset{},
@@ -116,7 +117,9 @@ func asset(symbol string, asset broker.Asset) func(*portfolio.Account) {
 }
 
 func lock(symbol string) func(*portfolio.Account) {
-	return func(a *portfolio.Account) { a.Locked = map[string]string{symbol: "break"} }
+	return func(a *portfolio.Account) {
+		a.Locked = map[string]portfolio.Lock{symbol: {Code: portfolio.OpenOrder, Detail: "break"}}
+	}
 }
 
 func TestMake_Differences(t *testing.T) {

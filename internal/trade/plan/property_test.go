@@ -24,7 +24,8 @@ import (
 func freeAccount(w *plan.Weights) portfolio.Account {
 	a := portfolio.Account{
 		Equity: decimal.NewFromInt(100000), BuyingPower: decimal.NewFromInt(200000), Multiplier: decimal.NewFromInt(2),
-		CanShort: true, Prices: decimals(w.Last), Marks: decimals(w.Last), Locked: map[string]string{},
+		CanShort: true, Prices: decimals(w.Last), Marks: decimals(w.Last), PaperCosts: true,
+		Rules: portfolio.CurrentRules(), Locked: map[string]portfolio.Lock{},
 		Positions: map[string]decimal.Decimal{}, Assets: map[string]broker.Asset{},
 	}
 	for symbol := range w.Last {
@@ -48,7 +49,7 @@ func awkwardAccount(rng *rand.Rand, w *plan.Weights) portfolio.Account {
 		if chance(0.02) {
 			delete(a.Prices, row.Symbol)
 		} else if chance(0.02) {
-			a.Locked[row.Symbol] = "break"
+			a.Locked[row.Symbol] = portfolio.Lock{Code: portfolio.Broken}
 		}
 	}
 	a.BuyingPower = decimal.Max(decimal.Zero, a.BuyingPower.Sub(gross))
@@ -65,7 +66,7 @@ func applyTrades(trades []portfolio.Trade, a portfolio.Account) (map[string]deci
 		}
 		after, opens := held.Add(change), t.Intent.Opens()
 		switch {
-		case !t.Qty.IsPositive(), a.Locked[t.Symbol] != "", !asset.Tradable, !t.Price.Equal(a.Prices[t.Symbol]),
+		case !t.Qty.IsPositive(), a.Locked[t.Symbol].Code != "", !asset.Tradable, !t.Price.Equal(a.Prices[t.Symbol]),
 			held.Sign()*after.Sign() < 0, opens != after.Abs().GreaterThan(held.Abs()),
 			opens && a.ReduceOnly, opening && !opens,
 			t.Intent == broker.SellToOpen && (!a.CanShort || !asset.Shortable || !t.Qty.IsInteger()),

@@ -11,6 +11,7 @@ import (
 	"github.com/trpd/trpd/internal/fault"
 	"github.com/trpd/trpd/internal/money"
 	"github.com/trpd/trpd/internal/setting"
+	"github.com/trpd/trpd/internal/trade/guard"
 	"github.com/trpd/trpd/internal/view/render"
 )
 
@@ -73,7 +74,7 @@ func (m *maker) admit(i int, quoted, restricted bool) (report string) {
 	var obstacle string
 	switch {
 	case locked:
-		return m.freeze(i, lock)
+		return m.freeze(i, lock.String())
 	case l.badData && !restricted && l.held != 0:
 		return m.freeze(i, t.Reason)
 	case !l.asset.Tradable:
@@ -118,9 +119,6 @@ func (m *maker) freeze(i int, reason string) (report string) {
 	return ""
 }
 
-// shortReserve is what Alpaca sets aside for a short sale beyond its value.
-const shortReserve = 0.03
-
 // afford cuts leverage to what buying power can hold, leaving room for what the broker reserves for
 // an order beyond its value and for what trading takes out of equity.
 func (m *maker) afford() error {
@@ -136,11 +134,12 @@ func (m *maker) afford() error {
 	if multiplier > 0 {
 		most = min(most, multiplier*money.Float(m.account.Equity)/m.capital)
 	}
-	reserve := m.settings.Execution.CollarBps / 1e4
-	if shorts > 0 {
-		reserve += shortReserve * shorts / m.weights.Gross
+	collar, shorts := m.settings.Execution.CollarBps, shorts/max(m.weights.Gross, tolerance)
+	reserve := guard.Reserve(shorts, collar)
+	if !m.account.Rules.SpreadRoom {
+		reserve = collar/1e4 + shorts*guard.ShortMargin
 	}
-	if paper := m.settings.Paper; m.settings.Broker.Kind == "paper" {
+	if paper := m.settings.Paper; m.account.PaperCosts {
 		// A run trades up to twice the book, and each dollar of cost takes multiplier dollars.
 		reserve += 2 * max(multiplier, 1) * (paper.SlippageBps + paper.CommissionBps) / 1e4
 	}

@@ -52,7 +52,7 @@ func (x *comparison) applyActions(ctx context.Context) error {
 		x.doubtJumps()
 		return nil
 	}
-	if x.LateSplits {
+	if traits := broker.TraitsOf(x.Broker); traits.IgnoresActions || !traits.InProcess {
 		defer x.doubtUnreported()
 	}
 	if len(actions) == 0 {
@@ -100,7 +100,8 @@ func (x *comparison) entitled(
 func (x *comparison) apply(action broker.Action, entitled decimal.Decimal) {
 	from, to := action.Symbol, cmp.Or(action.NewSymbol, action.Symbol)
 	what := fmt.Sprintf("%s on %s", cmp.Or(action.Description, string(action.Kind)), action.Date.Format(time.DateOnly))
-	x.causes[from], x.causes[to] = "probably the "+what, "probably the "+what
+	cause := ledger.Cause{Code: ledger.Quantity, Text: "probably the " + what}
+	x.causes[from], x.causes[to] = cause, cause
 	var received decimal.Decimal
 	switch action.Kind {
 	case broker.Rename:
@@ -131,10 +132,11 @@ func (x *comparison) apply(action broker.Action, entitled decimal.Decimal) {
 	switch {
 	case matches && (!untouched || overdue || received.Equal(entitled)):
 		x.book(action, what, entitled, received)
-	case untouched && overdue && x.NoSplits && action.Kind == broker.Split && !x.busy[from]:
+	case untouched && overdue && broker.TraitsOf(x.Broker).IgnoresActions &&
+		action.Kind == broker.Split && !x.busy[from]:
 		x.bookUnapplied(action, what, entitled.Sub(received))
 	case untouched:
-		x.doubt(from, "the broker has not yet applied the "+what)
+		x.doubt(from, ledger.PendingAction, "the broker has not yet applied the "+what)
 	}
 }
 

@@ -10,6 +10,7 @@ import (
 	"github.com/shopspring/decimal"
 
 	"github.com/trpd/trpd/internal/fault"
+	"github.com/trpd/trpd/internal/portfolio"
 	"github.com/trpd/trpd/internal/record/ledger"
 )
 
@@ -26,37 +27,42 @@ func (x *comparison) findBreaks() {
 	for _, symbol := range slices.Compact(symbols) {
 		k, known := x.known[symbol]
 		// A jump is held for the day on which it is seen, so it is a break of its own.
-		if !known || x.causes[symbol] == unreported && k.Cause != unreported && !x.busy[symbol] {
+		if !known || x.causes[symbol].Code == ledger.Jump && k.Code != ledger.Jump && !x.busy[symbol] {
 			k = ledger.Break{Symbol: symbol, OpenedAt: x.at}
 		}
 		if !known || !x.busy[symbol] {
-			k.StoredQty, k.BrokerQty, k.Cause = x.Positions[symbol].Qty, x.held[symbol].Qty, x.cause(symbol)
+			cause := x.cause(symbol)
+			k.StoredQty, k.BrokerQty, k.Code, k.Cause = x.Positions[symbol].Qty,
+				x.held[symbol].Qty, cause.Code, cause.Text
 		}
 		x.Breaks = append(x.Breaks, k)
-		x.Locked[symbol] = "break: " + k.String()
+		x.Locked[symbol] = portfolio.Lock{Code: portfolio.Broken, Detail: k.String()}
 	}
 	for symbol, book := range x.neighbours {
-		if x.Locked[symbol] == "" {
-			x.Locked[symbol] = "held by book " + book + " in the same account"
+		if x.Locked[symbol].Code == "" {
+			x.Locked[symbol] = portfolio.Lock{Code: portfolio.Neighbour, Detail: book}
 		}
 	}
 }
 
-func (x *comparison) cause(symbol string) string {
+func (x *comparison) cause(symbol string) ledger.Cause {
 	stored, held := x.Positions[symbol].Qty, x.held[symbol]
 	switch {
 	case held.rows > 1:
-		return "the broker lists the symbol more than once, as it can after a corporate action"
-	case x.causes[symbol] != "":
+		return ledger.Cause{
+			Code: ledger.ListedTwice,
+			Text: "the broker lists the symbol more than once, as it can after a corporate action",
+		}
+	case x.causes[symbol].Code != "":
 		return x.causes[symbol]
 	case stored.IsZero():
-		return "a position that trpd did not open"
+		return ledger.Cause{Code: ledger.Foreign, Text: "a position that trpd did not open"}
 	case held.Qty.IsZero():
-		return "closed outside trpd, by hand or by the broker"
+		return ledger.Cause{Code: ledger.Quantity, Text: "closed outside trpd, by hand or by the broker"}
 	case x.splitGap(symbol):
-		return "probably a split that has not been reported yet"
+		return ledger.Cause{Code: ledger.Quantity, Text: "probably a split that has not been reported yet"}
 	}
-	return "probably traded outside trpd"
+	return ledger.Cause{Code: ledger.Quantity, Text: "probably traded outside trpd"}
 }
 
 // splitGap reports whether the broker seems to count the symbol in new shares, and the ledger in old.

@@ -18,6 +18,7 @@ import (
 
 	"github.com/trpd/trpd/broker"
 	"github.com/trpd/trpd/internal/clock"
+	"github.com/trpd/trpd/internal/portfolio"
 	"github.com/trpd/trpd/internal/record/ledger"
 )
 
@@ -32,10 +33,6 @@ type Checker struct {
 	Log    *slog.Logger
 	// Lag is how long the broker's positions may trail its fills.
 	Lag time.Duration
-	// NoSplits says that the account never applies a split.
-	NoSplits bool
-	// LateSplits says that a split can reach the prices before it is applied or reported.
-	LateSplits bool
 }
 
 // State is the outcome of a comparison.
@@ -50,7 +47,7 @@ type State struct {
 	Breaks []ledger.Break
 	// Locked gives the reason for each symbol that must not be traded, apart from those that only
 	// have an open order of trpd's.
-	Locked map[string]string
+	Locked map[string]portfolio.Lock
 
 	at         time.Time
 	held       map[string]holding
@@ -79,7 +76,7 @@ type comparison struct {
 	busy  map[string]bool
 	known map[string]ledger.Break
 	// causes holds what corporate actions have to say about a symbol.
-	causes map[string]string
+	causes map[string]ledger.Cause
 	// markedAt is the time of the last mark, and so roughly that of the stored prices.
 	markedAt time.Time
 }
@@ -87,8 +84,8 @@ type comparison struct {
 // Compare reads the ledger and the broker, and stores nothing. open lists trpd's open orders.
 func (c *Checker) Compare(ctx context.Context, open []*ledger.Order) (*State, error) {
 	x := &comparison{
-		Checker: c, State: &State{Locked: map[string]string{}, doubted: map[string]decimal.Decimal{}},
-		busy: map[string]bool{}, known: map[string]ledger.Break{}, causes: map[string]string{},
+		Checker: c, State: &State{Locked: map[string]portfolio.Lock{}, doubted: map[string]decimal.Decimal{}},
+		busy: map[string]bool{}, known: map[string]ledger.Break{}, causes: map[string]ledger.Cause{},
 	}
 	for _, o := range open {
 		x.busy[o.Symbol] = true
@@ -126,7 +123,7 @@ func (x *comparison) readOrders(ctx context.Context) error {
 	}
 	for _, o := range working {
 		if !x.busy[o.Symbol] {
-			x.Locked[o.Symbol] = "an order that trpd is not following is working at the broker"
+			x.Locked[o.Symbol] = portfolio.Lock{Code: portfolio.ForeignOrder}
 		}
 	}
 	return nil

@@ -7,6 +7,7 @@ import (
 	"github.com/shopspring/decimal"
 
 	"github.com/trpd/trpd/internal/calendar"
+	"github.com/trpd/trpd/internal/record/ledger"
 )
 
 const (
@@ -21,8 +22,8 @@ const (
 		"held until the next trading day"
 )
 
-func (x *comparison) doubt(symbol, cause string) {
-	x.doubted[symbol], x.causes[symbol] = decimal.Zero, cause
+func (x *comparison) doubt(symbol string, code ledger.BreakCode, cause string) {
+	x.doubted[symbol], x.causes[symbol] = decimal.Zero, ledger.Cause{Code: code, Text: cause}
 }
 
 // falls yields the stored price over the broker's, for each symbol whose quantities agree.
@@ -43,9 +44,10 @@ func (x *comparison) falls() iter.Seq2[string, float64] {
 func (x *comparison) doubtJumps() {
 	for symbol, fall := range x.falls() {
 		if k, ok := x.known[symbol]; ok && k.StoredQty.Equal(k.BrokerQty) {
-			x.doubt(symbol, k.Cause)
+			x.doubt(symbol, k.Code, k.Cause)
 		} else if math.Abs(math.Log(fall)) > suspectMove {
-			x.doubt(symbol, "the price has jumped, and corporate actions cannot be read to rule out a split")
+			x.doubt(symbol, ledger.PendingAction,
+				"the price has jumped, and corporate actions cannot be read to rule out a split")
 		}
 	}
 }
@@ -55,11 +57,11 @@ func (x *comparison) doubtJumps() {
 func (x *comparison) doubtUnreported() {
 	for symbol, fall := range x.falls() {
 		suspect := splitSized(fall) && calendar.DaysBetween(x.markedAt, x.at) <= recentDays
-		if k := x.known[symbol]; k.Cause == unreported {
+		if k := x.known[symbol]; k.Code == ledger.Jump {
 			suspect = math.Abs(math.Log(fall)) > suspectMove && calendar.DaysBetween(k.OpenedAt, x.at) == 0
 		}
 		if suspect {
-			x.doubt(symbol, unreported)
+			x.doubt(symbol, ledger.Jump, unreported)
 		}
 	}
 }

@@ -1,0 +1,76 @@
+package cycle
+
+import (
+	"slices"
+	"time"
+
+	"github.com/trpd/trpd/internal/record/ledger"
+)
+
+// course is what to do with an earlier run.
+type course int
+
+const (
+	// finishIt trades what is left of the run's plan.
+	finishIt course = iota
+	// leaveIt trades nothing: the run is done, or waits for a person.
+	leaveIt
+	// planAgain is for a run that has ended, and retireIt and expireIt for one that has not.
+	planAgain
+	retireIt
+	expireIt
+)
+
+// situation is what bears on an earlier run.
+type situation struct {
+	today string
+	// now is the time by which approvals expire.
+	now time.Time
+	// superseded says that the caller wants another plan than this run's.
+	superseded bool
+	// asked says that someone asks for this very plan, as against a daemon's routine check.
+	asked bool
+
+	// The rest is known only once the account has been read. moved says that the positions are not
+	// those that the plan was made from. adjusted and unlocked name a symbol, if there is one, whose
+	// position has changed other than by a fill, and one that the plan had to leave out and now need not.
+	moved              bool
+	adjusted, unlocked string
+}
+
+// unfinished reports whether a run can still go on to trade without anyone asking again.
+func unfinished(r *ledger.Run) bool {
+	return slices.Contains(
+		[]ledger.RunStatus{ledger.Running, ledger.Interrupted, ledger.AwaitingApproval, ledger.Approved}, r.Status)
+}
+
+// GoesOn reports whether [Engine.Tend] would carry on with an unfinished run. A person who stops a
+// run of their own does not mean it to.
+func GoesOn(r *ledger.Run) bool {
+	return r.Status != ledger.AwaitingApproval && (r.Status != ledger.Interrupted || !r.StoppedByHand)
+}
+
+// decide says what becomes of an earlier run and, if its plan is dropped, why.
+func decide(r *ledger.Run, s situation) (course, string) {
+	drop := planAgain
+	if unfinished(r) {
+		drop = retireIt
+	}
+	switch {
+	case unfinished(r) && !r.Began && r.ExpiresAt != nil && !s.now.Before(*r.ExpiresAt):
+		return expireIt, "the time for approval ran out, and nothing was traded"
+	case r.TradingDay != s.today:
+		return drop, "its trading day has passed"
+	case s.superseded:
+		return drop, "a newer request has taken its place"
+	case r.Status == ledger.Done, r.Status == ledger.AwaitingApproval, !s.asked && !GoesOn(r):
+		return leaveIt, ""
+	case !r.Began && s.moved:
+		return drop, "the positions have changed since the plan was made"
+	case r.Status == ledger.Short && s.adjusted != "":
+		return drop, s.adjusted + " has been adjusted"
+	case r.Status == ledger.Short && s.unlocked != "":
+		return drop, s.unlocked + " is no longer locked"
+	}
+	return finishIt, ""
+}
