@@ -80,7 +80,7 @@ linters:
             "!**/internal/{app,daemon,review,trade,input,sim,testkit}/**"]
           deny: [{ pkg: github.com/trpd/trpd/internal/input, desc: imports point down the layers }]
         layer-record:
-          files: ["$all", "!$test", "!**/cmd/**", "!**/trpd.go",
+          files: ["$all", "!$test", "!**/cmd/**", "!**/trpd.go", "!**/store/*.go",
             "!**/internal/{app,daemon,review,trade,input,record,sim,testkit}/**"]
           deny: [{ pkg: github.com/trpd/trpd/internal/record, desc: imports point down the layers }]
         layer-sim:

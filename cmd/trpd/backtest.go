@@ -14,6 +14,7 @@ import (
 	"github.com/trpd/trpd/internal/fault"
 	"github.com/trpd/trpd/internal/input/source"
 	"github.com/trpd/trpd/internal/review/backtest"
+	"github.com/trpd/trpd/internal/review/scorecard"
 	"github.com/trpd/trpd/internal/view/render"
 )
 
@@ -24,7 +25,7 @@ type backtestFlags struct {
 	html, fills     string
 }
 
-func newBacktestCommand(a *app) *cobra.Command {
+func newBacktestCommand(c *cli) *cobra.Command {
 	var f backtestFlags
 	cmd := &cobra.Command{
 		Use:   "backtest",
@@ -44,10 +45,10 @@ rho=0, which holds the same signals without the tree.`,
 			if err := f.check(cmd); err != nil {
 				return err
 			}
-			return a.runBacktest(cmd.Context(), f)
+			return c.runBacktest(cmd.Context(), f)
 		},
 	}
-	a.inputFlags(cmd)
+	c.inputFlags(cmd)
 	flags := cmd.Flags()
 	flags.StringSliceVar(&f.methods, "method", nil,
 		"`NAMES` of allocators to compare, of: "+strings.Join(choices("book.method"), ", "))
@@ -63,9 +64,9 @@ rho=0, which holds the same signals without the tree.`,
 	flags.Uint64Var(&f.Bootstrap.Seed, "seed", 1, "seed `S` of the random universes")
 	flags.Var(textFlag{&f.html}, "html", "also write a page of charts and tables to `FILE`")
 	flags.Var(textFlag{&f.fills}, "fills", "also write every simulated trade to `FILE`, as CSV")
-	a.asOfFlag(cmd)
-	a.formatFlag(cmd)
-	a.allFlag(cmd)
+	c.asOfFlag(cmd)
+	c.formatFlag(cmd)
+	c.allFlag(cmd)
 	complete(cmd, "method", cobra.FixedCompletions(choices("book.method"), cobra.ShellCompDirectiveNoFileComp))
 	complete(cmd, "every",
 		cobra.FixedCompletions([]string{"daily", "weekly", "monthly"}, cobra.ShellCompDirectiveNoFileComp))
@@ -92,23 +93,23 @@ func (f *backtestFlags) check(cmd *cobra.Command) error {
 	return nil
 }
 
-func (a *app) runBacktest(ctx context.Context, f backtestFlags) error {
+func (c *cli) runBacktest(ctx context.Context, f backtestFlags) error {
 	if len(f.methods) > 0 {
-		a.method = f.methods[0]
+		c.method = f.methods[0]
 	}
-	s, err := a.settings()
+	s, err := c.settings()
 	if err != nil {
 		return err
 	}
 	if len(f.methods) == 0 {
 		f.methods = []string{s.Book.Method}
 	}
-	inputs := []string{a.configPath(), s.Prices.Path, s.Signals.Path, s.Book.Groups, s.Book.Universe}
+	inputs := []string{c.configPath(), s.Prices.Path, s.Signals.Path, s.Book.Groups, s.Book.Universe}
 	if err := cmp.Or(checkOutput(f.html, inputs...), checkOutput(f.fills, append(inputs, f.html)...)); err != nil {
 		return err
 	}
 	cases, err := backtest.Cases(s, f.methods, f.sweeps, func(s *config.Settings) (*source.Dataset, error) {
-		reader, err := a.reader(s)
+		reader, err := c.app.Reader(s)
 		if err != nil {
 			return nil, err
 		}
@@ -117,10 +118,10 @@ func (a *app) runBacktest(ctx context.Context, f backtestFlags) error {
 	if err != nil {
 		return err
 	}
-	if !a.asOf.IsZero() && (f.To.IsZero() || a.asOf.Before(f.To)) {
-		f.To = a.asOf
+	if !c.asOf.IsZero() && (f.To.IsZero() || c.asOf.Before(f.To)) {
+		f.To = c.asOf
 	}
-	progress, erase := a.backtestProgress(s)
+	progress, erase := c.backtestProgress(s)
 	f.Progress, f.KeepFills = progress, f.fills != ""
 	report, err := backtest.Run(ctx, cases, f.Options)
 	erase()
@@ -129,44 +130,28 @@ func (a *app) runBacktest(ctx context.Context, f backtestFlags) error {
 	} else if err != nil {
 		return err
 	}
-	view := backtestView{Report: report, options: f.Options, settings: s}
-	if err := a.showBacktest(view); err != nil {
+	card := scorecard.Card{Report: report, Options: f.Options, Settings: s}
+	if err := c.show(s, card.Output()); err != nil {
 		return err
 	}
-	if err := writeOutput(f.html, view.page().Write); err != nil {
+	if err := writeOutput(f.html, card.Page(c.app.Version).Write); err != nil {
 		return err
 	}
-	return writeOutput(f.fills, view.writeFills)
-}
-
-func (a *app) showBacktest(v backtestView) error {
-	switch a.format {
-	case render.FormatJSON:
-		return render.JSON(a.stdout, v.document())
-	case render.FormatCSV:
-		log := a.logger(v.settings)
-		for _, note := range v.notes() {
-			log.Info(note)
-		}
-		return render.CSV(a.stdout, v.flatTable())
-	}
-	p := a.printer()
-	v.print(p)
-	return p.Err()
+	return writeOutput(f.fills, card.WriteFills)
 }
 
 // backtestProgress shows one changing line on a terminal, which erase removes. Elsewhere it logs a
 // line every few seconds, and one at the end.
-func (a *app) backtestProgress(s *config.Settings) (progress func(done, total int), erase func()) {
-	log, start := a.logger(s), a.clock.Now()
+func (c *cli) backtestProgress(s *config.Settings) (progress func(done, total int), erase func()) {
+	log, start := c.logger(s), c.clock.Now()
 	last, interval := start, 5*time.Second
 	show, erase := func(line string) { log.Info(line) }, func() {}
-	if render.IsTerminal(a.stderr) && a.getenv("TERM") != "dumb" {
-		show = func(line string) { fmt.Fprint(a.stderr, "\r\x1b[K"+line) }
+	if render.IsTerminal(c.stderr) && c.getenv("TERM") != "dumb" {
+		show = func(line string) { fmt.Fprint(c.stderr, "\r\x1b[K"+line) }
 		interval, erase = 100*time.Millisecond, func() { show("") }
 	}
 	return func(done, total int) {
-		now := a.clock.Now()
+		now := c.clock.Now()
 		if now.Sub(last) < interval && done < total {
 			return
 		}

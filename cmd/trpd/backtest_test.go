@@ -23,7 +23,7 @@ func TestBacktest_PageInABrowser(t *testing.T) {
 		t.Fatal(err)
 	}
 	var stdout, stderr bytes.Buffer
-	a := &app{stdout: &stdout, stderr: &stderr, clock: clock.Real{}}
+	a := &cli{stdout: &stdout, stderr: &stderr, clock: clock.Real{}}
 	args := "backtest --prices prices.csv --signals momentum --method trp-sector,hrp --bootstrap 3 --html page.html " +
 		"--sweep book.groups=" + odd
 	if code := a.run(t.Context(), strings.Fields(args)); code != 0 {

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"io"
 	"log/slog"
 	"os"
@@ -9,16 +10,16 @@ import (
 	"time"
 
 	"github.com/trpd/trpd/config"
+	"github.com/trpd/trpd/internal/app"
 	"github.com/trpd/trpd/internal/clock"
-	"github.com/trpd/trpd/internal/record/localpg"
 	"github.com/trpd/trpd/internal/view/render"
 )
 
 // defaultConfig is the settings file that is read if it is there and no other is named.
 const defaultConfig = "trpd.yaml"
 
-// app is what a command needs from the world, and the values of the flags that commands share.
-type app struct {
+// cli is what a command needs from the world, and the values of the flags that commands share.
+type cli struct {
 	stdin          io.Reader
 	stdout, stderr io.Writer
 	env            []string
@@ -36,12 +37,11 @@ type app struct {
 	asOf time.Time
 	all  bool
 
-	// private is the private Postgres, once a command has needed it.
-	private *localpg.Server
+	app *app.App
 }
 
-func (a *app) getenv(name string) string {
-	for _, pair := range slices.Backward(a.env) {
+func (c *cli) getenv(name string) string {
+	for _, pair := range slices.Backward(c.env) {
 		if value, ok := strings.CutPrefix(pair, name+"="); ok {
 			return value
 		}
@@ -50,11 +50,11 @@ func (a *app) getenv(name string) string {
 }
 
 // configPath returns the settings file in use, or "" if there is none.
-func (a *app) configPath() string {
-	if a.configFile != "" {
-		return a.configFile
+func (c *cli) configPath() string {
+	if c.configFile != "" {
+		return c.configFile
 	}
-	if path := a.getenv("TRPD_CONFIG"); path != "" {
+	if path := c.getenv("TRPD_CONFIG"); path != "" {
 		return path
 	}
 	// A link to a missing file must be an error, not a silent return to the defaults.
@@ -64,11 +64,16 @@ func (a *app) configPath() string {
 	return ""
 }
 
+// sources returns where the settings come from.
+func (c *cli) sources() config.Sources {
+	return config.Sources{File: c.configPath(), Env: c.env, Set: slices.Concat(c.set, c.shorthands())}
+}
+
 // settings loads the settings afresh, so it also serves a reload.
-func (a *app) settings() (*config.Settings, error) {
-	src := config.Sources{File: a.configPath(), Env: a.env, Set: slices.Concat(a.set, a.shorthands())}
+func (c *cli) settings() (*config.Settings, error) {
+	src := c.sources()
 	s, err := config.Load(src)
-	if err == nil || a.command != "halt" && a.command != "flatten" {
+	if err == nil || c.command != "halt" && c.command != "flatten" {
 		return s, err
 	}
 	// A daemon trades on with its old settings after a bad edit, which must not keep it from being stopped.
@@ -78,64 +83,90 @@ func (a *app) settings() (*config.Settings, error) {
 	if needed != nil {
 		return nil, needed
 	}
-	a.logger(s).Warn("going ahead despite a mistake in the settings", "error", err)
+	c.logger(s).Warn("going ahead despite a mistake in the settings", "error", err)
 	return s, nil
 }
 
 // shorthands spells out --prices, --signals and --method. Each also sets the source, so that it
 // wins over a settings file that names another.
-func (a *app) shorthands() []string {
+func (c *cli) shorthands() []string {
 	var set []string
-	switch a.prices {
+	switch c.prices {
 	case "":
 	case "alpaca":
 		set = append(set, "prices.source=alpaca")
 	default:
-		set = append(set, "prices.source=file", "prices.path="+a.prices)
+		set = append(set, "prices.source=file", "prices.path="+c.prices)
 	}
 	switch {
-	case a.signals == "":
-	case a.signals == "momentum":
+	case c.signals == "":
+	case c.signals == "momentum":
 		set = append(set, "signals.source=momentum")
-	case strings.HasPrefix(a.signals, "http://"), strings.HasPrefix(a.signals, "https://"):
-		set = append(set, "signals.source=http", "signals.url="+a.signals)
+	case strings.HasPrefix(c.signals, "http://"), strings.HasPrefix(c.signals, "https://"):
+		set = append(set, "signals.source=http", "signals.url="+c.signals)
 	default:
-		set = append(set, "signals.source=file", "signals.path="+a.signals)
+		set = append(set, "signals.source=file", "signals.path="+c.signals)
 	}
-	if a.method != "" {
-		set = append(set, "book.method="+a.method)
+	if c.method != "" {
+		set = append(set, "book.method="+c.method)
 	}
 	return set
 }
 
 // printer returns a printer of results.
-func (a *app) printer() *render.Printer {
-	p := render.NewPrinter(a.stdout, a.getenv)
-	p.All = a.all
+func (c *cli) printer() *render.Printer {
+	p := render.NewPrinter(c.stdout, c.getenv)
+	p.All = c.all
 	return p
 }
 
-// logger returns the log of a command that a person runs: short lines, unless log.format is json.
-func (a *app) logger(s *config.Settings) *slog.Logger {
-	if s.Log.Format == "json" || a.command == "run" {
-		return a.daemonLogger(s)
+// show prints a result in the format asked for. The notes of a CSV go to the log.
+func (c *cli) show(s *config.Settings, out render.Output) error {
+	if c.format == render.FormatCSV {
+		for _, note := range out.Notes {
+			c.logger(s).Info(note)
+		}
 	}
-	return slog.New(render.NewLogHandler(a.stderr, logLevel(s), a.getenv))
+	return c.printer().Show(c.format, out)
 }
 
-// daemonLogger returns a structured log in the form of log.format.
-func (a *app) daemonLogger(s *config.Settings) *slog.Logger {
-	options := &slog.HandlerOptions{Level: logLevel(s)}
-	if s.Log.Format == "json" {
-		return slog.New(slog.NewJSONHandler(a.stderr, options))
-	}
-	return slog.New(slog.NewTextHandler(a.stderr, options))
-}
-
-func logLevel(s *config.Settings) slog.Level {
+// logger returns short lines for a person, and a structured log for the daemon or if log.format is json.
+func (c *cli) logger(s *config.Settings) *slog.Logger {
 	var level slog.Level
 	if level.UnmarshalText([]byte(s.Log.Level)) != nil {
-		return slog.LevelInfo
+		level = slog.LevelInfo
 	}
-	return level
+	switch options := (&slog.HandlerOptions{Level: level}); {
+	case s.Log.Format == "json":
+		return slog.New(slog.NewJSONHandler(c.stderr, options))
+	case c.command == "run":
+		return slog.New(slog.NewTextHandler(c.stderr, options))
+	}
+	return slog.New(render.NewLogHandler(c.stderr, level, c.getenv))
+}
+
+// withBook loads the settings, opens the database and calls f.
+func (c *cli) withBook(ctx context.Context, f func(*app.Book) error) error {
+	s, err := c.settings()
+	if err != nil {
+		return err
+	}
+	return c.withDatabase(ctx, s, f)
+}
+
+// alerting lists the commands that can raise an alert. Each sends what is queued before it ends,
+// since there may be no daemon to do so.
+var alerting = []string{"rebalance", "halt", "resume", "flatten", "approve", "reconcile"}
+
+// withDatabase opens the database of settings that are already loaded, and calls f.
+func (c *cli) withDatabase(ctx context.Context, s *config.Settings, f func(*app.Book) error) error {
+	book, err := c.app.Open(ctx, s)
+	if err != nil {
+		return err
+	}
+	defer book.Close()
+	if slices.Contains(alerting, c.command) {
+		defer c.app.FlushAlerts(ctx, book)
+	}
+	return f(book)
 }

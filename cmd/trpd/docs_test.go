@@ -60,7 +60,7 @@ func TestTheReadmesCommandsWork(t *testing.T) {
 }
 
 func TestTheDocsNameRealCommandsFlagsAndSettings(t *testing.T) {
-	root, keys := newRootCommand(new(app)), map[string]bool{}
+	root, keys := newRootCommand(new(cli)), map[string]bool{}
 	for _, f := range setting.Fields[config.Settings]() {
 		section, _, _ := strings.Cut(f.Key, ".")
 		keys[f.Key], keys[section] = true, true

@@ -68,7 +68,7 @@ func (p *patient) dateFeed(at time.Time) {
 func (p *patient) trpd(code int, args ...string) string {
 	p.t.Helper()
 	var stdout, stderr bytes.Buffer
-	a := &app{stdout: &stdout, stderr: &stderr, clock: p.clock}
+	a := &cli{stdout: &stdout, stderr: &stderr, clock: p.clock}
 	for name, value := range p.env {
 		a.env = append(a.env, name+"="+value)
 	}

@@ -15,50 +15,50 @@ import (
 )
 
 // globalFlags gives every command --config and --set.
-func (a *app) globalFlags(root *cobra.Command) {
+func (c *cli) globalFlags(root *cobra.Command) {
 	flags := root.PersistentFlags()
-	flags.Var(textFlag{&a.configFile}, "config",
+	flags.Var(textFlag{&c.configFile}, "config",
 		"settings `FILE` (default: $TRPD_CONFIG, else ./trpd.yaml if it is there)")
-	flags.StringArrayVar(&a.set, "set", nil, "override a setting, as `key=value`; repeatable")
+	flags.StringArrayVar(&c.set, "set", nil, "override a setting, as `key=value`; repeatable")
 	complete(root, "set", completeSetting)
 }
 
-// formatFlag adds --format, whose value is a.format.
-func (a *app) formatFlag(cmd *cobra.Command) {
-	a.format = render.FormatTable
-	cmd.Flags().Var(formatValue{&a.format}, "format", "print as `table|json|csv`")
+// formatFlag adds --format, whose value is c.format.
+func (c *cli) formatFlag(cmd *cobra.Command) {
+	c.format = render.FormatTable
+	cmd.Flags().Var(formatValue{&c.format}, "format", "print as `table|json|csv`")
 	complete(cmd, "format", cobra.FixedCompletions(formats, cobra.ShellCompDirectiveNoFileComp))
 }
 
-// allFlag adds --all, which a.printer obeys.
-func (a *app) allFlag(cmd *cobra.Command) {
-	cmd.Flags().BoolVar(&a.all, "all", false, "show every row of a long table")
+// allFlag adds --all, which c.printer obeys.
+func (c *cli) allFlag(cmd *cobra.Command) {
+	cmd.Flags().BoolVar(&c.all, "all", false, "show every row of a long table")
 }
 
-// asOfFlag adds --as-of, whose value is a.asOf.
-func (a *app) asOfFlag(cmd *cobra.Command) {
-	cmd.Flags().Var(dateFlag{&a.asOf}, "as-of", "hide all data after this `DATE`, such as 2024-03-08")
+// asOfFlag adds --as-of, whose value is c.asOf.
+func (c *cli) asOfFlag(cmd *cobra.Command) {
+	cmd.Flags().Var(dateFlag{&c.asOf}, "as-of", "hide all data after this `DATE`, such as 2024-03-08")
 }
 
-// inputFlags adds --prices and --signals, which a.settings obeys.
-func (a *app) inputFlags(cmd *cobra.Command) {
-	cmd.Flags().Var(textFlag{&a.prices}, "prices", "`SOURCE` of prices: a file, a folder or alpaca")
-	cmd.Flags().Var(textFlag{&a.signals}, "signals",
+// inputFlags adds --prices and --signals, which c.settings obeys.
+func (c *cli) inputFlags(cmd *cobra.Command) {
+	cmd.Flags().Var(textFlag{&c.prices}, "prices", "`SOURCE` of prices: a file, a folder or alpaca")
+	cmd.Flags().Var(textFlag{&c.signals}, "signals",
 		"`SOURCE` of signals: a file, a glob, - for standard input, a URL or momentum")
 }
 
-// methodFlag adds --method, which a.settings obeys.
-func (a *app) methodFlag(cmd *cobra.Command) {
-	cmd.Flags().Var(textFlag{&a.method}, "method",
+// methodFlag adds --method, which c.settings obeys.
+func (c *cli) methodFlag(cmd *cobra.Command) {
+	cmd.Flags().Var(textFlag{&c.method}, "method",
 		"`NAME` of the allocator: "+strings.Join(choices("book.method"), ", "))
 	complete(cmd, "method", cobra.FixedCompletions(choices("book.method"), cobra.ShellCompDirectiveNoFileComp))
 }
 
 // bookFlags adds the flags of a command that builds a book: --prices, --signals, --method, --as-of.
-func (a *app) bookFlags(cmd *cobra.Command) {
-	a.inputFlags(cmd)
-	a.methodFlag(cmd)
-	a.asOfFlag(cmd)
+func (c *cli) bookFlags(cmd *cobra.Command) {
+	c.inputFlags(cmd)
+	c.methodFlag(cmd)
+	c.asOfFlag(cmd)
 }
 
 func complete(cmd *cobra.Command, flag string, f cobra.CompletionFunc) {

@@ -10,13 +10,14 @@ import (
 	"github.com/shopspring/decimal"
 	"github.com/spf13/cobra"
 
+	"github.com/trpd/trpd/internal/app"
 	"github.com/trpd/trpd/internal/fault"
 	"github.com/trpd/trpd/internal/record/ledger"
 	"github.com/trpd/trpd/internal/trade/cycle"
 	"github.com/trpd/trpd/internal/view/render"
 )
 
-func newFlattenCommand(a *app) *cobra.Command {
+func newFlattenCommand(c *cli) *cobra.Command {
 	var yes bool
 	cmd := &cobra.Command{
 		Use:   "flatten [SYMBOL...]",
@@ -31,21 +32,21 @@ on new inputs, new settings or a new day, unless it is in limits.restricted.`,
   trpd flatten TSLA BRK.B --yes --reason "earnings"`,
 		Args: cobra.ArbitraryArgs,
 	}
-	by := a.operatorFlags(cmd)
-	a.formatFlag(cmd)
-	a.allFlag(cmd)
+	by := c.operatorFlags(cmd)
+	c.formatFlag(cmd)
+	c.allFlag(cmd)
 	cmd.Flags().BoolVar(&yes, "yes", false, "do not ask first")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		ctx, symbols := cmd.Context(), symbolArguments(args)
-		return a.withRecords(ctx, func(r *records) error {
-			question, err := a.flattenQuestion(ctx, r, symbols)
+		return c.withBook(ctx, func(book *app.Book) error {
+			question, err := c.flattenQuestion(ctx, book, symbols)
 			if err == nil && !yes {
-				err = a.confirm(ctx, question)
+				err = c.confirm(ctx, question)
 			}
 			if err != nil {
 				return err
 			}
-			e, err := a.operator(ctx, r, 0)
+			e, err := c.app.EngineFor(ctx, book, 0)
 			if err != nil {
 				return err
 			}
@@ -53,18 +54,18 @@ on new inputs, new settings or a new day, unless it is in limits.restricted.`,
 			if err == nil && len(symbols) == 0 {
 				e.Log.Info("the book is flat, and halted until trpd resume")
 			}
-			return a.reportOutcome(ctx, r, out, err)
+			return c.reportOutcome(ctx, book, out, err)
 		})
 	}
 	return cmd
 }
 
 // flattenQuestion says what is at stake. It fails if none of the named symbols is held.
-func (a *app) flattenQuestion(ctx context.Context, r *records, symbols []string) (string, error) {
-	if err := cycle.CheckTraded(ctx, r.Book); err != nil {
+func (c *cli) flattenQuestion(ctx context.Context, book *app.Book, symbols []string) (string, error) {
+	if err := cycle.CheckTraded(ctx, book.Book); err != nil {
 		return "", err
 	}
-	holdings, err := r.Holdings(ctx)
+	holdings, err := book.Holdings(ctx)
 	if err != nil {
 		return "", err
 	}
@@ -78,10 +79,10 @@ func (a *app) flattenQuestion(ctx context.Context, r *records, symbols []string)
 		})
 		if len(holdings) == 0 {
 			return "", fault.Input.Errorf("book %s has no position in %s; trpd positions lists those it has",
-				r.Name(), strings.Join(missing, ", "))
+				book.Name(), strings.Join(missing, ", "))
 		}
 		if len(missing) > 0 {
-			a.logger(r.settings).Warn("no position to close", "symbols", strings.Join(missing, ", "))
+			c.logger(book.Settings).Warn("no position to close", "symbols", strings.Join(missing, ", "))
 		}
 	}
 	var gross decimal.Decimal
@@ -89,15 +90,15 @@ func (a *app) flattenQuestion(ctx context.Context, r *records, symbols []string)
 		gross = gross.Add(h.Value.Abs())
 	}
 	return fmt.Sprintf("Close %s worth %s in book %s (%s)%s?",
-		render.Count(len(holdings), "position"), render.Money(gross), r.Name(), r.settings.Broker.Kind, then), nil
+		render.Count(len(holdings), "position"), render.Money(gross), book.Name(), book.Settings.Broker.Kind, then), nil
 }
 
 // confirm asks on standard error, and takes only yes for an answer.
-func (a *app) confirm(ctx context.Context, question string) error {
-	fmt.Fprintf(a.stderr, "%s [y/N] ", question)
+func (c *cli) confirm(ctx context.Context, question string) error {
+	fmt.Fprintf(c.stderr, "%s [y/N] ", question)
 	answers := make(chan string, 1)
 	go func() {
-		line, _ := bufio.NewReader(a.stdin).ReadString('\n') // What was typed before an error still counts.
+		line, _ := bufio.NewReader(c.stdin).ReadString('\n') // What was typed before an error still counts.
 		answers <- line
 	}()
 	var answer string
@@ -105,8 +106,8 @@ func (a *app) confirm(ctx context.Context, question string) error {
 	case answer = <-answers:
 	case <-ctx.Done():
 	}
-	if !strings.HasSuffix(answer, "\n") || !render.IsTerminal(a.stdin) {
-		fmt.Fprintln(a.stderr)
+	if !strings.HasSuffix(answer, "\n") || !render.IsTerminal(c.stdin) {
+		fmt.Fprintln(c.stderr)
 	}
 	if word := strings.ToLower(strings.TrimSpace(answer)); word != "y" && word != "yes" {
 		return fault.Stopped.Errorf("not confirmed, so nothing was done; --yes skips the question")

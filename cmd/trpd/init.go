@@ -21,7 +21,7 @@ import (
 //go:embed init.yaml.tmpl
 var starterTemplate string
 
-func newInitCommand(a *app) *cobra.Command {
+func newInitCommand(c *cli) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "init",
 		Short: "Write a commented trpd.yaml to start from",
@@ -32,8 +32,8 @@ never replaced.`,
   trpd init --prices data/closes.csv --signals 'signals/*.csv'
   trpd init --config books/hrp.yaml --method hrp`,
 		RunE: func(*cobra.Command, []string) error {
-			path := cmp.Or(a.configPath(), defaultConfig)
-			text, err := a.starter(filepath.Dir(path))
+			path := cmp.Or(c.configPath(), defaultConfig)
+			text, err := c.starter(filepath.Dir(path))
 			if err != nil {
 				return err
 			}
@@ -41,28 +41,28 @@ never replaced.`,
 				return err
 			}
 			flag := ""
-			if a.configFile != "" && path != defaultConfig {
+			if c.configFile != "" && path != defaultConfig {
 				flag = " --config " + path
 			}
-			p := a.printer()
+			p := c.printer()
 			p.Textf("Wrote %s. Check where it looks for prices and signals, then:", path)
 			p.Textf("  trpd weights%s     show the book\n  trpd plan%[1]s        show the orders, and send none\n"+
 				"  trpd rebalance%[1]s   trade on the built-in paper broker", flag)
 			return p.Err()
 		},
 	}
-	a.inputFlags(cmd)
-	a.methodFlag(cmd)
+	c.inputFlags(cmd)
+	c.methodFlag(cmd)
 	return cmd
 }
 
 // starter returns the text of a settings file in dir that holds what the flags say.
-func (a *app) starter(dir string) (string, error) {
-	if len(a.set) > 0 {
+func (c *cli) starter(dir string) (string, error) {
+	if len(c.set) > 0 {
 		return "", fault.Input.Errorf(
 			"init takes --prices, --signals and --method; for other settings, edit the file that it writes")
 	}
-	s, err := config.Load(config.Sources{Set: a.shorthands()})
+	s, err := config.Load(config.Sources{Set: c.shorthands()})
 	if err != nil {
 		return "", err
 	}

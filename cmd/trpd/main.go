@@ -8,6 +8,7 @@ import (
 	"os/signal"
 	"syscall"
 
+	"github.com/trpd/trpd/internal/app"
 	"github.com/trpd/trpd/internal/clock"
 	"github.com/trpd/trpd/internal/fault"
 	"github.com/trpd/trpd/internal/view/render"
@@ -17,14 +18,19 @@ func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	// The first signal asks for a clean stop. With the handler gone, a second one kills.
 	context.AfterFunc(ctx, stop)
-	a := &app{stdin: os.Stdin, stdout: os.Stdout, stderr: os.Stderr, env: os.Environ(), clock: clock.Real{}}
-	os.Exit(a.run(ctx, os.Args[1:]))
+	c := &cli{stdin: os.Stdin, stdout: os.Stdout, stderr: os.Stderr, env: os.Environ(), clock: clock.Real{}}
+	os.Exit(c.run(ctx, os.Args[1:]))
 }
 
 // run carries out a command line, prints its error if it has one, and returns the exit code.
-func (a *app) run(ctx context.Context, args []string) int {
-	defer a.stopPostgres()
-	root := newRootCommand(a)
+func (c *cli) run(ctx context.Context, args []string) int {
+	c.app = &app.App{Clock: c.clock, Logger: c.logger, Version: buildVersion().String(), Stdin: c.stdin}
+	defer func() {
+		if err := c.app.Close(); err != nil {
+			fmt.Fprintf(c.stderr, "trpd: stop the private Postgres: %v\n", err)
+		}
+	}()
+	root := newRootCommand(c)
 	root.SetArgs(append([]string{}, args...)) // Given nil, cobra reads os.Args.
 	var started bool
 	markStart(root, &started)
@@ -32,9 +38,9 @@ func (a *app) run(ctx context.Context, args []string) int {
 	if err == nil {
 		return 0
 	}
-	fmt.Fprintf(a.stderr, "trpd: %s\n", render.CleanLines(err.Error()))
+	fmt.Fprintf(c.stderr, "trpd: %s\n", render.CleanLines(err.Error()))
 	if !started {
-		fmt.Fprintf(a.stderr, "Run '%s --help' for usage.\n", cmd.CommandPath())
+		fmt.Fprintf(c.stderr, "Run '%s --help' for usage.\n", cmd.CommandPath())
 		return int(fault.Input)
 	}
 	return int(fault.Of(err))

@@ -12,14 +12,14 @@ import (
 	"github.com/trpd/trpd/internal/setting"
 )
 
-func newManCommand(a *app) *cobra.Command {
+func newManCommand(c *cli) *cobra.Command {
 	return &cobra.Command{
 		Use:     "man",
 		Short:   "Print the manual page, in roff",
 		Example: "  trpd man | man -l -",
 		Hidden:  true,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			_, err := io.WriteString(a.stdout, manPage(cmd.Root()))
+			_, err := io.WriteString(c.stdout, manPage(cmd.Root()))
 			return err
 		},
 	}

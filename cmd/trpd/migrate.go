@@ -7,7 +7,7 @@ import (
 	"github.com/trpd/trpd/store"
 )
 
-func newMigrateCommand(a *app) *cobra.Command {
+func newMigrateCommand(c *cli) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "migrate",
 		Short: "Bring the database up to date",
@@ -17,11 +17,11 @@ A database from a newer trpd is refused untouched.`,
 		Example: `  trpd migrate
   TRPD_DATABASE_URL=postgres://trpd@db.example.com/trpd trpd migrate`,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			s, err := a.settings()
+			s, err := c.settings()
 			if err != nil {
 				return err
 			}
-			url, err := a.databaseURL(cmd.Context(), s)
+			url, err := c.app.DatabaseURL(cmd.Context(), s)
 			if err != nil {
 				return err
 			}
@@ -29,25 +29,17 @@ A database from a newer trpd is refused untouched.`,
 			if err != nil {
 				return err
 			}
-			p := a.printer()
-			switch {
-			case a.format == render.FormatJSON:
-				return render.JSON(a.stdout, struct {
-					From int64 `json:"from"`
-					To   int64 `json:"to"`
-				}{from, to})
-			case a.format == render.FormatCSV:
-				return render.CSV(a.stdout, &render.Table{
-					Columns: []string{"from", "to"}, Rows: [][]render.Cell{{render.ID(from), render.ID(to)}},
-				})
-			case from == to:
-				p.Textf("The database is up to date, at schema version %d.", to)
-			default:
-				p.Textf("Migrated the database from schema version %d to %d.", from, to)
-			}
-			return p.Err()
+			t := render.NewTable("from", "to")
+			t.Add(render.ID(from), render.ID(to))
+			return c.show(s, render.Output{JSON: t.Record(), CSV: t, Text: func(p *render.Printer) {
+				if from == to {
+					p.Textf("The database is up to date, at schema version %d.", to)
+				} else {
+					p.Textf("Migrated the database from schema version %d to %d.", from, to)
+				}
+			}})
 		},
 	}
-	a.formatFlag(cmd)
+	c.formatFlag(cmd)
 	return cmd
 }

@@ -1,16 +1,16 @@
 package main
 
 import (
-	"slices"
-
 	"github.com/shopspring/decimal"
 	"github.com/spf13/cobra"
 
+	"github.com/trpd/trpd/internal/app"
 	"github.com/trpd/trpd/internal/record/ledger"
+	"github.com/trpd/trpd/internal/review/tables"
 	"github.com/trpd/trpd/internal/view/render"
 )
 
-func newPositionsCommand(a *app) *cobra.Command {
+func newPositionsCommand(c *cli) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "positions",
 		Short: "List the stored positions beside their targets",
@@ -22,22 +22,19 @@ in the tree, which need not be the fund of its industry.`,
 		Example: `  trpd positions
   trpd positions --format csv > positions.csv`,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			return a.withRecords(cmd.Context(), func(r *records) error {
-				holdings, err := r.Holdings(cmd.Context())
+			return c.withBook(cmd.Context(), func(book *app.Book) error {
+				holdings, err := book.Holdings(cmd.Context())
 				if err != nil {
 					return err
 				}
-				p := a.printer()
-				if a.format != render.FormatTable {
-					return p.Rows(a.format, positionsTable(holdings))
-				}
-				printPositions(p, r.Name(), holdings)
-				return p.Err()
+				t := tables.Positions(holdings)
+				text := func(p *render.Printer) { printPositions(p, book.Name(), holdings) }
+				return c.show(book.Settings, render.Output{Text: text, JSON: t, CSV: t})
 			})
 		},
 	}
-	a.formatFlag(cmd)
-	a.allFlag(cmd)
+	c.formatFlag(cmd)
+	c.allFlag(cmd)
 	return cmd
 }
 
@@ -64,20 +61,5 @@ func printPositions(p *render.Printer, book string, holdings []ledger.Holding) {
 	}
 	p.Titlef("Positions of book %s", book)
 	p.Summary(stats...)
-	p.Table(positionsTable(slices.SortedStableFunc(slices.Values(holdings),
-		func(x, y ledger.Holding) int { return y.Value.Abs().Cmp(x.Value.Abs()) })))
-}
-
-func positionsTable(holdings []ledger.Holding) *render.Table {
-	t := render.NewTable("symbol", "qty", "price", "value", "weight", "target_qty", "target_weight", "sector", "locked")
-	for _, h := range holdings {
-		locked := render.Bool(h.Locked).In(render.Warn)
-		if !h.Locked {
-			locked = locked.As("")
-		}
-		t.Add(render.Text(h.Symbol), render.Shares(h.Qty), render.Money(h.Price),
-			render.Money(h.Value), render.Percent(h.Weight, 2).Signed(),
-			render.Shares(h.TargetQty), render.Percent(h.TargetWeight, 2).Signed(), render.Text(h.Sector), locked)
-	}
-	return t
+	p.Table(tables.LargestPositions(holdings))
 }

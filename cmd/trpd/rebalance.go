@@ -8,14 +8,14 @@ import (
 	"github.com/shopspring/decimal"
 	"github.com/spf13/cobra"
 
-	"github.com/trpd/trpd/internal/fault"
+	"github.com/trpd/trpd/internal/app"
 	"github.com/trpd/trpd/internal/record/ledger"
+	"github.com/trpd/trpd/internal/review/tables"
 	"github.com/trpd/trpd/internal/trade/cycle"
-	"github.com/trpd/trpd/internal/trade/execute"
 	"github.com/trpd/trpd/internal/view/render"
 )
 
-func newRebalanceCommand(a *app) *cobra.Command {
+func newRebalanceCommand(c *cli) *cobra.Command {
 	var force bool
 	cmd := &cobra.Command{
 		Use:   "rebalance",
@@ -31,35 +31,31 @@ close.`,
   trpd rebalance --force --format json`,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			ctx := cmd.Context()
-			return a.withInputs(ctx, func(w *wiring, in *cycle.Inputs, r *records) error {
-				out, err := w.engine(r, false).Rebalance(ctx, cycle.Request{Inputs: in, Force: force})
-				return a.reportOutcome(ctx, r, out, err)
+			return c.withInputs(ctx, func(w *app.Wiring, in *cycle.Inputs, book *app.Book) error {
+				out, err := w.Engine(book, false).Rebalance(ctx, cycle.Request{Inputs: in, Force: force})
+				return c.reportOutcome(ctx, book, out, err)
 			})
 		},
 	}
-	a.bookFlags(cmd)
-	a.formatFlag(cmd)
-	a.allFlag(cmd)
+	c.bookFlags(cmd)
+	c.formatFlag(cmd)
+	c.allFlag(cmd)
 	cmd.Flags().BoolVar(&force, "force", false,
 		"plan afresh although these inputs have been traded today; lifts no guard")
 	return cmd
 }
 
 // withInputs reads the inputs and then opens the database, so that bad ones leave no trace.
-func (a *app) withInputs(ctx context.Context, f func(*wiring, *cycle.Inputs, *records) error) error {
-	s, err := a.settings()
+func (c *cli) withInputs(ctx context.Context, f func(*app.Wiring, *cycle.Inputs, *app.Book) error) error {
+	s, err := c.settings()
 	if err != nil {
 		return err
 	}
-	w, err := a.wire(s, a.asOf, a.logger(s))
+	w, in, err := c.app.Prepare(ctx, s, c.asOf)
 	if err != nil {
 		return err
 	}
-	in := w.load(ctx)
-	if fault.Of(in.Err) == fault.Input {
-		return in.Err
-	}
-	return a.withDatabase(ctx, s, func(r *records) error { return f(w, in, r) })
+	return c.withDatabase(ctx, s, func(book *app.Book) error { return f(w, in, book) })
 }
 
 // outcomeDocument is the JSON of a command that trades. Traded and Orders are empty if the run
@@ -83,13 +79,13 @@ type outcomeDocument struct {
 }
 
 // reportOutcome prints what a run did, and passes on the error that it ended with.
-func (a *app) reportOutcome(ctx context.Context, r *records, out *cycle.Outcome, ended error) error {
+func (c *cli) reportOutcome(ctx context.Context, book *app.Book, out *cycle.Outcome, ended error) error {
 	ctx = context.WithoutCancel(ctx)
 	planless := out.Run == nil || out.Run.Capital.IsZero() && !out.Run.Began
-	if errors.Is(ended, ledger.ErrLost) || out.Run == nil || planless && a.format != render.FormatJSON {
+	if errors.Is(ended, ledger.ErrLost) || out.Run == nil || planless && c.format != render.FormatJSON {
 		return ended
 	}
-	status, err := r.Status(ctx)
+	status, err := book.Status(ctx)
 	if err != nil {
 		return errors.Join(ended, err)
 	}
@@ -97,26 +93,18 @@ func (a *app) reportOutcome(ctx context.Context, r *records, out *cycle.Outcome,
 	var orders []*ledger.Order
 	if out.Unchanged {
 		run.Traded = decimal.Zero
-	} else if orders, err = r.Orders(ctx, run.ID); err != nil {
+	} else if orders, err = book.Orders(ctx, run.ID); err != nil {
 		return errors.Join(ended, err)
 	}
 	orders = slices.DeleteFunc(orders, func(o *ledger.Order) bool { return o.SentAt == nil })
-	switch a.format {
-	case render.FormatJSON:
-		err = render.JSON(a.stdout, outcomeDocument{
-			RunID: run.ID, Status: run.Status, Message: run.Message, TradingDay: run.TradingDay, Resumed: out.Resumed,
-			Unchanged: out.Unchanged, Capital: run.Capital, Traded: run.Traded, Gross: status.Gross, Net: status.Net,
-			Positions: status.Positions, Orders: ordersTable(orders), Shortfalls: shortfallsTable(out.Shortfalls),
-			Breaks: breaksTable(out.Breaks), Notes: run.Notes,
-		})
-	case render.FormatCSV:
-		err = render.CSV(a.stdout, ordersTable(orders))
-	default:
-		p := a.printer()
-		printOutcome(p, out, status, orders)
-		err = p.Err()
+	doc := outcomeDocument{
+		RunID: run.ID, Status: run.Status, Message: run.Message, TradingDay: run.TradingDay, Resumed: out.Resumed,
+		Unchanged: out.Unchanged, Capital: run.Capital, Traded: run.Traded, Gross: status.Gross, Net: status.Net,
+		Positions: status.Positions, Orders: tables.Orders(orders), Shortfalls: tables.Shortfalls(out.Shortfalls),
+		Breaks: tables.Breaks(out.Breaks), Notes: run.Notes,
 	}
-	return errors.Join(ended, err)
+	text := func(p *render.Printer) { printOutcome(p, out, status, orders) }
+	return errors.Join(ended, c.show(book.Settings, render.Output{Text: text, JSON: doc, CSV: doc.Orders}))
 }
 
 func printOutcome(p *render.Printer, out *cycle.Outcome, status ledger.Status, orders []*ledger.Order) {
@@ -128,34 +116,23 @@ func printOutcome(p *render.Printer, out *cycle.Outcome, status ledger.Status, o
 	case out.Unchanged:
 		return
 	case !run.Began:
-		p.Titlef("Run %d on %s: %s", run.ID, run.TradingDay, runStatus(run.Status))
+		p.Titlef("Run %d on %s: %s", run.ID, run.TradingDay, tables.RunStatus(run.Status))
 		p.Summary(planStats(run.Capital, run.Gross, run.Net, run.Turnover)...)
 		if run.Status == ledger.AwaitingApproval {
 			p.Textf("See its orders with 'trpd orders --run %d', and send them with 'trpd approve %[1]d'.", run.ID)
 		}
 		return
 	}
-	p.Titlef("Run %d on %s: %s", run.ID, run.TradingDay, runStatus(run.Status))
+	p.Titlef("Run %d on %s: %s", run.ID, run.TradingDay, tables.RunStatus(run.Status))
 	p.Summary(append([]render.Stat{
 		{Label: "Traded", Value: render.Money(run.Traded), Detail: render.Count(run.Orders, "order")},
 		{Label: "Costs", Value: render.Money(run.Slippage.Add(run.Commission)), Detail: "slippage and commission"},
 	}, bookStats(status)...)...)
 	if len(out.Shortfalls) > 0 {
-		p.Titlef("Short of the target")
-		p.Table(shortfallsTable(out.Shortfalls))
+		p.Section("Short of the target", tables.Shortfalls(out.Shortfalls))
 	} else if len(orders) > 0 {
-		p.Table(briefOrdersTable(orders))
+		p.Table(tables.BriefOrders(orders))
 	}
-	printBreaks(p, out.Breaks)
+	p.Section("Breaks", tables.Breaks(out.Breaks))
 	p.List("Notes", run.Notes)
-}
-
-func shortfallsTable(shortfalls []execute.Shortfall) *render.Table {
-	t := render.NewTable("symbol", "qty", "goal_qty", "value", "reason")
-	for _, f := range slices.SortedStableFunc(slices.Values(shortfalls),
-		func(x, y execute.Shortfall) int { return y.Dollars.Cmp(x.Dollars) }) {
-		t.Add(render.Text(f.Symbol), render.Shares(f.Held), render.Shares(f.Goal),
-			render.Money(f.Dollars), render.Text(f.Reason))
-	}
-	return t
 }

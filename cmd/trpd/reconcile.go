@@ -5,13 +5,14 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/trpd/trpd/internal/app"
 	"github.com/trpd/trpd/internal/fault"
-	"github.com/trpd/trpd/internal/record/ledger"
+	"github.com/trpd/trpd/internal/review/tables"
 	"github.com/trpd/trpd/internal/trade/cycle"
 	"github.com/trpd/trpd/internal/view/render"
 )
 
-func newReconcileCommand(a *app) *cobra.Command {
+func newReconcileCommand(c *cli) *cobra.Command {
 	var adopt bool
 	cmd := &cobra.Command{
 		Use:   "reconcile [--adopt [SYMBOL...]]",
@@ -30,19 +31,19 @@ treats those positions as its own, and its next run closes any that the book doe
 			return nil
 		},
 	}
-	by := a.operatorFlags(cmd)
-	a.formatFlag(cmd)
-	a.allFlag(cmd)
+	by := c.operatorFlags(cmd)
+	c.formatFlag(cmd)
+	c.allFlag(cmd)
 	cmd.Flags().BoolVar(&adopt, "adopt", false, "accept the broker's quantities")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		return a.withRecords(cmd.Context(), func(r *records) error {
-			e, err := a.operator(cmd.Context(), r, 0)
+		return c.withBook(cmd.Context(), func(book *app.Book) error {
+			e, err := c.app.EngineFor(cmd.Context(), book, 0)
 			if err != nil {
 				return err
 			}
 			result, err := e.Reconcile(cmd.Context(), adopt, symbolArguments(args), by())
 			if err == nil {
-				err = a.printReconciliation(result)
+				err = c.show(book.Settings, reconciliationOutput(result))
 			}
 			if err == nil && len(result.Breaks) > 0 {
 				err = fault.Short.Errorf(
@@ -55,41 +56,17 @@ treats those positions as its own, and its next run closes any that the book doe
 	return cmd
 }
 
-func (a *app) printReconciliation(r *cycle.Reconciliation) error {
-	switch a.format {
-	case render.FormatJSON:
-		return render.JSON(a.stdout, struct {
-			Positions int           `json:"positions"`
-			Breaks    *render.Table `json:"breaks"`
-			Adopted   *render.Table `json:"adopted"`
-		}{r.Positions, breaksTable(r.Breaks), breaksTable(r.Adopted)})
-	case render.FormatCSV:
-		return render.CSV(a.stdout, breaksTable(r.Breaks))
-	}
-	p := a.printer()
-	if len(r.Adopted) > 0 {
-		p.Titlef("Adopted")
-		p.Table(breaksTable(r.Adopted))
-	}
-	if len(r.Breaks) == 0 {
-		p.Textf("trpd and the broker agree on %s.", render.Count(r.Positions, "position"))
-	}
-	printBreaks(p, r.Breaks)
-	return p.Err()
-}
-
-func printBreaks(p *render.Printer, breaks []ledger.Break) {
-	if len(breaks) > 0 {
-		p.Titlef("Breaks")
-		p.Table(breaksTable(breaks))
-	}
-}
-
-func breaksTable(breaks []ledger.Break) *render.Table {
-	t := render.NewTable("symbol", "stored_qty", "broker_qty", "opened_at", "cause")
-	for _, k := range breaks {
-		t.Add(render.Text(k.Symbol).In(render.Warn), render.Shares(k.StoredQty), render.Shares(k.BrokerQty),
-			render.Time(k.OpenedAt), render.Text(k.Cause))
-	}
-	return t
+func reconciliationOutput(r *cycle.Reconciliation) render.Output {
+	doc := struct {
+		Positions int           `json:"positions"`
+		Breaks    *render.Table `json:"breaks"`
+		Adopted   *render.Table `json:"adopted"`
+	}{r.Positions, tables.Breaks(r.Breaks), tables.Breaks(r.Adopted)}
+	return render.Output{JSON: doc, CSV: doc.Breaks, Text: func(p *render.Printer) {
+		p.Section("Adopted", doc.Adopted)
+		if len(r.Breaks) == 0 {
+			p.Textf("trpd and the broker agree on %s.", render.Count(r.Positions, "position"))
+		}
+		p.Section("Breaks", doc.Breaks)
+	}}
 }

@@ -7,12 +7,13 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/trpd/trpd/internal/app"
 	"github.com/trpd/trpd/internal/fault"
 	"github.com/trpd/trpd/internal/review/report"
 	"github.com/trpd/trpd/internal/view/render"
 )
 
-func newReportCommand(a *app) *cobra.Command {
+func newReportCommand(c *cli) *cobra.Command {
 	var from, to time.Time
 	var html string
 	cmd := &cobra.Command{
@@ -28,34 +29,34 @@ period does not pass.`,
 		Example: `  trpd report
   trpd report --from 2024-01-01 --to 2024-03-31 --html first-quarter.html
   trpd report --set report.min_runs=20 --format json`,
-		RunE: func(cmd *cobra.Command, _ []string) error { return a.runReport(cmd.Context(), from, to, html) },
+		RunE: func(cmd *cobra.Command, _ []string) error { return c.runReport(cmd.Context(), from, to, html) },
 	}
 	cmd.Flags().Var(dateFlag{&from}, "from", "first `DATE` of the period (default: the book's first)")
 	cmd.Flags().Var(dateFlag{&to}, "to", "last `DATE` of the period (default: the book's last)")
 	cmd.Flags().Var(textFlag{&html}, "html", "also write a page of charts and tables to `FILE`")
-	a.formatFlag(cmd)
-	a.allFlag(cmd)
+	c.formatFlag(cmd)
+	c.allFlag(cmd)
 	return cmd
 }
 
-func (a *app) runReport(ctx context.Context, from, to time.Time, html string) error {
+func (c *cli) runReport(ctx context.Context, from, to time.Time, html string) error {
 	if !to.IsZero() && from.After(to) {
 		return fault.Input.Errorf("--from %s is after --to %s", render.Date(from), render.Date(to))
 	}
-	s, err := a.settings()
+	s, err := c.settings()
 	if err != nil {
 		return err
 	}
-	if err := checkOutput(html, a.configPath(), s.Prices.Path, s.Signals.Path,
+	if err := checkOutput(html, c.configPath(), s.Prices.Path, s.Signals.Path,
 		s.Book.Groups, s.Book.Universe); err != nil {
 		return err
 	}
-	return a.withDatabase(ctx, s, func(r *records) error {
-		period, err := report.Build(ctx, r.Book, from, to, s.Report)
+	return c.withDatabase(ctx, s, func(book *app.Book) error {
+		period, err := report.Build(ctx, book.Book, from, to, s.Report)
 		if err != nil {
 			return err
 		}
-		if err := a.printReport(period); err != nil {
+		if err := c.show(s, period.Output()); err != nil {
 			return err
 		}
 		if err := writeOutput(html, period.Page(buildVersion().String()).Write); err != nil {
@@ -67,16 +68,4 @@ func (a *app) runReport(ctx context.Context, from, to time.Time, html string) er
 		}
 		return nil
 	})
-}
-
-func (a *app) printReport(period *report.Report) error {
-	switch a.format {
-	case render.FormatJSON:
-		return period.WriteJSON(a.stdout)
-	case render.FormatCSV:
-		return period.WriteCSV(a.stdout)
-	}
-	p := a.printer()
-	period.Print(p)
-	return p.Err()
 }

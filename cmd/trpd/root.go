@@ -11,42 +11,42 @@ import (
 )
 
 // commands lists every command under its heading in the help, in the order shown there.
-func commands(a *app) []commandGroup {
+func commands(c *cli) []commandGroup {
 	return []commandGroup{
 		{"Get started", []*cobra.Command{
-			newDemoCommand(a),
-			newInitCommand(a),
-			newDoctorCommand(a),
+			newDemoCommand(c),
+			newInitCommand(c),
+			newDoctorCommand(c),
 		}},
 		{"Trade", []*cobra.Command{
-			newWeightsCommand(a),
-			newPlanCommand(a),
-			newRebalanceCommand(a),
-			newRunCommand(a),
+			newWeightsCommand(c),
+			newPlanCommand(c),
+			newRebalanceCommand(c),
+			newRunCommand(c),
 		}},
 		{"Inspect", []*cobra.Command{
-			newStatusCommand(a),
-			newPositionsCommand(a),
-			newRunsCommand(a),
-			newOrdersCommand(a),
+			newStatusCommand(c),
+			newPositionsCommand(c),
+			newRunsCommand(c),
+			newOrdersCommand(c),
 		}},
 		{"Control", []*cobra.Command{
-			newHaltCommand(a),
-			newResumeCommand(a),
-			newFlattenCommand(a),
-			newApproveCommand(a),
-			newReconcileCommand(a),
+			newHaltCommand(c),
+			newResumeCommand(c),
+			newFlattenCommand(c),
+			newApproveCommand(c),
+			newReconcileCommand(c),
 		}},
 		{"Validate", []*cobra.Command{
-			newBacktestCommand(a),
-			newReportCommand(a),
-			newExplainCommand(a),
-			newReplayCommand(a),
+			newBacktestCommand(c),
+			newReportCommand(c),
+			newExplainCommand(c),
+			newReplayCommand(c),
 		}},
 		{maintain, []*cobra.Command{
-			newMigrateCommand(a),
-			newVersionCommand(a),
-			newManCommand(a),
+			newMigrateCommand(c),
+			newVersionCommand(c),
+			newManCommand(c),
 		}},
 	}
 }
@@ -67,7 +67,7 @@ const exitCodes = `  0  success
 
 func init() { cobra.EnableCommandSorting = false }
 
-func newRootCommand(a *app) *cobra.Command {
+func newRootCommand(c *cli) *cobra.Command {
 	root := &cobra.Command{
 		Use:   "trpd",
 		Short: "Turn signed trading signals into a long/short book, and the book into orders",
@@ -85,16 +85,16 @@ Exit codes:
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
-	root.PersistentPreRun = func(cmd *cobra.Command, _ []string) { a.command = cmd.Name() }
+	root.PersistentPreRun = func(cmd *cobra.Command, _ []string) { c.command = cmd.Name() }
 	root.SetVersionTemplate("{{.Version}}\n")
 	root.Flags().Bool("version", false, "print the version") // Cobra's own would also claim -v.
 	root.SetUsageTemplate(strings.ReplaceAll(root.UsageTemplate(), ".FlagUsages ", ".FlagUsagesWrapped 100 "))
 	root.SetFlagErrorFunc(hintAtFormat)
-	root.SetIn(a.stdin)
-	root.SetOut(a.stdout)
-	root.SetErr(a.stderr)
-	a.globalFlags(root)
-	for _, group := range commands(a) {
+	root.SetIn(c.stdin)
+	root.SetOut(c.stdout)
+	root.SetErr(c.stderr)
+	c.globalFlags(root)
+	for _, group := range commands(c) {
 		if len(group.commands) > 0 {
 			root.AddGroup(&cobra.Group{ID: group.title, Title: group.title + ":"})
 		}

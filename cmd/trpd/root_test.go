@@ -20,7 +20,7 @@ func TestEveryHelpHasExamplesWithRealFlagsAndSettings(t *testing.T) {
 	for _, f := range setting.Fields[config.Settings]() {
 		keys[f.Key] = true
 	}
-	for _, cmd := range newRootCommand(new(app)).Commands() {
+	for _, cmd := range newRootCommand(new(cli)).Commands() {
 		shown := false
 		for line := range strings.Lines(cmd.Example) {
 			_, args, ok := strings.Cut(line, "trpd "+cmd.Name())

@@ -8,11 +8,13 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/trpd/trpd/internal/app"
 	"github.com/trpd/trpd/internal/record/ledger"
+	"github.com/trpd/trpd/internal/review/tables"
 	"github.com/trpd/trpd/internal/view/render"
 )
 
-func newStatusCommand(a *app) *cobra.Command {
+func newStatusCommand(c *cli) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "status",
 		Short: "Show the state of the book",
@@ -21,50 +23,47 @@ the next run, and any breaks. It reads only Postgres.`,
 		Example: `  trpd status
   trpd status --set book.name=europe --format json`,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			return a.withRecords(cmd.Context(), func(r *records) error { return a.printStatus(cmd.Context(), r) })
+			return c.withBook(cmd.Context(), func(book *app.Book) error { return c.printStatus(cmd.Context(), book) })
 		},
 	}
-	a.formatFlag(cmd)
+	c.formatFlag(cmd)
 	return cmd
 }
 
-func (a *app) printStatus(ctx context.Context, r *records) error {
-	s, err := r.Status(ctx)
+func (c *cli) printStatus(ctx context.Context, book *app.Book) error {
+	s, err := book.Status(ctx)
 	if errors.Is(err, ledger.ErrNotFound) {
 		s.State = ledger.Active
 	} else if err != nil {
 		return err
 	}
-	switch a.format {
-	case render.FormatJSON:
-		return render.JSON(a.stdout, statusDocument(r.Name(), s))
-	case render.FormatCSV:
-		return render.CSV(a.stdout, statusTable(r.Name(), s))
+	if t := tables.Status(book.Name(), s); c.format != render.FormatTable {
+		return c.show(book.Settings, render.Output{JSON: t.Record(), CSV: t})
 	}
-	breaks, err := r.Breaks(ctx)
+	breaks, err := book.Breaks(ctx)
 	if err != nil {
 		return err
 	}
-	last, err := r.Run(ctx, s.LastRunID)
+	last, err := book.Run(ctx, s.LastRunID)
 	if err != nil && !errors.Is(err, ledger.ErrNotFound) {
 		return err
 	}
-	others, err := r.OtherBooks(ctx)
+	others, err := book.OtherBooks(ctx)
 	if err != nil {
 		return err
 	}
-	p := a.printer()
-	p.Titlef("Book %s", r.Name())
+	p := c.printer()
+	p.Titlef("Book %s", book.Name())
 	stats := []render.Stat{stateStat(s)}
 	if s.Account != "" {
 		stats = append(stats, render.Stat{
 			Label: "Broker", Value: render.Text(s.Broker), Detail: "account " + s.Account,
 		})
 	}
-	stats = append(stats, a.daemonStat(s))
+	stats = append(stats, c.daemonStat(s))
 	if last.ID != 0 {
 		stats = append(stats, render.Stat{
-			Label: "Last run", Value: runStatus(last.Status),
+			Label: "Last run", Value: tables.RunStatus(last.Status),
 			Detail: fmt.Sprintf("run %d, %s", last.ID, render.Time(last.StartedAt)),
 		})
 	}
@@ -81,7 +80,7 @@ func (a *app) printStatus(ctx context.Context, r *records) error {
 	} else if last.Message != "" {
 		p.List(fmt.Sprintf("Run %d", last.ID), strings.Split(last.Message, "\n"))
 	}
-	printBreaks(p, breaks)
+	p.Section("Breaks", tables.Breaks(breaks))
 	if len(others) > 0 {
 		p.Textf("Other books in this database: %s. --set book.name=NAME picks one.", render.FirstFew(others))
 	}
@@ -89,20 +88,17 @@ func (a *app) printStatus(ctx context.Context, r *records) error {
 }
 
 func stateStat(s ledger.Status) render.Stat {
-	if s.State == ledger.Active {
-		return render.Stat{Label: "State", Value: render.Text("active").In(render.Good)}
+	stat := render.Stat{Label: "State", Value: tables.State(s)}
+	if s.State != ledger.Active {
+		stat.Detail = strings.TrimSuffix(
+			fmt.Sprintf("by %s at %s: %s", s.StateBy, render.Moment(s.StateAt), s.StateReason), ": ")
 	}
-	detail := strings.TrimSuffix(fmt.Sprintf("by %s at %s: %s", s.StateBy, render.Moment(s.StateAt), s.StateReason),
-		": ")
-	return render.Stat{
-		Label: "State", Value: render.Text(strings.ReplaceAll(string(s.State), "_", "-")).In(render.Bad),
-		Detail: detail,
-	}
+	return stat
 }
 
-func (a *app) daemonStat(s ledger.Status) render.Stat {
+func (c *cli) daemonStat(s ledger.Status) render.Stat {
 	switch {
-	case s.Led(a.clock.Now()):
+	case s.Led(c.clock.Now()):
 		return render.Stat{
 			Label: "Daemon", Value: render.Text("running"),
 			Detail: fmt.Sprintf("%s; next run %s", s.Leader, render.Moment(s.NextRunAt)),
@@ -122,49 +118,4 @@ func bookStats(s ledger.Status) []render.Stat {
 		{Label: "Gross", Value: render.Percent(s.Gross, 1), Detail: render.Count(s.Positions, "position")},
 		{Label: "Net", Value: render.Percent(s.Net, 1).Signed()},
 	}
-}
-
-// statusTable has the columns of the view trpd.status, in one row.
-func statusTable(book string, s ledger.Status) *render.Table {
-	t := &render.Table{Rows: [][]render.Cell{nil}}
-	add := func(column string, known bool, cell render.Cell) {
-		if !known {
-			cell = render.Cell{}
-		}
-		t.Columns, t.Rows[0] = append(t.Columns, column), append(t.Rows[0], cell)
-	}
-	ran, marked := s.LastRunID != 0, s.MarkedAt != nil
-	add("book", true, render.Text(book))
-	add("state", true, render.Text(string(s.State)))
-	add("state_reason", true, render.Text(s.StateReason))
-	add("state_by", true, render.Text(s.StateBy))
-	add("state_at", true, render.Moment(s.StateAt))
-	add("broker", true, render.Text(s.Broker))
-	add("account", true, render.Text(s.Account))
-	add("leader", s.Leader != "", render.Text(s.Leader))
-	add("heartbeat_at", true, render.Moment(s.HeartbeatAt))
-	add("next_run_at", true, render.Moment(s.NextRunAt))
-	add("last_run_id", ran, render.ID(s.LastRunID))
-	add("last_run_status", ran, render.Text(string(s.LastRunStatus)))
-	add("last_run_at", true, render.Moment(s.LastRunAt))
-	add("last_done_at", true, render.Moment(s.LastDoneAt))
-	add("plan_run_id", s.PlanRunID != 0, render.ID(s.PlanRunID))
-	add("marked_at", true, render.Moment(s.MarkedAt))
-	add("equity", marked, render.Money(s.Equity))
-	add("gross", marked, render.Percent(s.Gross, 1))
-	add("net", marked, render.Percent(s.Net, 1))
-	add("drawdown", marked, render.Percent(s.Drawdown, 1))
-	add("positions", true, render.Int(s.Positions))
-	add("open_orders", true, render.Int(s.OpenOrders))
-	add("open_breaks", true, render.Int(s.OpenBreaks))
-	return t
-}
-
-// statusDocument is the status as one JSON object.
-func statusDocument(book string, s ledger.Status) map[string]render.Cell {
-	t, document := statusTable(book, s), map[string]render.Cell{}
-	for i, column := range t.Columns {
-		document[column] = t.Rows[0][i]
-	}
-	return document
 }

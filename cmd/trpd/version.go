@@ -64,7 +64,7 @@ func (b build) String() string {
 	return fmt.Sprintf("trpd %s (commit %s, %s, %s)", b.Version, revision, b.Go, b.Platform)
 }
 
-func newVersionCommand(a *app) *cobra.Command {
+func newVersionCommand(c *cli) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "version",
 		Short: "Print the version and the commit that it was built from",
@@ -72,20 +72,12 @@ func newVersionCommand(a *app) *cobra.Command {
   trpd version --format json`,
 		RunE: func(*cobra.Command, []string) error {
 			b := buildVersion()
-			switch a.format {
-			case render.FormatJSON:
-				return render.JSON(a.stdout, b)
-			case render.FormatCSV:
-				t := render.NewTable("version", "commit", "modified", "go", "platform")
-				t.Add(render.Text(b.Version), render.Text(b.Commit), render.Bool(b.Modified),
-					render.Text(b.Go), render.Text(b.Platform))
-				return render.CSV(a.stdout, t)
-			}
-			p := a.printer()
-			p.Textf("%s", b)
-			return p.Err()
+			t := render.NewTable("version", "commit", "modified", "go", "platform")
+			t.Add(render.Text(b.Version), render.Text(b.Commit), render.Bool(b.Modified),
+				render.Text(b.Go), render.Text(b.Platform))
+			return c.show(nil, render.Output{Text: func(p *render.Printer) { p.Textf("%s", b) }, JSON: b, CSV: t})
 		},
 	}
-	a.formatFlag(cmd)
+	c.formatFlag(cmd)
 	return cmd
 }

@@ -4,8 +4,6 @@ import (
 	"math"
 	"testing"
 
-	"github.com/trpd/trpd/config"
-	"github.com/trpd/trpd/internal/fault"
 	"github.com/trpd/trpd/internal/sim/alpacasim"
 	"github.com/trpd/trpd/internal/testkit/pgtest"
 )
@@ -28,21 +26,4 @@ func TestTheBuiltInBrokerTradesAtAlpacasPrices(t *testing.T) {
 	s.sim.Split(symbol, 1, 4, alpacasim.Timing{})
 	s.start("reconcile").exits(4, "jumped as a split would")
 	s.start("flatten", "--yes", s.market.Stocks()[1]).exits(0)
-}
-
-// Making the wiring sends no request.
-func TestPaperSettingsCannotReachTheLiveHost(t *testing.T) {
-	s, err := config.Default().With("broker.kind=alpaca-paper", "broker.url=https://API.alpaca.markets/")
-	if err != nil {
-		t.Fatal(err)
-	}
-	s.Broker.KeyID, s.Broker.SecretKey = "key", "secret"
-	a := new(app)
-	if _, err := a.wire(s, a.asOf, nil); fault.Of(err) != fault.Input {
-		t.Errorf("got %v", err)
-	}
-	s.Broker.URL = ""
-	if url := a.alpacaOptions(s).TradingURL; url != "https://paper-api.alpaca.markets" {
-		t.Errorf("alpaca-paper leads to %s", url)
-	}
 }

@@ -1,24 +1,26 @@
-package main
+package app
 
 import (
 	"context"
-	"fmt"
+	"errors"
 
 	"github.com/trpd/trpd/config"
+	"github.com/trpd/trpd/internal/fault"
+	"github.com/trpd/trpd/internal/portfolio"
 	"github.com/trpd/trpd/internal/record/ledger"
 	"github.com/trpd/trpd/internal/record/localpg"
 	"github.com/trpd/trpd/store"
 )
 
-// databaseURL returns the address of trpd's database, starting the private Postgres if that is it.
-func (a *app) databaseURL(ctx context.Context, s *config.Settings) (string, error) {
+// DatabaseURL returns the address of trpd's database, starting the private Postgres if that is it.
+func (a *App) DatabaseURL(ctx context.Context, s *config.Settings) (string, error) {
 	if s.Database.URL != "" {
 		return s.Database.URL, nil
 	}
 	if a.private == nil {
 		server, err := localpg.Start(ctx, localpg.Options{
 			StateDir: s.StateDir, BinDir: s.Database.BinDir, Download: s.Database.Download,
-			Mirror: s.Database.Mirror, Log: a.logger(s),
+			Mirror: s.Database.Mirror, Throwaway: a.Throwaway, Log: a.Logger(s),
 		})
 		if err != nil {
 			return "", err
@@ -28,44 +30,53 @@ func (a *app) databaseURL(ctx context.Context, s *config.Settings) (string, erro
 	return a.private.URL(), nil
 }
 
-func (a *app) stopPostgres() {
-	if a.private == nil {
-		return
-	}
-	if err := a.private.Close(); err != nil {
-		fmt.Fprintf(a.stderr, "trpd: stop the private Postgres: %v\n", err)
-	}
-	a.private = nil
-}
-
-// records is an open database, and the book that the settings name.
-type records struct {
+// Book is a book in an open database.
+type Book struct {
 	*ledger.Book
-	settings *config.Settings
+	Settings *config.Settings
 	store    *store.Store
 }
 
-// withRecords loads the settings, opens the database and calls f.
-func (a *app) withRecords(ctx context.Context, f func(*records) error) error {
-	s, err := a.settings()
-	if err != nil {
-		return err
-	}
-	return a.withDatabase(ctx, s, f)
+func openBook(s *config.Settings, db *store.Store) *Book {
+	return &Book{Book: ledger.Open(db.Pool(), s.Book.Name), Settings: s, store: db}
 }
 
-// withDatabase opens the database of settings that are already loaded, and calls f.
-func (a *app) withDatabase(ctx context.Context, s *config.Settings, f func(*records) error) error {
-	url, err := a.databaseURL(ctx, s)
+// Open connects to the database, migrates it, and returns the book that the settings name.
+func (a *App) Open(ctx context.Context, s *config.Settings) (*Book, error) {
+	url, err := a.DatabaseURL(ctx, s)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	db, err := store.Open(ctx, url)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	defer db.Close()
-	r := &records{Book: ledger.Open(db.Pool(), s.Book.Name), settings: s, store: db}
-	defer a.flushAlerts(ctx, r)
-	return f(r)
+	return openBook(s, db), nil
+}
+
+// Close closes the connections to the database.
+func (b *Book) Close() { b.store.Close() }
+
+// FindRun returns a run that a user has named.
+func (b *Book) FindRun(ctx context.Context, id int64) (ledger.Run, error) {
+	run, err := b.Run(ctx, id)
+	if errors.Is(err, ledger.ErrNotFound) {
+		err = fault.Input.Errorf("book %s has no run %d; trpd runs lists them", b.Name(), id)
+	}
+	return run, err
+}
+
+// RunOrders returns the orders of a run or, if it has not begun, those that it would send.
+func (b *Book) RunOrders(ctx context.Context, run ledger.Run) (orders []*ledger.Order, err error) {
+	if run.Began {
+		return b.Orders(ctx, run.ID)
+	}
+	targets, err := b.Targets(ctx, run.ID)
+	for _, t := range portfolio.Trades(targets) {
+		orders = append(orders, &ledger.Order{
+			ClientID: b.ClientID(&run, t.Symbol, t.Leg, 1), RunID: run.ID, Symbol: t.Symbol, Leg: t.Leg, Attempt: 1,
+			Intent: t.Intent, Qty: t.Qty, PlanPrice: t.Price, Status: ledger.Planned,
+		})
+	}
+	return orders, err
 }

@@ -1,9 +1,8 @@
-package main
+package app
 
 import (
 	"cmp"
 	"context"
-	"errors"
 	"log/slog"
 	"net/url"
 	"strings"
@@ -19,7 +18,6 @@ import (
 	"github.com/trpd/trpd/internal/input/paperfeed"
 	"github.com/trpd/trpd/internal/input/source"
 	"github.com/trpd/trpd/internal/paperdb"
-	"github.com/trpd/trpd/internal/record/ledger"
 	"github.com/trpd/trpd/internal/trade/cycle"
 	"github.com/trpd/trpd/internal/trade/plan"
 )
@@ -27,26 +25,28 @@ import (
 const (
 	builtInBroker = "paper"
 	alpacaPaper   = "alpaca-paper"
+	alpacaLive    = "alpaca-live"
 )
 
-// wiring connects a book to its sources and its broker. Making one sends no request.
-type wiring struct {
+// Wiring connects a book to its sources and its broker. Making one sends no request.
+type Wiring struct {
 	settings *config.Settings
 	log      *slog.Logger
 	clock    clock.Clock
+	version  string
 	asOf     time.Time
 	reader   source.Reader
-	// account is nil with the built-in broker, and data is nil without Alpaca's keys.
-	account *alpaca.Broker
-	data    *alpaca.MarketData
-	file    *paperfeed.File
+	// remote is nil with the built-in broker, and data is nil without Alpaca's keys.
+	remote broker.Broker
+	data   *alpaca.MarketData
+	file   *paperfeed.File
 }
 
-// reader returns the reader of the signals and prices that the settings name.
-func (a *app) reader(s *config.Settings) (source.Reader, error) {
+// Reader returns the reader of the signals and prices that the settings name.
+func (a *App) Reader(s *config.Settings) (source.Reader, error) {
 	r := source.Reader{
-		Settings: s, Needs: plan.Needs(s), Stdin: a.stdin, Clock: a.clock,
-		OwnDatabase: func(ctx context.Context) (string, error) { return a.databaseURL(ctx, s) },
+		Settings: s, Needs: plan.Needs(s), Stdin: a.Stdin, Clock: a.Clock,
+		OwnDatabase: func(ctx context.Context) (string, error) { return a.DatabaseURL(ctx, s) },
 	}
 	if !pricesFromAlpaca(s) {
 		return r, nil
@@ -61,33 +61,48 @@ func pricesFromAlpaca(s *config.Settings) bool {
 	return hasKeys && (s.Prices.Source == "alpaca" || s.Prices.Source == "" && s.Prices.Path == "")
 }
 
-func (a *app) alpacaOptions(s *config.Settings) alpaca.Options {
+func (a *App) alpacaOptions(s *config.Settings) alpaca.Options {
 	b, trading := s.Broker, alpaca.PaperURL
-	if b.Kind == "alpaca-live" {
+	if b.Kind == alpacaLive {
 		trading = alpaca.LiveURL
 	}
 	return alpaca.Options{
 		TradingURL: cmp.Or(b.URL, trading), DataURL: cmp.Or(b.DataURL, alpaca.DataURL),
 		KeyID: b.KeyID, SecretKey: b.SecretKey,
 		RequestsPerMinute: b.RequestsPerMinute, Timeout: b.Timeout, Feed: s.Prices.Feed,
-		Paper: b.Kind == alpacaPaper, Clock: a.clock,
+		Paper: b.Kind == alpacaPaper, Clock: a.Clock,
 	}
 }
 
+// traits describes the broker without connecting to it, which may be impossible for want of keys.
+func (a *App) traits(s *config.Settings) broker.Traits {
+	if a.Broker != nil {
+		return broker.TraitsOf(a.Broker)
+	}
+	return broker.Traits{Simulated: s.Broker.Kind != alpacaLive, InProcess: s.Broker.Kind == builtInBroker}
+}
+
 // wire prepares to trade now or, with the built-in broker, at the close of asOf.
-func (a *app) wire(s *config.Settings, asOf time.Time, log *slog.Logger) (*wiring, error) {
-	reader, err := a.reader(s)
+func (a *App) wire(s *config.Settings, asOf time.Time) (*Wiring, error) {
+	log := a.Logger(s)
+	reader, err := a.Reader(s)
 	if err != nil {
 		return nil, err
 	}
-	w := &wiring{settings: s, log: log, clock: a.clock, asOf: asOf, reader: reader}
+	w := &Wiring{
+		settings: s, log: log, version: a.Version, remote: a.Broker, clock: a.Clock, asOf: asOf, reader: reader,
+	}
 	w.data, _ = reader.Bars.(*alpaca.MarketData)
-	if s.Broker.Kind != builtInBroker {
+	switch {
+	case !a.traits(s).InProcess && !asOf.IsZero():
+		return w, fault.Input.Errorf("--as-of trades a past day, which %s cannot; "+
+			"add --set broker.kind=paper --set book.name=NAME", s.Broker.Kind)
+	case a.Broker == nil && s.Broker.Kind != builtInBroker:
 		return w, w.connectAlpaca(a.alpacaOptions(s))
 	}
 	if !asOf.IsZero() {
 		closed := lastClose(asOf, s.Paper.AlwaysOpen)
-		if closed.After(a.clock.Now()) {
+		if closed.After(a.Clock.Now()) {
 			return nil, fault.Input.Errorf("--as-of trades at the close of %s, which has not come yet; "+
 				"leave it out to trade now", closed.Format(time.DateOnly))
 		}
@@ -109,22 +124,20 @@ func lastClose(day time.Time, alwaysOpen bool) time.Time {
 	return calendar.LastSession(day).Close
 }
 
-func (w *wiring) connectAlpaca(opts alpaca.Options) (err error) {
+func (w *Wiring) connectAlpaca(opts alpaca.Options) error {
 	kind := w.settings.Broker.Kind
-	if !w.asOf.IsZero() {
-		return fault.Input.Errorf(
-			"--as-of trades a past day, which %s cannot; add --set broker.kind=paper --set book.name=NAME", kind)
-	}
 	if kind == alpacaPaper && sameHost(opts.TradingURL, alpaca.LiveURL) {
 		return fault.Input.Errorf("broker.url is Alpaca's live address, but broker.kind is %s; "+
 			"real money needs alpaca-live and broker.account", kind)
 	}
-	if w.account, err = alpaca.New(opts); err != nil {
+	account, err := alpaca.New(opts)
+	if err != nil {
 		return fault.Input.Wrap(err)
 	}
+	w.remote = account
 	if w.data != nil {
 		// One client, so that history and quotes share the rate limit.
-		w.data, w.reader.Bars = w.account.MarketData, w.account.MarketData
+		w.data, w.reader.Bars = account.MarketData, account.MarketData
 	}
 	return nil
 }
@@ -136,7 +149,7 @@ func sameHost(a, b string) bool {
 }
 
 // load reads the inputs of a rebalance.
-func (w *wiring) load(ctx context.Context) *cycle.Inputs {
+func (w *Wiring) load(ctx context.Context) *cycle.Inputs {
 	in := cycle.Load(ctx, w.reader, w.asOf)
 	if w.file != nil && in.Reading != nil {
 		w.file.Use(in.Reading.Prices)
@@ -144,25 +157,23 @@ func (w *wiring) load(ctx context.Context) *cycle.Inputs {
 	return in
 }
 
-// engine returns the engine of a book. With readOnly, the built-in broker stores nothing.
-func (w *wiring) engine(r *records, readOnly bool) *cycle.Engine {
-	e := &cycle.Engine{
-		Settings: w.settings, Book: r.Book, Clock: w.clock, Log: w.log,
-		Version: buildVersion().String(), AsOf: !w.asOf.IsZero(),
+// Engine returns the engine of a book. With readOnly, the built-in broker stores nothing.
+func (w *Wiring) Engine(book *Book, readOnly bool) *cycle.Engine {
+	return &cycle.Engine{
+		Settings: w.settings, Book: book.Book, Clock: w.clock, Log: w.log,
+		Version: w.version, AsOf: !w.asOf.IsZero(), Broker: w.broker(book, readOnly),
 	}
-	e.Broker = w.broker(r, readOnly)
-	return e
 }
 
-func (w *wiring) broker(r *records, readOnly bool) broker.Broker {
-	if w.account != nil {
-		return w.account
+func (w *Wiring) broker(book *Book, readOnly bool) broker.Broker {
+	if w.remote != nil {
+		return w.remote
 	}
 	p := w.settings.Paper
 	opts := paper.Options{
-		Storage: paperdb.New(r.store.Pool(), r.Name()), Clock: w.clock, AlwaysOpen: p.AlwaysOpen ||
-			!w.asOf.IsZero(), ReadOnly: readOnly,
-		Cash: p.Cash, Multiplier: p.Multiplier, SlippageBps: p.SlippageBps, Commission: p.Commission,
+		Storage: paperdb.New(book.store.Pool(), book.Name()), Clock: w.clock, ReadOnly: readOnly,
+		AlwaysOpen: p.AlwaysOpen || !w.asOf.IsZero(),
+		Cash:       p.Cash, Multiplier: p.Multiplier, SlippageBps: p.SlippageBps, Commission: p.Commission,
 		CommissionBps: p.CommissionBps, BorrowBps: p.BorrowBps, HardToBorrow: p.HardToBorrow,
 	}
 	switch {
@@ -174,48 +185,4 @@ func (w *wiring) broker(r *records, readOnly bool) broker.Broker {
 		opts.Source = paper.FromPrices(w.file.Prices)
 	}
 	return paper.New(opts)
-}
-
-// operator returns the engine for a command that acts on what a run has left: the given run, or
-// with 0 the last that traded. A paper book that has been traded on a past day stays on that day,
-// and settings that name no prices borrow the run's.
-func (a *app) operator(ctx context.Context, r *records, runID int64) (*cycle.Engine, error) {
-	s := *r.settings
-	var asOf time.Time
-	run, err := r.Run(ctx, runID)
-	if runID == 0 {
-		run, err = r.CurrentRun(ctx)
-	}
-	if err == nil && s.Broker.Kind == builtInBroker {
-		if run.AsOf {
-			asOf = clock.Day(run.StartedAt)
-		}
-		if s.Prices.Source == "" && s.Prices.Path == "" {
-			err = borrowMarket(ctx, r.Book, run.ID, &s)
-		}
-	}
-	if err != nil && !errors.Is(err, ledger.ErrNotFound) {
-		return nil, err
-	}
-	w, err := a.wire(&s, asOf, a.logger(&s))
-	if err != nil {
-		return nil, err
-	}
-	if w.data != nil && !asOf.IsZero() {
-		w.load(ctx)
-	}
-	return w.engine(r, false), nil
-}
-
-// borrowMarket gives s the prices and the paper account's terms of a stored run.
-func borrowMarket(ctx context.Context, book *ledger.Book, runID int64, s *config.Settings) error {
-	basis, err := book.Basis(ctx, runID)
-	if err != nil {
-		return err
-	}
-	stored, err := config.FromSnapshot(basis.Settings)
-	if err == nil && stored.Prices.Path != "-" {
-		s.Prices, s.Input, s.Paper = stored.Prices, stored.Input, stored.Paper
-	}
-	return err
 }

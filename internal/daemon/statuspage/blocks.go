@@ -4,10 +4,9 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
-	"strings"
 
-	"github.com/trpd/trpd/broker"
 	"github.com/trpd/trpd/internal/record/ledger"
+	"github.com/trpd/trpd/internal/review/tables"
 	"github.com/trpd/trpd/internal/view/chart"
 	"github.com/trpd/trpd/internal/view/render"
 )
@@ -66,58 +65,15 @@ func (f *facts) treeSection() chart.Section {
 	return section
 }
 
+// breaksTable stresses only the breaks in positions that trpd holds.
 func breaksTable(breaks []ledger.Break) chart.Table {
-	t := render.NewTable("symbol", "in_trpd", "at_broker", "since", "cause")
-	for _, k := range breaks {
-		tone := render.Bad
-		if k.StoredQty.IsZero() {
-			tone = render.Plain
+	t := tables.Breaks(breaks)
+	for i, k := range breaks {
+		if t.Rows[i][0] = t.Rows[i][0].In(render.Bad); k.StoredQty.IsZero() {
+			t.Rows[i][0] = t.Rows[i][0].In(render.Plain)
 		}
-		t.Add(render.Text(k.Symbol).In(tone), render.Shares(k.StoredQty), render.Shares(k.BrokerQty),
-			render.Time(k.OpenedAt), render.Text(k.Cause))
 	}
-	return chart.Table{Table: t}
-}
-
-func runsTable(runs []ledger.Run) chart.Table {
-	t := render.NewTable("run", "started", "kind", "status", "orders", "traded", "message")
-	for _, r := range runs {
-		t.Add(render.ID(r.ID), render.Time(r.StartedAt), render.Text(r.Kind), runStatus(r.Status),
-			render.Int(r.Orders), render.Money(r.Traded), render.Text(r.Message))
+	return chart.Table{
+		Table: t.Select("symbol", "stored_qty as in_trpd", "broker_qty as at_broker", "opened_at as since", "cause"),
 	}
-	return chart.Table{Table: t}
-}
-
-func ordersTable(orders []*ledger.Order) chart.Table {
-	t := render.NewTable("run", "sent", "symbol", "side", "qty", "filled", "price", "status", "detail")
-	for _, o := range orders {
-		status, price, detail := words(string(o.Status)), render.Cell{}, ""
-		if o.Status != broker.Filled {
-			status, detail = status.In(render.Warn), o.Detail
-		}
-		if o.FilledQty.IsPositive() {
-			price = render.Money(o.AvgPrice)
-		}
-		t.Add(render.ID(o.RunID), render.Moment(o.SentAt), render.Text(o.Symbol), words(string(o.Intent)),
-			render.Shares(o.Qty), render.Shares(o.FilledQty), price, status, render.Text(detail))
-	}
-	return chart.Table{Table: t}
-}
-
-func eventsTable(events []ledger.Event) chart.Table {
-	t := render.NewTable("at", "event", "by", "symbol", "message")
-	for _, e := range events {
-		t.Add(render.Time(e.At), words(e.Kind), render.Text(e.Actor), render.Text(e.Symbol), render.Text(e.Message))
-	}
-	return chart.Table{Table: t}
-}
-
-func words(name string) render.Cell { return render.Text(strings.ReplaceAll(name, "_", " ")) }
-
-var runTones = map[ledger.RunStatus]render.Tone{
-	ledger.Done: render.Good, ledger.Unchanged: render.Good, ledger.Failed: render.Bad, ledger.Missed: render.Bad,
-}
-
-func runStatus(status ledger.RunStatus) render.Cell {
-	return words(string(status)).In(cmp.Or(runTones[status], render.Warn))
 }

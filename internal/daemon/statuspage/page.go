@@ -13,6 +13,7 @@ import (
 	"github.com/trpd/trpd/config"
 	"github.com/trpd/trpd/internal/clock"
 	"github.com/trpd/trpd/internal/record/ledger"
+	"github.com/trpd/trpd/internal/review/tables"
 	"github.com/trpd/trpd/internal/view/chart"
 	"github.com/trpd/trpd/internal/view/render"
 	"github.com/trpd/trpd/topology"
@@ -91,10 +92,11 @@ func Build(ctx context.Context, book *ledger.Book, d Daemon) (page chart.Page, c
 		page.Sections = attention(slices.Concat(d.Problems, []string{err.Error()}))
 		return page, false
 	}
-	page.Badge = render.Text(string(ledger.Active)).In(render.Good)
-	if state := cmp.Or(f.status.State, ledger.Active); state != ledger.Active {
-		page.Badge = render.Text(strings.ReplaceAll(string(state), "_", "-")).In(render.Bad)
-	}
+	runs := tables.Runs(f.runs).Select("id as run", "started_at as started", "kind", "status", "orders", "traded",
+		"message")
+	orders := tables.Orders(f.orders).Select("run_id as run", "sent_at as sent", "symbol", "intent as side", "qty",
+		"filled_qty as filled", "avg_price as price", "status", "detail")
+	page.Badge = tables.State(f.status)
 	page.Sections = append(attention(slices.Concat(d.Problems, f.concerns())),
 		chart.Section{ID: "state", Block: f.stateStats(d)},
 		chart.Section{ID: "book", Block: f.bookStats(), Empty: "The account has not been marked yet."},
@@ -110,9 +112,9 @@ func Build(ctx context.Context, book *ledger.Book, d Daemon) (page chart.Page, c
 			ID: "breaks", Title: "Breaks", Block: breaksTable(f.breaks), Empty: "None at the last reconciliation.",
 		},
 		f.treeSection(),
-		chart.Section{ID: "runs", Title: "Last runs", Block: runsTable(f.runs)},
-		chart.Section{ID: "orders", Title: "Last orders", Block: ordersTable(f.orders)},
-		chart.Section{ID: "events", Title: "Last events", Block: eventsTable(f.events)},
+		chart.Section{ID: "runs", Title: "Last runs", Block: chart.Table{Table: runs}},
+		chart.Section{ID: "orders", Title: "Last orders", Block: chart.Table{Table: orders}},
+		chart.Section{ID: "events", Title: "Last events", Block: chart.Table{Table: tables.Events(f.events)}},
 	)
 	return page, true
 }
@@ -133,13 +135,12 @@ func (f *facts) concerns() []string {
 	var concerns []string
 	if s := f.status; s.State == ledger.Halted || s.State == ledger.ReduceOnly {
 		concerns = append(concerns, fmt.Sprintf("the book is %s, by %s at %s: %s",
-			strings.ReplaceAll(string(s.State), "_", "-"), s.StateBy, render.Moment(s.StateAt),
-			cmp.Or(s.StateReason, "no reason given")))
+			tables.State(s), s.StateBy, render.Moment(s.StateAt), cmp.Or(s.StateReason, "no reason given")))
 	}
 	if i := slices.IndexFunc(f.runs, func(r ledger.Run) bool { return r.Status != ledger.Unchanged }); i >= 0 &&
 		f.runs[i].Message != "" {
 		concerns = append(concerns,
-			fmt.Sprintf("run %d, %s: %s", f.runs[i].ID, runStatus(f.runs[i].Status), f.runs[i].Message))
+			fmt.Sprintf("run %d, %s: %s", f.runs[i].ID, tables.RunStatus(f.runs[i].Status), f.runs[i].Message))
 	}
 	if f.vitals.Own > 0 {
 		concerns = append(concerns,
@@ -163,7 +164,7 @@ func (f *facts) stateStats(d Daemon) chart.Stats {
 	}
 	last := render.Stat{Label: "Last run", Value: render.Text("none yet")}
 	if s.LastRunID != 0 {
-		last.Value, last.Detail = runStatus(s.LastRunStatus),
+		last.Value, last.Detail = tables.RunStatus(s.LastRunStatus),
 			fmt.Sprintf("run %d, %s", s.LastRunID, render.Moment(s.LastRunAt))
 	}
 	reconciled := render.Stat{Label: "Reconciled", Value: render.Text("not yet")}

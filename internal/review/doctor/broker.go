@@ -22,16 +22,14 @@ const (
 	cureKeys = "check the keys, broker.kind and the network; paper and live accounts have different keys"
 )
 
-func (e *exam) builtIn() bool { return e.Settings.Broker.Kind == "paper" }
-
 func (e *exam) checkBroker(ctx context.Context) {
 	const name = "broker"
 	var account broker.Account
 	err := e.BrokerErr
 	switch {
 	case err != nil:
-	case e.Alpaca != nil:
-		account, err = e.Alpaca.Account(ctx)
+	case e.Remote != nil:
+		account, err = e.Remote.Account(ctx)
 	case e.db == nil:
 		e.skip(name, "the database, where the built-in broker keeps its account")
 		return
@@ -48,11 +46,11 @@ func (e *exam) checkBroker(ctx context.Context) {
 	e.account = &account
 	b := e.Settings.Broker
 	which := fmt.Sprintf("%s account %s", b.Kind, account.ID)
-	if e.builtIn() {
+	if e.Traits.InProcess {
 		which = "the built-in paper account"
 	}
 	switch {
-	case !e.builtIn() && b.Account != "" && b.Account != account.ID:
+	case !e.Traits.InProcess && b.Account != "" && b.Account != account.ID:
 		e.reject(name, fault.Input, fmt.Sprintf("broker.account is %q, but the keys belong to account %s",
 			b.Account, account.ID), "correct one or the other")
 	case account.Blocked != "":
@@ -71,7 +69,7 @@ func (e *exam) checkShorting(context.Context) {
 	const name = "shorting"
 	method := e.Settings.Book.Method
 	cure := "turn on margin and shorting at Alpaca, which needs $2,000 of equity, or choose a long-only book.method"
-	if e.builtIn() {
+	if e.Traits.InProcess {
 		cure = "set paper.multiplier to 2 and paper.cash to at least 2000, or choose a long-only book.method"
 	}
 	switch {
@@ -89,14 +87,10 @@ func (e *exam) checkShorting(context.Context) {
 
 func (e *exam) checkData(ctx context.Context) {
 	const name = "data"
-	data := e.Data
-	if e.Alpaca != nil {
-		data = e.Alpaca.MarketData
-	}
-	if data == nil {
+	if e.Data == nil {
 		return
 	}
-	plan, err := data.CheckData(ctx)
+	plan, err := e.Data.CheckData(ctx)
 	switch {
 	case err != nil && plan != "":
 		e.reject(name, fault.Input, "prices.feed is sip, which Alpaca's "+plan+" plan lacks",
@@ -110,7 +104,7 @@ func (e *exam) checkData(ctx context.Context) {
 
 func (e *exam) checkClock(ctx context.Context) {
 	const name, cure = "clock", "keep this machine's clock set, as with timedatectl set-ntp true"
-	if e.builtIn() {
+	if e.Traits.InProcess {
 		return
 	}
 	if e.account == nil {
@@ -118,7 +112,7 @@ func (e *exam) checkClock(ctx context.Context) {
 		return
 	}
 	asked := e.Clock.Now()
-	market, err := e.Alpaca.Clock(ctx)
+	market, err := e.Remote.Clock(ctx)
 	if err != nil {
 		e.fail(name, err, cureKeys)
 		return
@@ -142,8 +136,8 @@ func (e *exam) checkClock(ctx context.Context) {
 func (e *exam) checkSchedule(ctx context.Context) {
 	const name, cure = "schedule", "choose a time at which the market is open"
 	var sessions broker.Calendar = calendar.NYSE{}
-	if e.Alpaca != nil && e.account != nil {
-		sessions = e.Alpaca
+	if published, ok := e.Remote.(broker.Calendar); ok && e.account != nil {
+		sessions = published
 	}
 	s := e.Settings.Schedule
 	rule, err := schedule.Parse(s.At, s.Days, s.Cron)

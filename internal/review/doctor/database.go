@@ -13,15 +13,14 @@ import (
 	"github.com/trpd/trpd/internal/fault"
 	"github.com/trpd/trpd/internal/record/ledger"
 	"github.com/trpd/trpd/internal/record/localpg"
+	"github.com/trpd/trpd/internal/record/schema"
 	"github.com/trpd/trpd/internal/view/render"
 	"github.com/trpd/trpd/store"
 )
 
 const (
-	// schemaVersion is that of the last migration. Opening the store on an older one would migrate it.
-	schemaVersion = 4
-	oldestServer  = 14
-	patience      = 10 * time.Second
+	oldestServer = 14
+	patience     = 10 * time.Second
 
 	cureDatabase = "check database.url, and that the server is up and lets this user in"
 )
@@ -82,9 +81,9 @@ func (e *exam) checkDatabase(ctx context.Context) {
 	case s.schema == 0 && !s.mayCreate:
 		e.reject(name, fault.Input, "this user may not create trpd's schemas in "+place,
 			"grant the user CREATE on the database")
-	// An empty private server is trpd's to set up.
-	case s.schema < schemaVersion && (s.schema > 0 || e.Settings.Database.URL != ""):
-		e.warn(name, fmt.Sprintf("%s: Postgres %d, schema version %d of %d", place, s.major, s.schema, schemaVersion),
+	// Opening the store would migrate an older schema. An empty private server is trpd's to set up.
+	case s.schema < schema.Version && (s.schema > 0 || e.Settings.Database.URL != ""):
+		e.warn(name, fmt.Sprintf("%s: Postgres %d, schema version %d of %d", place, s.major, s.schema, schema.Version),
 			"run trpd migrate, and then trpd doctor again; a rebalance would also migrate it")
 	default:
 		if e.db, err = store.Open(ctx, url); err != nil {
@@ -92,7 +91,7 @@ func (e *exam) checkDatabase(ctx context.Context) {
 			return
 		}
 		e.book = ledger.Open(e.db.Pool(), e.Settings.Book.Name)
-		e.ok(name, "%s: Postgres %d, schema version %d", place, s.major, max(s.schema, schemaVersion))
+		e.ok(name, "%s: Postgres %d, schema version %d", place, s.major, max(s.schema, schema.Version))
 	}
 }
 

@@ -54,8 +54,9 @@ type Setup struct {
 	DatabaseURL func(context.Context) (string, error)
 	Reader      source.Reader
 	Load        func(context.Context) *cycle.Inputs
-	// Alpaca is nil with the built-in broker, and Data is nil if nothing uses Alpaca's market data.
-	Alpaca *alpaca.Broker
+	Traits      broker.Traits
+	// Remote is nil with the built-in broker, and Data is nil if nothing uses Alpaca's market data.
+	Remote broker.Broker
 	Data   *alpaca.MarketData
 	// Engine returns an engine whose broker stores nothing.
 	Engine func(*store.Store) *cycle.Engine
@@ -121,7 +122,7 @@ func Verdict(checks []Check) error {
 func (e *exam) checkSettings(context.Context) {
 	s := e.Settings
 	detail := fmt.Sprintf("%s: book %s, %s, broker %s", e.Origin, s.Book.Name, s.Book.Method, s.Broker.Kind)
-	if s.Broker.Kind == "alpaca-live" && s.Alerts.Webhook == "" {
+	if !e.Traits.Simulated && s.Alerts.Webhook == "" {
 		e.warn("settings", detail+", and no webhook", "set alerts.webhook, so that you hear of a halt or a failed run")
 		return
 	}

@@ -153,8 +153,8 @@ func (x *explainer) unseen() string {
 	return text
 }
 
-// Holding puts a quantity into words.
-func Holding(qty decimal.Decimal) string {
+// holding puts a quantity into words.
+func holding(qty decimal.Decimal) string {
 	switch qty.Sign() {
 	case 1:
 		return "long " + render.Shares(qty).String()
@@ -175,14 +175,14 @@ func (x *explainer) summary() string {
 			return "No position" + because + "."
 		}
 		return fmt.Sprintf("No trade, and still %s%s.",
-			Holding(t.Held), cmp.Or(because, ": the holding is already on target"))
+			holding(t.Held), cmp.Or(because, ": the holding is already on target"))
 	}
-	move := fmt.Sprintf("from %s to %s", Holding(t.Held), Holding(t.Goal))
+	move := fmt.Sprintf("from %s to %s", holding(t.Held), holding(t.Goal))
 	reached := t.Held.Add(x.filled())
 	if reached.Equal(t.Goal) {
 		return "Went " + move + because + "."
 	}
-	return fmt.Sprintf("Was to go %s%s. It was left with %s: %s.", move, because, Holding(reached), x.obstacle())
+	return fmt.Sprintf("Was to go %s%s. It was left with %s: %s.", move, because, holding(reached), x.obstacle())
 }
 
 // reason says why the goal is not the weight in shares, or why there is no weight.

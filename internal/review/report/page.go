@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/trpd/trpd/internal/review/tables"
 	"github.com/trpd/trpd/internal/view/chart"
 	"github.com/trpd/trpd/internal/view/render"
 )
@@ -59,7 +60,7 @@ func (r *Report) Page(version string) chart.Page {
 		{ID: "sectors", Title: "Exposure by sector", Note: last, Half: true, Block: r.sectors},
 		{ID: "tree", Title: "The last tree", Note: last, Block: chart.Tree(r.tree)},
 		{ID: "runs", Title: "Runs that did not go as planned", Block: chart.Table{Table: r.troubleTable()}},
-		{ID: "breaks", Title: "Breaks", Block: chart.Table{Table: BreakTable(r.Breaks)}},
+		{ID: "breaks", Title: "Breaks", Block: chart.Table{Table: tables.PastBreaks(r.Breaks)}},
 	}
 	if len(r.Notes) > 0 {
 		sections = append(sections, chart.Section{ID: "notes", Title: "Notes", Block: chart.List(r.Notes)})

@@ -66,7 +66,7 @@ func TestPage(t *testing.T) {
 	b.CheckPage()
 
 	var terminal bytes.Buffer
-	r.Print(render.NewPrinter(&terminal, func(string) string { return "" }))
+	r.Output().Text(render.NewPrinter(&terminal, func(string) string { return "" }))
 	if text := terminal.String(); strings.Contains(text, "\x1b") || !strings.Contains(text, "</td>") {
 		t.Errorf("the terminal gets:\n%q", text)
 	}

@@ -2,15 +2,13 @@ package report
 
 import (
 	"fmt"
-	"io"
 	"math"
 	"slices"
-	"strings"
-	"time"
 
 	"github.com/shopspring/decimal"
 
 	"github.com/trpd/trpd/internal/record/ledger"
+	"github.com/trpd/trpd/internal/review/tables"
 	"github.com/trpd/trpd/internal/view/render"
 )
 
@@ -71,8 +69,7 @@ func (r *Report) checkTable() *render.Table {
 		if c.Least {
 			bound = "≥ "
 		}
-		t.Add(render.Text(c.Name).As(strings.ReplaceAll(c.Name, "_", " ")),
-			c.cell(c.Value), limit.As(bound+limit.String()),
+		t.Add(render.Words(c.Name), c.cell(c.Value), limit.As(bound+limit.String()),
 			verdict(c.Passed), render.Text(c.setting()).In(render.Faint))
 	}
 	return t
@@ -142,31 +139,20 @@ func (r *Report) dayTable() *render.Table {
 }
 
 func (r *Report) troubleTable() *render.Table {
-	t := render.NewTable("run_id", "trading_day", "status", "message")
-	for _, run := range r.troubled() {
-		t.Add(render.ID(run.ID), render.Text(run.TradingDay), render.Text(string(run.Status)).In(render.Warn),
-			render.Text(run.Message))
+	runs := r.troubled()
+	t := tables.Runs(runs).Select("id as run_id", "trading_day", "status", "message")
+	for i, run := range runs {
+		t.Rows[i][2] = t.Rows[i][2].As(string(run.Status)) // Spelt as in the JSON's counts of runs.
 	}
 	return t
 }
 
-// BreakTable lists breaks with how they ended.
-func BreakTable(breaks []ledger.PastBreak) *render.Table {
-	t := render.NewTable("symbol", "stored_qty", "broker_qty", "opened_at", "closed_at", "resolution", "cause")
-	for _, k := range breaks {
-		var closed time.Time
-		resolution := render.Cell{}.As("open").In(render.Bad)
-		if k.ClosedAt != nil {
-			closed, resolution = *k.ClosedAt, render.Text(k.Resolution)
-		}
-		t.Add(render.Text(k.Symbol), render.Shares(k.StoredQty), render.Shares(k.BrokerQty), render.Time(k.OpenedAt),
-			render.Time(closed), resolution, render.Text(k.Cause))
-	}
-	return t
+// Output shows the report.
+func (r *Report) Output() render.Output {
+	return render.Output{Text: r.print, JSON: r.document(), CSV: r.flatTable()}
 }
 
-// Print shows the report to a person.
-func (r *Report) Print(p *render.Printer) {
+func (r *Report) print(p *render.Printer) {
 	p.Titlef("%s: %s", r.title(), verdict(len(r.Failed()) == 0))
 	if len(r.Days) > 0 {
 		p.Summary(r.stats()...)
@@ -176,22 +162,15 @@ func (r *Report) Print(p *render.Printer) {
 		p.WholeTable(r.attributionTable(p.All))
 		p.WholeTable(r.exposureTable())
 	}
-	section := func(title string, t *render.Table) {
-		if len(t.Rows) > 0 {
-			p.Titlef("%s", title)
-			p.Table(t)
-		}
-	}
 	if p.All {
-		section("Day by day", r.dayTable())
+		p.Section("Day by day", r.dayTable())
 	}
-	section("Runs that did not go as planned", r.troubleTable())
-	section("Breaks", BreakTable(r.Breaks))
+	p.Section("Runs that did not go as planned", r.troubleTable())
+	p.Section("Breaks", tables.PastBreaks(r.Breaks))
 	p.List("Notes", r.Notes)
 }
 
-// WriteJSON writes the whole report.
-func (r *Report) WriteJSON(w io.Writer) error {
+func (r *Report) document() any {
 	traded, _ := r.traded()
 	plans := render.NewTable("run_id", "at", "ideal_return", "realised_return")
 	for _, p := range r.Plans {
@@ -201,7 +180,7 @@ func (r *Report) WriteJSON(w io.Writer) error {
 	for _, run := range r.Runs {
 		statuses[run.Status]++
 	}
-	return render.JSON(w, struct {
+	return struct {
 		Book           string                   `json:"book"`
 		From           render.Cell              `json:"from"`
 		To             render.Cell              `json:"to"`
@@ -225,12 +204,12 @@ func (r *Report) WriteJSON(w io.Writer) error {
 		r.Book, render.Date(r.From), render.Date(r.To), len(r.Failed()) == 0, r.Realised,
 		r.Returns[Ideal], r.Profit, r.Flows,
 		traded, r.FillRate(), r.MaxDrawdown, r.checkTable(), r.attributionTable(true), statuses, r.troubleTable(),
-		BreakTable(r.Breaks), plans, r.dayTable(), r.Notes,
-	})
+		tables.PastBreaks(r.Breaks), plans, r.dayTable(), r.Notes,
+	}
 }
 
-// WriteCSV writes the attribution and the checks as one table.
-func (r *Report) WriteCSV(w io.Writer) error {
+// flatTable has the attribution and then the checks.
+func (r *Report) flatTable() *render.Table {
 	t := render.NewTable("section", "name", "value", "dollars", "limit", "passed")
 	var none render.Cell
 	for _, row := range r.attributionTable(true).Rows {
@@ -239,5 +218,5 @@ func (r *Report) WriteCSV(w io.Writer) error {
 	for _, row := range r.checkTable().Rows {
 		t.Add(render.Text("check"), row[0], row[1], none, row[2], row[3])
 	}
-	return render.CSV(w, t)
+	return t
 }

@@ -1,4 +1,4 @@
-package main
+package scorecard
 
 import (
 	"bytes"
@@ -50,21 +50,21 @@ type bootstrapJSON struct {
 	Seed   uint64 `json:"seed"`
 }
 
-func (v backtestView) document() backtestJSON {
-	doc := backtestJSON{Every: v.options.Every.String(), Frictionless: v.options.Frictionless, Notes: v.Notes}
-	doc.From, doc.To = v.period()
-	if v.Sample > 0 {
-		doc.Bootstrap = &bootstrapJSON{v.options.Bootstrap.Runs, v.Sample, v.options.Bootstrap.Seed}
+func (c Card) document() backtestJSON {
+	doc := backtestJSON{Every: c.Options.Every.String(), Frictionless: c.Options.Frictionless, Notes: c.Notes}
+	doc.From, doc.To = c.period()
+	if c.Sample > 0 {
+		doc.Bootstrap = &bootstrapJSON{c.Options.Bootstrap.Runs, c.Sample, c.Options.Bootstrap.Seed}
 	}
-	if v.Benchmark != nil {
+	if c.Benchmark != nil {
 		doc.Benchmark = new(
-			append(jsonObject{{"symbol", v.Benchmark.Method}}, measuresJSON(v.Benchmark, measuredFigures)...))
+			append(jsonObject{{"symbol", c.Benchmark.Method}}, measuresJSON(c.Benchmark, measuredFigures)...))
 	}
-	for _, r := range v.Results {
+	for _, r := range c.Results {
 		o := append(jsonObject{{"method", r.Name()}, {"variant", r.Variant}, {"control", r.Control}},
 			measuresJSON(r, allFigures)...)
-		if v.Sample > 0 {
-			o = append(o, jsonMember{"bootstrap", v.spreadsJSON(r)})
+		if c.Sample > 0 {
+			o = append(o, jsonMember{"bootstrap", c.spreadsJSON(r)})
 		}
 		positions := render.NewTable("symbol", "qty")
 		for _, symbol := range slices.Sorted(maps.Keys(r.Positions)) {
@@ -88,7 +88,7 @@ func measuresJSON(r *backtest.Result, figures []figure) jsonObject {
 	return append(o, jsonMember{"years", years})
 }
 
-func (v backtestView) spreadsJSON(r *backtest.Result) jsonObject {
+func (c Card) spreadsJSON(r *backtest.Result) jsonObject {
 	var o jsonObject
 	for _, f := range measuredFigures {
 		var spread jsonObject
@@ -97,16 +97,16 @@ func (v backtestView) spreadsJSON(r *backtest.Result) jsonObject {
 		}
 		o = append(o, jsonMember{f.key, spread})
 	}
-	if rival := v.rival(r); rival != nil {
+	if rival := c.rival(r); rival != nil {
 		o = append(o, jsonMember{"against", rival.Label()}, jsonMember{"higher_sharpe_share", wins(r, rival)})
 	}
 	return o
 }
 
 // flatTable has a row for each result, with every figure, each year's return and the spreads.
-func (v backtestView) flatTable() *render.Table {
+func (c Card) flatTable() *render.Table {
 	t := render.NewTable()
-	for i, r := range v.Results {
+	for i, r := range c.Results {
 		var row []render.Cell
 		add := func(key string, cell render.Cell) {
 			if row = append(row, cell); i == 0 {
@@ -119,10 +119,10 @@ func (v backtestView) flatTable() *render.Table {
 		for _, f := range allFigures {
 			add(f.key, f.cell(f.of(r)))
 		}
-		for _, year := range v.years() {
+		for _, year := range c.years() {
 			add(fmt.Sprint("return_", year), yearReturn(r, year))
 		}
-		if v.Sample > 0 {
+		if c.Sample > 0 {
 			for _, f := range measuredFigures {
 				for k, cell := range f.spreadCells(r) {
 					add(f.key+"_"+spreadKeys[k], cell)
@@ -134,9 +134,10 @@ func (v backtestView) flatTable() *render.Table {
 	return t
 }
 
-func (v backtestView) writeFills(w io.Writer) error {
+// WriteFills writes every simulated trade as CSV.
+func (c Card) WriteFills(w io.Writer) error {
 	t := render.NewTable("method", "variant", "date", "symbol", "intent", "qty", "price", "commission")
-	for _, r := range v.Results {
+	for _, r := range c.Results {
 		method, variant := render.Text(r.Name()), render.Text(r.Variant)
 		for _, f := range r.Fills {
 			t.Add(method, variant, render.Date(f.Day), render.Text(f.Symbol), render.Text(string(f.Intent)),

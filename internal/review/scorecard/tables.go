@@ -1,4 +1,5 @@
-package main
+// Package scorecard lays out a backtest's figures: as tables, as CSV and JSON, and as a page.
+package scorecard
 
 import (
 	"fmt"
@@ -12,43 +13,48 @@ import (
 	"github.com/trpd/trpd/internal/view/render"
 )
 
-// backtestView lays out a backtest's report.
-type backtestView struct {
+// Card lays out a backtest's report.
+type Card struct {
 	*backtest.Report
-	options  backtest.Options
-	settings *config.Settings
+	Options  backtest.Options
+	Settings *config.Settings
+}
+
+// Output shows the figures.
+func (c Card) Output() render.Output {
+	return render.Output{Text: c.print, JSON: c.document(), CSV: c.flatTable(), Notes: c.notes()}
 }
 
 // period returns the first and last day. A ruined account's curve is shorter than the others.
-func (v backtestView) period() (from, to render.Cell) {
-	days := slices.MaxFunc(v.curves(),
+func (c Card) period() (from, to render.Cell) {
+	days := slices.MaxFunc(c.curves(),
 		func(a, b *backtest.Result) int { return len(a.Curve.Days) - len(b.Curve.Days) }).Curve.Days
 	return render.Date(days[0]), render.Date(days[len(days)-1])
 }
 
-func (v backtestView) title() string {
-	from, to := v.period()
-	every := v.options.Every.String()
-	if v.options.Every > backtest.Daily {
+func (c Card) title() string {
+	from, to := c.period()
+	every := c.Options.Every.String()
+	if c.Options.Every > backtest.Daily {
 		every = "every " + every + " days"
 	}
 	return fmt.Sprintf("Backtest from %s to %s, rebalanced %s", from, to, every)
 }
 
 // terms says what trading was taken to cost.
-func (v backtestView) terms() string {
-	paper := v.settings.Paper
-	swept := slices.ContainsFunc(v.Results, func(r *backtest.Result) bool {
+func (c Card) terms() string {
+	paper := c.Settings.Paper
+	swept := slices.ContainsFunc(c.Results, func(r *backtest.Result) bool {
 		return strings.Contains(r.Variant, "paper.") || strings.Contains(r.Variant, "execution.")
 	})
 	switch {
-	case v.options.Frictionless:
+	case c.Options.Frictionless:
 		return "Frictionless: no costs, whole shares or bands."
 	case swept:
 		return "After costs and rounding, which vary with the sweep."
 	}
 	shares := "whole shares"
-	if v.settings.Execution.Fractional {
+	if c.Settings.Execution.Fractional {
 		shares = "fractional longs"
 	}
 	commission := "no commission"
@@ -60,18 +66,18 @@ func (v backtestView) terms() string {
 }
 
 // curves returns the results, and then the benchmark if there is one.
-func (v backtestView) curves() []*backtest.Result {
-	if v.Benchmark == nil {
-		return v.Results
+func (c Card) curves() []*backtest.Result {
+	if c.Benchmark == nil {
+		return c.Results
 	}
-	return append(slices.Clip(v.Results), v.Benchmark)
+	return append(slices.Clip(c.Results), c.Benchmark)
 }
 
 // notes names the runs that each note is about, unless there is no doubt.
-func (v backtestView) notes() []string {
+func (c Card) notes() []string {
 	var order []string
 	runs, main := map[string][]string{}, 0
-	for _, r := range v.Results {
+	for _, r := range c.Results {
 		if !r.Control {
 			main++
 		}
@@ -82,9 +88,9 @@ func (v backtestView) notes() []string {
 			runs[note] = append(runs[note], r.Label())
 		}
 	}
-	notes := slices.Clone(v.Notes)
+	notes := slices.Clone(c.Notes)
 	for _, note := range order {
-		if len(runs[note]) < max(main, min(len(v.Results), 2)) {
+		if len(runs[note]) < max(main, min(len(c.Results), 2)) {
 			note = strings.Join(runs[note], ", ") + ": " + note
 		}
 		notes = append(notes, note)
@@ -92,25 +98,25 @@ func (v backtestView) notes() []string {
 	return notes
 }
 
-func (v backtestView) print(p *render.Printer) {
-	p.Titlef("%s", v.title())
-	p.Textf("  %s", v.terms())
+func (c Card) print(p *render.Printer) {
+	p.Titlef("%s", c.title())
+	p.Textf("  %s", c.terms())
 	p.Textf("  %s", figureUnits)
-	p.WholeTable(figureTable(v.curves(), mainFigures))
-	p.WholeTable(figureTable(v.curves(), riskFigures))
-	if !v.options.Frictionless {
-		p.WholeTable(figureTable(v.Results, tradingFigures))
+	p.WholeTable(figureTable(c.curves(), mainFigures))
+	p.WholeTable(figureTable(c.curves(), riskFigures))
+	if !c.Options.Frictionless {
+		p.WholeTable(figureTable(c.Results, tradingFigures))
 	}
 	p.Titlef("Return by year")
-	p.WholeTable(v.yearTable())
-	if v.Sample > 0 {
-		p.Titlef("%s", v.spreadTitle())
-		p.WholeTable(v.spreadTable())
-		if t := v.winTable(); len(t.Rows) > 0 {
+	p.WholeTable(c.yearTable())
+	if c.Sample > 0 {
+		p.Titlef("%s", c.spreadTitle())
+		p.WholeTable(c.spreadTable())
+		if t := c.winTable(); len(t.Rows) > 0 {
 			p.WholeTable(t)
 		}
 	}
-	p.List("Notes", v.notes())
+	p.List("Notes", c.notes())
 }
 
 func figureTable(results []*backtest.Result, figures []figure) *render.Table {
@@ -119,23 +125,19 @@ func figureTable(results []*backtest.Result, figures []figure) *render.Table {
 		t.Columns = append(t.Columns, f.heading)
 	}
 	for _, r := range results {
-		t.Add(append([]render.Cell{render.Text(r.Label())}, figureCells(r, figures)...)...)
+		row := []render.Cell{render.Text(r.Label())}
+		for _, f := range figures {
+			row = append(row, f.cell(f.of(r)))
+		}
+		t.Add(row...)
 	}
 	return t
 }
 
-func figureCells(r *backtest.Result, figures []figure) []render.Cell {
-	cells := make([]render.Cell, len(figures))
-	for i, f := range figures {
-		cells[i] = f.cell(f.of(r))
-	}
-	return cells
-}
-
 // years lists the calendar years that any curve has.
-func (v backtestView) years() []int {
+func (c Card) years() []int {
 	var years []int
-	for _, r := range v.curves() {
+	for _, r := range c.curves() {
 		for _, y := range r.Years {
 			years = append(years, y.Year)
 		}
@@ -152,17 +154,17 @@ func yearReturn(r *backtest.Result, year int) render.Cell {
 }
 
 // yearTable has a column for each run or for each year, whichever makes it narrower.
-func (v backtestView) yearTable() *render.Table {
+func (c Card) yearTable() *render.Table {
 	const yearWidth = len("  +10.00%")
 	byYear, byRun, width := render.NewTable("year"), render.NewTable("method"), 0
-	for _, r := range v.curves() {
+	for _, r := range c.curves() {
 		byYear.Columns, width = append(byYear.Columns, r.Label()), width+max(len(r.Label())+2, yearWidth)
 		byRun.Rows = append(byRun.Rows, []render.Cell{render.Text(r.Label())})
 	}
-	for _, year := range v.years() {
+	for _, year := range c.years() {
 		byRun.Columns = append(byRun.Columns, strconv.Itoa(year))
 		row := []render.Cell{render.Text(strconv.Itoa(year))}
-		for i, r := range v.curves() {
+		for i, r := range c.curves() {
 			row, byRun.Rows[i] = append(row, yearReturn(r, year)), append(byRun.Rows[i], yearReturn(r, year))
 		}
 		byYear.Add(row...)
@@ -173,16 +175,16 @@ func (v backtestView) yearTable() *render.Table {
 	return byYear
 }
 
-func (v backtestView) spreadTitle() string {
+func (c Card) spreadTitle() string {
 	return fmt.Sprintf("Spread over %s of %d symbols, seed %d",
-		render.Count(v.options.Bootstrap.Runs, "random universe"), v.Sample, v.options.Bootstrap.Seed)
+		render.Count(c.Options.Bootstrap.Runs, "random universe"), c.Sample, c.Options.Bootstrap.Seed)
 }
 
-func (v backtestView) spreadTable() *render.Table {
+func (c Card) spreadTable() *render.Table {
 	t := render.NewTable(append([]string{"measure", "method"}, spreadKeys...)...)
 	for _, f := range headlineFigures {
 		name := f.label()
-		for _, r := range v.Results {
+		for _, r := range c.Results {
 			t.Add(append([]render.Cell{render.Text(name), render.Text(r.Label())}, f.spreadCells(r)...)...)
 			name = ""
 		}
@@ -192,11 +194,11 @@ func (v backtestView) spreadTable() *render.Table {
 
 // rival returns what a result is judged against over the random universes: its control, else the
 // last result that needs none, such as the last of --method. It is nil for that one and for controls.
-func (v backtestView) rival(r *backtest.Result) *backtest.Result {
+func (c Card) rival(r *backtest.Result) *backtest.Result {
 	if r.Control {
 		return nil
 	}
-	after := v.Results[slices.Index(v.Results, r)+1:]
+	after := c.Results[slices.Index(c.Results, r)+1:]
 	if i := slices.IndexFunc(after, func(o *backtest.Result) bool { return o.Controls(r) }); i >= 0 {
 		return after[i]
 	}
@@ -208,10 +210,10 @@ func (v backtestView) rival(r *backtest.Result) *backtest.Result {
 	return nil
 }
 
-func (v backtestView) winTable() *render.Table {
+func (c Card) winTable() *render.Table {
 	t := render.NewTable("method", "against", "higher_sharpe_in")
-	for _, r := range v.Results {
-		if rival := v.rival(r); rival != nil {
+	for _, r := range c.Results {
+		if rival := c.rival(r); rival != nil {
 			t.Add(render.Text(r.Label()), render.Text(rival.Label()), render.Percent(wins(r, rival), 0))
 		}
 	}

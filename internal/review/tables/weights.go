@@ -1,11 +1,11 @@
-package main
+package tables
 
 import (
 	"cmp"
-	"fmt"
 	"math"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/trpd/trpd/internal/trade/plan"
 	"github.com/trpd/trpd/internal/view/render"
@@ -18,7 +18,7 @@ func printWeights(p *render.Printer, w *plan.Weights, tree bool) {
 	p.Summary(weightsSummary(w)...)
 	notes := w.Notes
 	if tree && len(w.Tree) > 0 {
-		p.Tree(weightedTree(w))
+		p.Tree(WeightedTree(w))
 	} else {
 		if tree {
 			notes = append(slices.Clone(notes), w.Method+" builds no tree")
@@ -26,7 +26,7 @@ func printWeights(p *render.Printer, w *plan.Weights, tree bool) {
 		rows := slices.DeleteFunc(slices.Clone(w.Rows), func(r plan.Row) bool { return r.Final == 0 && !p.All })
 		slices.SortStableFunc(rows,
 			func(x, y plan.Row) int { return cmp.Compare(math.Abs(y.Final), math.Abs(x.Final)) })
-		p.Table(weightsTable(w, rows))
+		p.Table(Weights(w, rows))
 	}
 	p.List("Left out", exclusionLines(w.Excluded, p.All))
 	p.List("Notes", notes)
@@ -83,7 +83,7 @@ func weightColumns(w *plan.Weights) []weightColumn {
 		columns = append(columns,
 			weightColumn{"signal", func(r plan.Row) render.Cell { return render.Number(r.Signal, 4) }},
 			weightColumn{"factor", func(r plan.Row) render.Cell { return render.Number(r.Factor, 4) }},
-			weightColumn{"parent", func(r plan.Row) render.Cell { return parentCell(r.Parent) }})
+			weightColumn{"parent", func(r plan.Row) render.Cell { return render.Optional(r.Parent) }})
 	}
 	optional := func(key string, get func(plan.Row) *float64, cell func(float64, int) render.Cell, decimals int) {
 		if !slices.ContainsFunc(w.Rows, func(r plan.Row) bool { return get(r) != nil }) {
@@ -96,29 +96,14 @@ func weightColumns(w *plan.Weights) []weightColumn {
 			return cell(*get(r), decimals)
 		}})
 	}
-	optional("centrality", func(r plan.Row) *float64 { return r.Centrality }, significant, 4)
+	optional("centrality", func(r plan.Row) *float64 { return r.Centrality }, render.Significant, 4)
 	optional("peripherality", func(r plan.Row) *float64 { return r.Peripherality }, render.Number, 4)
 	optional("risk_contribution", func(r plan.Row) *float64 { return r.RiskContribution }, render.Percent, 2)
 	return columns
 }
 
-// significant keeps a tiny value readable: eigenvector centralities fall to 1e-16.
-func significant(v float64, decimals int) render.Cell {
-	c := render.Number(v, decimals)
-	if v != 0 && math.Abs(v) < 1e-3 {
-		return c.As(fmt.Sprintf("%.1e", v))
-	}
-	return c
-}
-
-func parentCell(parent string) render.Cell {
-	if parent == "" {
-		return render.Cell{}
-	}
-	return render.Text(parent)
-}
-
-func weightsTable(w *plan.Weights, rows []plan.Row) *render.Table {
+// Weights lists some rows of a book.
+func Weights(w *plan.Weights, rows []plan.Row) *render.Table {
 	columns, t := weightColumns(w), render.NewTable()
 	for _, c := range columns {
 		t.Columns = append(t.Columns, c.key)
@@ -133,8 +118,8 @@ func weightsTable(w *plan.Weights, rows []plan.Row) *render.Table {
 	return t
 }
 
-// weightedTree returns the book's tree with the final weight of each node.
-func weightedTree(w *plan.Weights) []render.Node {
+// WeightedTree returns the book's tree with the final weight of each node.
+func WeightedTree(w *plan.Weights) []render.Node {
 	final := make(map[string]float64, len(w.Rows))
 	for _, r := range w.Rows {
 		final[r.Symbol] = r.Final
@@ -159,11 +144,49 @@ func exclusionLines(excluded []plan.Exclusion, all bool) []string {
 	}
 	lines := make([]string, len(reasons))
 	for i, reason := range reasons {
-		list := strings.Join(symbols[reason], ", ")
-		if n := len(symbols[reason]); n > named+1 && !all {
-			list = fmt.Sprintf("%s and %d more", strings.Join(symbols[reason][:named], ", "), n-named)
+		list := render.FirstFew(symbols[reason])
+		if all || len(symbols[reason]) == named+1 { // "And 1 more" would be no shorter.
+			list = strings.Join(symbols[reason], ", ")
 		}
 		lines[i] = list + ": " + reason
 	}
 	return lines
+}
+
+type weightsJSON struct {
+	AsOf           render.Cell   `json:"as_of"`
+	Method         string        `json:"method"`
+	Gross          float64       `json:"gross"`
+	Net            float64       `json:"net"`
+	EffectiveNames float64       `json:"effective_names"`
+	Weights        *render.Table `json:"weights"`
+	Tree           *render.Table `json:"tree,omitempty"`
+	Excluded       *render.Table `json:"excluded"`
+	Notes          []string      `json:"notes"`
+	Timings        struct {
+		Read     float64 `json:"read"`
+		Allocate float64 `json:"allocate"`
+	} `json:"timings_ms"`
+}
+
+// WeightsOutput shows a book whose inputs took read to load. With all, its notes name every symbol left out.
+func WeightsOutput(w *plan.Weights, read time.Duration, tree, all bool) render.Output {
+	doc := weightsJSON{
+		AsOf: render.Date(w.AsOf), Method: w.Method, Gross: w.Gross, Net: w.Net, EffectiveNames: w.EffectiveNames,
+		Weights: Weights(w, w.Rows), Excluded: render.NewTable("symbol", "reason"), Notes: w.Notes,
+	}
+	doc.Timings.Read, doc.Timings.Allocate = float64(read.Microseconds())/1e3, float64(w.Allocate.Microseconds())/1e3
+	for _, e := range w.Excluded {
+		doc.Excluded.Add(render.Text(e.Symbol), render.Text(e.Reason))
+	}
+	if tree {
+		doc.Tree = render.NewTable("name", "parent", "depth")
+		for _, n := range w.Tree {
+			doc.Tree.Add(render.Text(n.Name), render.Optional(n.Parent), render.Int(n.Depth))
+		}
+	}
+	return render.Output{
+		Text: func(p *render.Printer) { printWeights(p, w, tree) }, JSON: doc, CSV: doc.Weights,
+		Notes: slices.Concat(w.Notes, exclusionLines(w.Excluded, all)),
+	}
 }

@@ -1,11 +1,10 @@
-package main
+// Package demo trades a generated market through a throwaway Postgres and the built-in broker.
+package demo
 
 import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
-	"os/signal"
 	"path/filepath"
 	"regexp"
 	"slices"
@@ -13,125 +12,106 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/spf13/cobra"
-
 	"github.com/trpd/trpd/config"
+	"github.com/trpd/trpd/internal/app"
 	"github.com/trpd/trpd/internal/record/ledger"
 	"github.com/trpd/trpd/internal/record/localpg"
+	"github.com/trpd/trpd/internal/review/tables"
 	"github.com/trpd/trpd/internal/trade/cycle"
 	"github.com/trpd/trpd/internal/trade/plan"
 	"github.com/trpd/trpd/internal/view/render"
 )
 
 const (
-	demoRuns = 4
-	// demoRows is how many positions and orders are shown.
-	demoRows = 5
+	rebalances = 4
+	// shownRows is how many positions and orders are shown.
+	shownRows = 5
 )
 
-func newDemoCommand(a *app) *cobra.Command {
-	var keep string
-	cmd := &cobra.Command{
-		Use:   "demo",
-		Short: "See trpd trade a made-up market; needs no settings",
-		Long: `Generates a small market, rebalances it four times through a throwaway Postgres and the
-built-in paper broker, and shows the tree, the book and the orders. It leaves nothing
-behind, unless --keep names a folder to go on in.
-
-Your own database, broker, keys, feeds and webhook are never used. Of your settings it takes
-only database.bin_dir, database.download and database.mirror, which find Postgres. --method
-and --set may change how the book is built and traded.`,
-		Example: `  trpd demo
-  trpd demo --keep trpd-demo
-  trpd demo --set trp.rho=1 --set risk.leverage=1.5
-  trpd demo --method hrp`,
-		RunE: func(cmd *cobra.Command, _ []string) error {
-			// A closed terminal or pipe must not kill the demo before it has cleaned up.
-			ctx, stop := signal.NotifyContext(cmd.Context(), syscall.SIGHUP)
-			defer stop()
-			signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
-			return a.runDemo(ctx, keep)
-		},
-	}
-	a.methodFlag(cmd)
-	cmd.Flags().Var(textFlag{&keep}, "keep", "leave the files, the settings and the database in this new `FOLDER`")
-	return cmd
+// Options are what the demo takes from its user.
+type Options struct {
+	// App gives the clock, the log and the version.
+	App app.App
+	// Own are the user's settings. The file and the environment only say how to find Postgres.
+	Own config.Sources
+	// Keep names a new folder to leave everything in, or is empty.
+	Keep string
 }
 
-func (a *app) runDemo(ctx context.Context, keep string) error {
-	s, err := a.demoSettings(a.logger(config.Default()))
+// Run makes the market, trades it and prints what came of it.
+func Run(ctx context.Context, p *render.Printer, o Options) error {
+	s, err := settings(o.Own, o.App.Logger(config.Default()))
 	if err != nil {
 		return err
 	}
-	dir, remove, err := makeDemoFolder(keep, s)
+	dir, remove, err := makeFolder(o.Keep, s)
 	if err != nil {
 		return err
 	}
-	p := a.printer()
-	next, err := a.showDemo(ctx, p, dir, s)
+	next, err := o.show(ctx, p, dir, s)
 	if err != nil && ctx.Err() != nil {
 		err = errors.New("interrupted")
 	}
-	if err != nil || keep == "" {
-		stopped := localpg.WaitStopped(context.WithoutCancel(ctx), filepath.Join(dir, demoState))
+	if err != nil || o.Keep == "" {
+		stopped := localpg.WaitStopped(context.WithoutCancel(ctx), filepath.Join(dir, stateDir))
 		if err := errors.Join(err, stopped, remove()); err != nil {
 			return err
 		}
 	}
-	a.printNextSteps(p, keep, next)
+	printNextSteps(p, o.Keep, next, o.Own.Env)
 	if errors.Is(p.Err(), syscall.EPIPE) {
 		return nil
 	}
 	return p.Err()
 }
 
-// showDemo trades the demo's book in dir, and returns the month end that it leaves for the user.
-func (a *app) showDemo(
+// show trades the demo's book in dir, and returns the month end that it leaves for the user.
+func (o Options) show(
 	ctx context.Context, p *render.Printer, dir string, s *config.Settings,
 ) (next time.Time, err error) {
-	m := demoMarket()
+	m := newMarket()
 	p.Titlef("trpd demo")
 	p.Textf("  A generated market of %d stocks in three sectors, with momentum as the signal.\n"+
 		"  The prices are made up, so the returns say nothing about real markets.", len(m.Stocks()))
-	if err := writeDemo(dir, m, s); err != nil {
+	if err := writeFiles(dir, m, s); err != nil {
 		return next, err
 	}
-	server, err := localpg.Start(ctx, localpg.Options{
-		StateDir: filepath.Join(dir, demoState), BinDir: s.Database.BinDir,
-		Download: s.Database.Download, Mirror: s.Database.Mirror, Throwaway: true, Log: a.logger(s),
+	a, server := &o.App, *s
+	a.Throwaway, server.StateDir = true, filepath.Join(dir, stateDir)
+	if _, err := a.DatabaseURL(ctx, &server); err != nil {
+		return next, err
+	}
+	defer func() { err = errors.Join(err, a.Close()) }()
+	// With no environment, the book knows only the file that has just been written.
+	written, err := config.Load(config.Sources{
+		File: filepath.Join(dir, settingsFile), Set: []string{"log.level=error"},
 	})
 	if err != nil {
 		return next, err
 	}
-	// This app has no environment, so it knows only the file that has just been written.
-	sealed := &app{
-		stderr: a.stderr, clock: a.clock, private: server, configFile: filepath.Join(dir, defaultConfig),
-		set: []string{"log.level=error"},
-	}
-	defer sealed.stopPostgres()
 
 	days := monthEnds(m)
-	next, days = days[len(days)-1], days[len(days)-1-demoRuns:len(days)-1]
+	next, days = days[len(days)-1], days[len(days)-1-rebalances:len(days)-1]
 	runs := render.NewTable("run", "day", "status", "orders", "traded", "equity", "gross", "net")
-	var last demoRun
-	for _, sealed.asOf = range days {
-		if last, err = sealed.demoRebalance(ctx); err != nil {
+	var last outcome
+	for _, day := range days {
+		if last, err = rebalance(ctx, a, written, day); err != nil {
 			return next, err
 		}
-		runs.Add(render.ID(last.ID), render.Text(last.TradingDay), runStatus(last.Status),
+		runs.Add(render.ID(last.ID), render.Text(last.TradingDay), tables.RunStatus(last.Status),
 			render.Int(last.Orders), render.Money(last.Traded),
 			render.Money(last.after.Equity), render.Percent(last.after.Gross, 1),
 			render.Percent(last.after.Net, 1).Signed())
 	}
 	p.Titlef("%s by %s, through Postgres and the paper broker",
-		render.Count(demoRuns, "monthly rebalance"), s.Book.Method)
+		render.Count(rebalances, "monthly rebalance"), s.Book.Method)
 	p.Table(runs)
 	last.print(p)
 	return next, nil
 }
 
-// demoRun is a rebalance, and what it left in the ledger.
-type demoRun struct {
+// outcome is a rebalance, and what it left in the ledger.
+type outcome struct {
 	*ledger.Run
 	weights  *plan.Weights
 	after    ledger.Status
@@ -139,51 +119,47 @@ type demoRun struct {
 	orders   []*ledger.Order
 }
 
-func (a *app) demoRebalance(ctx context.Context) (run demoRun, err error) {
-	err = a.withInputs(ctx, func(w *wiring, in *cycle.Inputs, r *records) error {
-		out, err := w.engine(r, false).Rebalance(ctx, cycle.Request{Inputs: in})
-		if err != nil {
-			return err
-		}
-		run = demoRun{Run: out.Run, weights: in.Weights}
-		if run.after, err = r.Status(ctx); err != nil {
-			return err
-		}
-		if run.holdings, err = r.Holdings(ctx); err != nil {
-			return err
-		}
-		run.orders, err = r.Orders(ctx, run.ID)
-		return err
-	})
+func rebalance(ctx context.Context, a *app.App, s *config.Settings, day time.Time) (run outcome, err error) {
+	w, in, err := a.Prepare(ctx, s, day)
+	if err != nil {
+		return run, err
+	}
+	book, err := a.Open(ctx, s)
+	if err != nil {
+		return run, err
+	}
+	defer book.Close()
+	out, err := w.Engine(book, false).Rebalance(ctx, cycle.Request{Inputs: in})
+	if err != nil {
+		return run, err
+	}
+	run = outcome{Run: out.Run, weights: in.Weights}
+	if run.after, err = book.Status(ctx); err != nil {
+		return run, err
+	}
+	if run.holdings, err = book.Holdings(ctx); err != nil {
+		return run, err
+	}
+	run.orders, err = book.Orders(ctx, run.ID)
 	return run, err
 }
 
-func (r demoRun) print(p *render.Printer) {
+func (r outcome) print(p *render.Printer) {
 	if len(r.weights.Tree) > 0 {
 		p.Titlef("The tree on %s: each stock hangs under one that it moves with", r.TradingDay)
-		p.Tree(weightedTree(r.weights))
+		p.Tree(tables.WeightedTree(r.weights))
 	}
-	slices.SortStableFunc(r.holdings, func(x, y ledger.Holding) int { return y.Value.Abs().Cmp(x.Value.Abs()) })
+	excerpt := func(t *render.Table, columns ...string) *render.Table {
+		t.Rows = t.Rows[:min(shownRows, len(t.Rows))]
+		return t.Select(columns...)
+	}
 	p.Titlef("The book: the largest of %s", render.Count(len(r.holdings), "position"))
-	p.Table(excerpt(positionsTable(r.holdings), "symbol", "qty", "price", "value", "weight", "sector"))
+	p.Table(excerpt(tables.LargestPositions(r.holdings), "symbol", "qty", "price", "value", "weight", "sector"))
 	p.Titlef("The last run: the largest of %s", render.Count(len(r.orders), "order"))
-	p.Table(excerpt(briefOrdersTable(r.orders), "symbol", "order", "qty", "price", "value", "status"))
+	p.Table(excerpt(tables.BriefOrders(r.orders), "symbol", "order", "qty", "price", "value", "status"))
 }
 
-// excerpt returns some columns of a table's first rows.
-func excerpt(t *render.Table, columns ...string) *render.Table {
-	short := render.NewTable(columns...)
-	for _, row := range t.Rows[:min(demoRows, len(t.Rows))] {
-		var cells []render.Cell
-		for _, column := range columns {
-			cells = append(cells, row[slices.Index(t.Columns, column)])
-		}
-		short.Add(cells...)
-	}
-	return short
-}
-
-func (a *app) printNextSteps(p *render.Printer, keep string, next time.Time) {
+func printNextSteps(p *render.Printer, keep string, next time.Time, env []string) {
 	steps := [][2]string{
 		{"trpd demo --keep trpd-demo", "keep the files and the database, to play with"},
 		{"trpd demo --method hrp", "the same market, long-only"},
@@ -205,15 +181,15 @@ func (a *app) printNextSteps(p *render.Printer, keep string, next time.Time) {
 	}
 	p.Titlef("Try next")
 	p.Textf("%s", strings.Join(lines, "\n"))
-	if names := a.overriding(); keep != "" && len(names) > 0 {
+	if names := overriding(env); keep != "" && len(names) > 0 {
 		p.Textf("Your environment would override that trpd.yaml, so first: unset %s", strings.Join(names, " "))
 	}
 }
 
 // overriding returns the names of the environment's settings that the demo has ignored.
-func (a *app) overriding() []string {
+func overriding(env []string) []string {
 	var names []string
-	for _, pair := range a.env {
+	for _, pair := range env {
 		if name, value, _ := strings.Cut(pair, "="); strings.HasPrefix(name, "TRPD_") &&
 			value != "" && !findsPostgres.MatchString(pair) {
 			names = append(names, name)

@@ -1,4 +1,4 @@
-package main
+package demo
 
 import (
 	"bytes"
@@ -24,49 +24,49 @@ import (
 	"github.com/trpd/trpd/topology"
 )
 
-const demoState = "state"
+const stateDir, settingsFile = "state", "trpd.yaml"
 
-// demoBase is how the demo's settings differ from the defaults.
-var demoBase = []string{
-	"state_dir=" + demoState, "book.name=demo", "book.groups=groups.csv",
+// base is how the demo's settings differ from the defaults.
+var base = []string{
+	"state_dir=" + stateDir, "book.name=demo", "book.groups=groups.csv",
 	"signals.path=signals.csv", "prices.path=prices.csv",
 	"trp.anchors=XLE,XLF,XLK", "risk.neutral=market",
 }
 
-// demoTunable matches the settings that name no file, server or account, and those that find
+// tunable matches the settings that name no file, server or account, and those that find
 // Postgres's programs. It is a list of what is allowed, so a new setting stays out until it is added.
-var demoTunable = regexp.MustCompile(`^((trp|nrp|erc|hrp|risk|paper|execution|limits)\..+|` +
+var tunable = regexp.MustCompile(`^((trp|nrp|erc|hrp|risk|paper|execution|limits)\..+|` +
 	`book\.(method|capital|lookback|min_coverage|returns|covariance)|database\.(bin_dir|download|mirror))$`)
 
 // findsPostgres matches the environment variables that reach the demo.
 var findsPostgres = regexp.MustCompile(`^(HOME|TRPD_DATABASE_(BIN_DIR|DOWNLOAD|MIRROR|MIRROR_FILE))=`)
 
-// demoSettings returns the demo's own settings, with what the command line may change of them, and
+// settings returns the demo's own settings, with what the command line may change of them, and
 // with the user's way to find Postgres.
-func (a *app) demoSettings(log *slog.Logger) (*config.Settings, error) {
-	env := slices.DeleteFunc(slices.Clone(a.env), func(pair string) bool { return !findsPostgres.MatchString(pair) })
-	own, err := config.Load(config.Sources{File: a.configPath(), Env: env})
+func settings(user config.Sources, log *slog.Logger) (*config.Settings, error) {
+	env := slices.DeleteFunc(slices.Clone(user.Env), func(pair string) bool { return !findsPostgres.MatchString(pair) })
+	own, err := config.Load(config.Sources{File: user.File, Env: env})
 	if err != nil {
 		// The file may forbid downloads, for all that can be told.
 		if own, err = config.Load(
 			config.Sources{Env: append([]string{"TRPD_DATABASE_DOWNLOAD=false"}, env...)}); err != nil {
 			return nil, err
 		}
-		log.Warn("cannot read " + a.configPath() + ", so the demo looks for Postgres without it; trpd doctor says why")
+		log.Warn("cannot read " + user.File + ", so the demo looks for Postgres without it; trpd doctor says why")
 	}
-	s, err := config.Load(config.Sources{Set: demoBase})
+	s, err := config.Load(config.Sources{Set: base})
 	if err != nil {
 		return nil, err
 	}
 	s.Database = config.Database{
 		BinDir: own.Database.BinDir, Download: own.Database.Download, Mirror: own.Database.Mirror,
 	}
-	asked, err := s.With(slices.Concat(a.set, a.shorthands())...)
+	asked, err := s.With(user.Set...)
 	if err != nil {
 		return nil, err
 	}
 	for _, f := range setting.Fields[config.Settings]() {
-		if demoTunable.MatchString(f.Key) {
+		if tunable.MatchString(f.Key) {
 			err = errors.Join(err, f.Set(s, f.Get(asked)))
 		} else if f.Get(asked) != f.Get(s) {
 			log.Warn("the demo ignores --set " + f.Key + ", and keeps to its own files, database and broker")
@@ -81,8 +81,8 @@ func (a *app) demoSettings(log *slog.Logger) (*config.Settings, error) {
 	return s, err
 }
 
-// demoYAML spells out the settings that differ from the defaults, and a few that invite a change.
-func demoYAML(s *config.Settings) []byte {
+// settingsYAML spells out the settings that differ from the defaults, and a few that invite a change.
+func settingsYAML(s *config.Settings) []byte {
 	inviting := []string{"book.method", "trp.rho", "risk.leverage", "risk.cap", "broker.kind", "paper.cash"}
 	text := bytes.NewBufferString("# Settings of the demo. The prices and signals in this folder are generated.\n\n")
 	defaults, section := config.Default(), ""
@@ -110,8 +110,8 @@ func demoYAML(s *config.Settings) []byte {
 
 var plainYAML = regexp.MustCompile(`^[a-z0-9][a-z0-9.-]*$`)
 
-// demoMarket returns three sectors of eight stocks: deep enough for a tree, which still fits a screen.
-func demoMarket() *market.Market {
+// newMarket returns three sectors of eight stocks: deep enough for a tree, which still fits a screen.
+func newMarket() *market.Market {
 	m := market.Generate(market.Options{Names: 88, Days: 3 * 252, Seed: 1})
 	maps.DeleteFunc(m.Groups.Labels, func(_ string, labels []string) bool {
 		return !slices.Contains([]string{"Energy", "Financials", "Technology"}, labels[0])
@@ -132,8 +132,8 @@ func monthEnds(m *market.Market) []time.Time {
 	return ends
 }
 
-// writeDemo fills dir with the market, a signal for each stock at each month end, and the settings.
-func writeDemo(dir string, m *market.Market, s *config.Settings) error {
+// writeFiles fills dir with the market, a signal for each stock at each month end, and the settings.
+func writeFiles(dir string, m *market.Market, s *config.Settings) error {
 	feed := bytes.NewBufferString("date,symbol,signal\n")
 	for _, day := range monthEnds(m) {
 		values, err := m.Signals(day)
@@ -148,7 +148,7 @@ func writeDemo(dir string, m *market.Market, s *config.Settings) error {
 	err := errors.Join(m.WritePrices(&prices), m.WriteGroups(&groups))
 	for name, data := range map[string][]byte{
 		s.Prices.Path: prices.Bytes(), s.Book.Groups: groups.Bytes(), s.Signals.Path: feed.Bytes(),
-		defaultConfig: demoYAML(s),
+		settingsFile: settingsYAML(s),
 	} {
 		err = errors.Join(err, os.WriteFile(filepath.Join(dir, name), data, 0o644))
 	}
@@ -158,9 +158,9 @@ func writeDemo(dir string, m *market.Market, s *config.Settings) error {
 	return nil
 }
 
-// makeDemoFolder returns an empty folder, temporary unless keep names it, and the way to remove
+// makeFolder returns an empty folder, temporary unless keep names it, and the way to remove
 // all that the demo puts there.
-func makeDemoFolder(keep string, s *config.Settings) (dir string, remove func() error, err error) {
+func makeFolder(keep string, s *config.Settings) (dir string, remove func() error, err error) {
 	if keep == "" {
 		dir, err = localpg.TempStateDir()
 		return dir, func() error { return os.RemoveAll(dir) }, err
@@ -177,7 +177,7 @@ func makeDemoFolder(keep string, s *config.Settings) (dir string, remove func() 
 		return "", nil, fault.Input.Errorf("--keep: %s is not empty; name a new folder", keep)
 	}
 	return keep, func() (err error) {
-		for _, name := range []string{demoState, defaultConfig, s.Prices.Path, s.Signals.Path, s.Book.Groups} {
+		for _, name := range []string{stateDir, settingsFile, s.Prices.Path, s.Signals.Path, s.Book.Groups} {
 			err = errors.Join(err, os.RemoveAll(filepath.Join(keep, name)))
 		}
 		if created {

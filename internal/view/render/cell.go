@@ -47,6 +47,19 @@ type Cell struct {
 // Text returns a cell of text, which may come from anyone.
 func Text(s string) Cell { return Cell{shown: Clean(s), exact: s, kind: text} }
 
+// Words returns a cell for a name such as sell_short, which people see with spaces.
+func Words[T ~string](name T) Cell {
+	return Text(string(name)).As(strings.ReplaceAll(string(name), "_", " "))
+}
+
+// Optional is [Text] for text that is missing if it is empty.
+func Optional(s string) Cell {
+	if s == "" {
+		return Cell{}
+	}
+	return Text(s)
+}
+
 // Bool returns a cell that shows yes or no.
 func Bool(v bool) Cell {
 	c := Cell{shown: "no", exact: strconv.FormatBool(v), kind: truth}
@@ -70,6 +83,15 @@ func Number(v float64, decimals int) Cell {
 	c := Cell{shown: group(strconv.FormatFloat(v, 'f', decimals, 64)), exact: "0", kind: number}
 	if v != 0 {
 		c.sign, c.exact = int(math.Copysign(1, v)), strconv.FormatFloat(v, 'g', -1, 64)
+	}
+	return c
+}
+
+// Significant keeps a tiny value readable: eigenvector centralities fall to 1e-16.
+func Significant(v float64, decimals int) Cell {
+	c := Number(v, decimals)
+	if v != 0 && math.Abs(v) < 1e-3 {
+		return c.As(fmt.Sprintf("%.1e", v))
 	}
 	return c
 }

@@ -166,15 +166,23 @@ func (p *Printer) table(t *Table, shown int) {
 	p.more(len(t.Rows) - shown)
 }
 
-// Rows prints a table in the given format.
-func (p *Printer) Rows(format Format, t *Table) error {
+// Section prints a table under a title, or nothing if it has no rows.
+func (p *Printer) Section(title string, t *Table) {
+	if len(t.Rows) > 0 {
+		p.Titlef("%s", title)
+		p.Table(t)
+	}
+}
+
+// Show prints a result in the given format.
+func (p *Printer) Show(format Format, out Output) error {
 	switch format {
 	case FormatJSON:
-		return JSON(p.w, t)
+		return JSON(p.w, out.JSON)
 	case FormatCSV:
-		return CSV(p.w, t)
+		return CSV(p.w, out.CSV)
 	}
-	p.Table(t)
+	out.Text(p)
 	return p.err
 }
 

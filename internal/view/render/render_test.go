@@ -144,7 +144,7 @@ func TestTextCannotControlATerminal(t *testing.T) {
 	p.Tree([]render.Node{{Name: text}})
 	slog.New(render.NewLogHandler(&out, slog.LevelInfo, noEnv)).With(text, text).Info(text)
 	for _, format := range []render.Format{render.FormatTable, render.FormatCSV, render.FormatJSON} {
-		if err := p.Rows(format, table); err != nil {
+		if err := p.Show(format, output(table)); err != nil {
 			t.Fatal(err)
 		}
 	}
@@ -205,8 +205,25 @@ func TestAFailedWriteIsReported(t *testing.T) {
 	r, w := io.Pipe()
 	r.Close()
 	for _, format := range []render.Format{render.FormatTable, render.FormatCSV, render.FormatJSON} {
-		if err := render.NewPrinter(w, noEnv).Rows(format, render.NewTable("a")); !errors.Is(err, io.ErrClosedPipe) {
+		err := render.NewPrinter(w, noEnv).Show(format, output(render.NewTable("a")))
+		if !errors.Is(err, io.ErrClosedPipe) {
 			t.Errorf("%s: got %v", format, err)
 		}
+	}
+}
+
+func output(t *render.Table) render.Output {
+	return render.Output{Text: func(p *render.Printer) { p.Table(t) }, JSON: t, CSV: t}
+}
+
+func TestSelectReordersAndRenamesColumns(t *testing.T) {
+	table := render.NewTable("id", "kind", "status")
+	table.Add(render.ID(7), render.Text("flatten"), render.Words("awaiting_approval"))
+	var out strings.Builder
+	if err := render.CSV(&out, table.Select("status", "id as run")); err != nil {
+		t.Fatal(err)
+	}
+	if want := "status,run\nawaiting_approval,7\n"; out.String() != want {
+		t.Errorf("got %q, want %q", &out, want)
 	}
 }

@@ -2,10 +2,12 @@ package render
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/csv"
 	"fmt"
 	"io"
 	"regexp"
+	"slices"
 	"strings"
 
 	"github.com/go-json-experiment/json"
@@ -24,6 +26,15 @@ const (
 	FormatCSV   Format = "csv"
 )
 
+// Output is a result in every format.
+type Output struct {
+	Text func(*Printer)
+	JSON any
+	CSV  *Table
+	// Notes are what a reader of the CSV should also be told, since it has no room for them.
+	Notes []string
+}
+
 // Table holds rows that can be printed in any format. In JSON it is a list of objects.
 type Table struct {
 	// Columns are the keys in CSV and JSON, such as raw_weight, which people see as RAW WEIGHT.
@@ -40,6 +51,29 @@ func (t *Table) Add(cells ...Cell) {
 		panic(fmt.Sprintf("render: %d cells for the columns %v", len(cells), t.Columns))
 	}
 	t.Rows = append(t.Rows, cells)
+}
+
+// Select returns a table of some columns, in the order given. "id as run" renames one.
+func (t *Table) Select(columns ...string) *Table {
+	selected := &Table{Rows: make([][]Cell, len(t.Rows))}
+	for _, column := range columns {
+		key, name, _ := strings.Cut(column, " as ")
+		selected.Columns = append(selected.Columns, cmp.Or(name, key))
+		at := slices.Index(t.Columns, key)
+		for i, row := range t.Rows {
+			selected.Rows[i] = append(selected.Rows[i], row[at])
+		}
+	}
+	return selected
+}
+
+// Record returns the first row by column, which in JSON is one object with its keys sorted.
+func (t *Table) Record() map[string]Cell {
+	record := map[string]Cell{}
+	for i, column := range t.Columns {
+		record[column] = t.Rows[0][i]
+	}
+	return record
 }
 
 // Numeric reports whether a column holds numbers.
