@@ -44,11 +44,18 @@ type Broker interface {
 
 // History is implemented by brokers that report what changes an account apart from fills.
 type History interface {
-	// Transfers returns the deposits and withdrawals made at or after since, oldest first.
+	// Transfers returns the deposits and withdrawals made at or after since, oldest first. One
+	// that has been cancelled is left out, though it may have been listed before.
 	Transfers(ctx context.Context, since time.Time) ([]Transfer, error)
 	// Actions returns the corporate actions on symbols that take effect on the New York dates
 	// from from to to, inclusive, oldest first.
 	Actions(ctx context.Context, symbols []string, from, to time.Time) ([]Action, error)
+}
+
+// Income is implemented by brokers that report the cash that holdings earn and cost.
+type Income interface {
+	// Payments returns those made at or after since, oldest first.
+	Payments(ctx context.Context, since time.Time) ([]Payment, error)
 }
 
 // Calendar is implemented by brokers that publish the exchange's sessions.
@@ -98,6 +105,10 @@ type Account struct {
 	// Multiplier is the overnight leverage allowed: 1 for a cash account, 2 on margin.
 	Multiplier decimal.Decimal
 	CanShort   bool
+	// NoFractions says that the account takes orders for whole shares only.
+	NoFractions bool
+	// CloseOnly says that the account may reduce its positions, but open nothing.
+	CloseOnly bool
 	// Blocked is the reason why the account takes no orders, or empty.
 	Blocked string
 }
@@ -125,6 +136,8 @@ type Quote struct {
 	// Price is positive: the midpoint of a sound quote, else a recent trade.
 	Price decimal.Decimal
 	At    time.Time
+	// Bid and Ask are the latest, however far apart, or zero if the broker has none.
+	Bid, Ask decimal.Decimal
 }
 
 // Clock is the broker's view of the market's hours.
@@ -148,6 +161,16 @@ type Transfer struct {
 	Amount decimal.Decimal
 }
 
+// Payment is a dividend, a fee or interest: cash that is profit, or loss if Amount is negative.
+type Payment struct {
+	// ID is unique within the account.
+	ID string
+	At time.Time
+	// Symbol is empty if the payment belongs to no holding.
+	Symbol string
+	Amount decimal.Decimal
+}
+
 // ActionKind names a type of corporate action.
 type ActionKind string
 
@@ -157,6 +180,10 @@ const (
 	Split      ActionKind = "split"
 	Rename     ActionKind = "rename"
 	CashMerger ActionKind = "cash_merger"
+	// SpinOff leaves a holding as it is, and adds shares of NewSymbol.
+	SpinOff ActionKind = "spin_off"
+	// StockMerger replaces a holding by shares of NewSymbol, and perhaps some cash.
+	StockMerger ActionKind = "stock_merger"
 	// OtherAction is one that trpd can name as the cause of a difference, but does not book.
 	OtherAction ActionKind = "other"
 )
@@ -171,9 +198,9 @@ type Action struct {
 	NewSymbol string
 	// Date is midnight in New York on the day when the action takes effect.
 	Date time.Time
-	// A split turns OldRate shares into NewRate shares.
+	// OldRate shares become NewRate shares or, in a spin-off, give rise to them.
 	OldRate, NewRate decimal.Decimal
-	// Cash is what a cash merger pays for a share.
+	// Cash is what a merger pays for a share.
 	Cash decimal.Decimal
 	// Description names the action for a person, such as "spin-off of XYZ".
 	Description string

@@ -114,6 +114,10 @@ const (
 	OppositeOrder Cause = "opposite_order"
 	NotShortable  Cause = "not_shortable"
 	NotTradable   Cause = "not_tradable"
+	// NotFractionable means that the account or the asset takes only whole shares.
+	NotFractionable Cause = "not_fractionable"
+	// OpeningBarred means that the account takes only orders that reduce a position.
+	OpeningBarred Cause = "opening_barred"
 	// AccountBlocked covers bad keys and every account flag that stops orders.
 	AccountBlocked Cause = "account"
 	// InvalidOrder is any other refusal.
