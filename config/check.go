@@ -26,6 +26,9 @@ func (s *Settings) normalise() {
 	if strings.EqualFold(s.HTTP.Listen, "off") {
 		s.HTTP.Listen = "off"
 	}
+	if strings.EqualFold(s.Database.Listen, "off") {
+		s.Database.Listen = "off"
+	}
 }
 
 // check reports what no single tag can: settings that contradict or need one another.
@@ -59,6 +62,8 @@ func (l *loader) check(s *Settings) {
 		"postgres needs signals.query", "signals.source", "signals.query")
 	rule(!listenable(s.HTTP.Listen),
 		"got "+strconv.Quote(s.HTTP.Listen)+", want host:port, such as 127.0.0.1:9466, or off", "http.listen")
+	rule(!listenable(s.Database.Listen) || strings.HasSuffix(s.Database.Listen, ":0"),
+		"got "+strconv.Quote(s.Database.Listen)+", want host:port, such as 127.0.0.1:5433, or off", "database.listen")
 	if _, err := schedule.Parse(s.Schedule.At, "daily", ""); err != nil {
 		rule(true, err.Error(), "schedule.at")
 	}
