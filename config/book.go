@@ -26,6 +26,8 @@ type TRP struct {
 	Anchors           []string `json:"anchors" default:"XLB,XLC,XLE,XLF,XLI,XLK,XLP,XLRE,XLU,XLV,XLY" doc:"Sector ETFs directly under the root of trp-sector."`
 	AnchorsNeedSignal bool     `json:"anchors_need_signal" default:"false" doc:"Use only anchors that have a signal of their own."`
 	Attach            string   `json:"attach" default:"nearest" oneof:"nearest dfs" doc:"How stocks are hung under anchors."`
+	HalfLife          float64  `json:"half_life" default:"0" min:"0" doc:"Trading days over which the tree's factors are smoothed; 63 is suggested. 0: off."`
+	Damping           float64  `json:"damping" default:"0" min:"0" max:"1000000" doc:"How hard bets that share a common factor are shrunk; 30 is suggested. 0: off."`
 }
 
 // NRP tunes Network Risk Parity.
@@ -49,10 +51,12 @@ type HRP struct {
 
 // Risk shapes raw weights into the book.
 type Risk struct {
-	Leverage  float64 `json:"leverage" default:"1" above:"0" doc:"Gross exposure as a multiple of capital."`
-	Cap       float64 `json:"cap" default:"0.1" above:"0" doc:"Largest absolute weight of one symbol."`
-	MinWeight float64 `json:"min_weight" default:"0" min:"0" doc:"Smallest absolute weight worth holding."`
-	GroupCap  float64 `json:"group_cap" default:"0" min:"0" doc:"Largest gross weight of a first-level group. 0: off."`
-	Neutral   string  `json:"neutral" default:"none" doc:"What sums to zero: none, market, anchor, or a column of book.groups."`
-	Rescale   bool    `json:"rescale" default:"true" doc:"Meet all limits at once. false: scale, clip, threshold and stop, as the TRP paper does."`
+	Leverage         float64 `json:"leverage" default:"1" above:"0" doc:"Gross exposure as a multiple of capital."`
+	Cap              float64 `json:"cap" default:"0.1" above:"0" doc:"Largest absolute weight of one symbol."`
+	MinWeight        float64 `json:"min_weight" default:"0" min:"0" doc:"Smallest absolute weight worth holding."`
+	GroupCap         float64 `json:"group_cap" default:"0" min:"0" doc:"Largest gross weight of a first-level group. 0: off."`
+	Neutral          string  `json:"neutral" default:"none" doc:"What sums to zero: none, market, anchor, or a column of book.groups."`
+	Rescale          bool    `json:"rescale" default:"true" doc:"Meet all limits at once. false: scale, clip, threshold and stop, as the TRP paper does."`
+	TargetVolatility float64 `json:"target_volatility" default:"0" min:"0" max:"1" doc:"Predicted yearly volatility that the book is scaled down to, such as 0.08. 0: off."`
+	Band             float64 `json:"band" default:"0" min:"0" max:"1" doc:"Trade only to the edge of a band this share of the mean weight wide on each side, in place of execution.band; 0.3 is suggested. 0: off."`
 }

@@ -51,6 +51,14 @@ func (l *loader) check(s *Settings) {
 		"false excludes risk.neutral; unset one of them", "risk.rescale", "risk.neutral")
 	rule(!s.Risk.Rescale && s.Risk.GroupCap > 0,
 		"false excludes risk.group_cap; unset one of them", "risk.rescale", "risk.group_cap")
+	rule(!s.Risk.Rescale && s.Risk.Band > 0,
+		"false excludes risk.band, which needs the book rescaled to keep its limits; unset one of them",
+		"risk.rescale", "risk.band")
+	longOnly := !strings.HasPrefix(s.Book.Method, "trp-")
+	rule(longOnly && s.TRP.HalfLife > 0, "smooths the factors of a trp method, and "+s.Book.Method+
+		" has none; set trp.half_life=0", "trp.half_life", "book.method")
+	rule(longOnly && s.TRP.Damping > 0, "shrinks the signals' bets of a trp method, and "+s.Book.Method+
+		" reads no signals; set trp.damping=0", "trp.damping", "book.method")
 	rule(s.Risk.MinWeight > s.Risk.Cap,
 		"want at most risk.cap, which is "+strconv.FormatFloat(s.Risk.Cap, 'g', -1, 64), "risk.min_weight", "risk.cap")
 	rule(!slices.Contains(neutralWords, s.Risk.Neutral) && s.Book.Groups == "",

@@ -12,6 +12,7 @@ import (
 	"testing"
 
 	"github.com/trpd/trpd/internal/testkit/must"
+	"github.com/trpd/trpd/topology"
 )
 
 // A stored run must replay exactly, on any machine and by any later version. This is the digest of
@@ -38,6 +39,26 @@ func TestAllocate_Fingerprint(t *testing.T) {
 	}
 }
 
+func TestDamp_Fingerprint(t *testing.T) {
+	t.Parallel()
+	const want = "45c9ca1f38e1ff6b"
+	digest := sha256.New()
+	for _, shape := range [][2]int{{30, 90}, {1500, 200}} {
+		returns := ordinary.generate(shape[0], shape[1], 7)
+		x, groups := bets(len(returns))
+		for _, covariance := range estimators {
+			variance, err := topology.Variance(x, returns, covariance)
+			must.OK(t, err)
+			must.OK(t, json.NewEncoder(digest).Encode([][]float64{
+				{variance}, damp(t, x, returns, covariance, 30, nil), damp(t, x, returns, covariance, 30, groups),
+			}))
+		}
+	}
+	if got := fmt.Sprintf("%.8x", digest.Sum(nil)); got != want {
+		t.Errorf("fingerprint = %s, want %s", got, want)
+	}
+}
+
 func TestAllocate_SameBitsOnEveryKernelAndCoreCount(t *testing.T) {
 	t.Parallel()
 	machines := [][]string{{"GOMAXPROCS=1"}, {"GOMAXPROCS=7"}}
@@ -46,7 +67,7 @@ func TestAllocate_SameBitsOnEveryKernelAndCoreCount(t *testing.T) {
 		machines = append(machines, []string{"GOMAXPROCS=3", "GODEBUG=cpu.avx512f=off"})
 	}
 	for _, env := range machines {
-		command := exec.CommandContext(t.Context(), os.Args[0], "-test.v", "-test.run=^TestAllocate_Fingerprint$")
+		command := exec.CommandContext(t.Context(), os.Args[0], "-test.v", "-test.run=_Fingerprint$")
 		command.Env = append(os.Environ(), env...)
 		if output, err := command.CombinedOutput(); err != nil || !strings.Contains(string(output), "--- PASS") {
 			t.Errorf("%v: %v\n%s", env, err, output)
@@ -60,7 +81,7 @@ func TestAllocate_SameBitsOnEveryKernelAndCoreCount(t *testing.T) {
 func TestAllocate_RoundsAlikeOnArm64(t *testing.T) {
 	t.Parallel()
 	command := exec.CommandContext(t.Context(), "go", "build", "-trimpath=false", "-gcflags=-S",
-		".", "./internal/covar", "./internal/gram", "./internal/tree")
+		".", "./internal/covar", "./internal/gram", "./internal/tree", "../internal/trade/steady")
 	command.Env = append(os.Environ(), "GOOS=linux", "GOARCH=arm64", "CGO_ENABLED=0")
 	listing, err := command.CombinedOutput()
 	if err != nil {

@@ -66,15 +66,7 @@ func (u *universe) weigh() ([]float64, error) {
 	return weights, nil
 }
 
-func (u *universe) model() *covar.Model {
-	switch u.opts.Covariance {
-	case ledoitWolf:
-		return covar.Estimate(u.series, covar.LedoitWolf)
-	case realized:
-		return covar.Estimate(u.series, covar.Realized)
-	}
-	return covar.Estimate(u.series, covar.Sample)
-}
+func (u *universe) model() *covar.Model { return covar.Estimate(u.series, u.opts.estimator()) }
 
 // span returns the minimum spanning tree, also rooted at its hub, and puts it in the book.
 func (u *universe) span(rows *gram.Matrix, metric tree.Metric) ([]tree.Edge, *tree.Rooted) {

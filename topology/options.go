@@ -6,6 +6,8 @@ import (
 	"math"
 	"slices"
 	"strings"
+
+	"github.com/trpd/trpd/topology/internal/covar"
 )
 
 // Options choose and tune the method. Start from [DefaultOptions]. Where a field is one of a list
@@ -101,6 +103,16 @@ func DefaultOptions() Options {
 		*c.value = c.words[0]
 	}
 	return o
+}
+
+func (o *Options) estimator() covar.Estimator {
+	switch o.Covariance {
+	case ledoitWolf:
+		return covar.LedoitWolf
+	case realized:
+		return covar.Realized
+	}
+	return covar.Sample
 }
 
 // choice is a field that holds one of a list of words.
