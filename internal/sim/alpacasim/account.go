@@ -23,6 +23,11 @@ type AccountFlags struct {
 	TradingBlocked, AccountBlocked, SuspendedByUser bool
 	// ShortingDisabled is the broker's ban on shorting, and NoShorting the user's own setting.
 	ShortingDisabled, NoShorting bool
+	// NoFractions turns fractional_trading off. A fraction can then only be sold with the whole
+	// position.
+	NoFractions bool
+	// CloseOnly restricts the account to liquidation. Only the refusal of an opening order shows it.
+	CloseOnly bool
 }
 
 // SetAccount replaces the account's flags.
@@ -41,7 +46,7 @@ func (s *Sim) SetPosition(symbol string, qty decimal.Decimal) {
 	a.hold(qty)
 }
 
-// Positions returns the true signed holdings, whatever the API shows for now.
+// Positions returns the signed holdings without lag. [Sim.Truth] also counts shares in transit.
 func (s *Sim) Positions() map[string]decimal.Decimal {
 	defer s.enter()()
 	held := map[string]decimal.Decimal{}
@@ -71,6 +76,19 @@ func (s *Sim) Equity() decimal.Decimal {
 func (s *Sim) SetLag(d time.Duration) {
 	defer s.enter()()
 	s.lag = d
+}
+
+type misreading struct {
+	times  int
+	equity decimal.Decimal
+}
+
+// Misread makes the next n readings of the account show this equity, with cash and buying power
+// off to match. An equity of zero shows all three as zero. Orders are still checked against the
+// true account.
+func (s *Sim) Misread(n int, equity decimal.Decimal) {
+	defer s.enter()()
+	s.misread = misreading{n, equity}
 }
 
 func dollars(x float64) decimal.Decimal { return decimal.New(int64(math.Round(x*1e4)), -4) }
@@ -134,13 +152,24 @@ func (s *Sim) getAccount() reply {
 	equity := s.cash.Add(long).Add(short)
 	intraday, overnight := s.buyingPower()
 	_, used := s.margin()
+	cash := s.cash
+	if s.misread.times > 0 {
+		s.misread.times--
+		off := s.misread.equity.Sub(equity)
+		power := off.InexactFloat64() * float64(min(s.multiplier(), 2))
+		equity, cash = s.misread.equity, cash.Add(off)
+		intraday, overnight = max(intraday+power, 0), max(overnight+power, 0)
+		if equity.IsZero() {
+			cash, intraday, overnight = equity, 0, 0
+		}
+	}
 	return ok(object{
 		"id":                      "00000000-0000-4000-8000-000000000001",
 		"account_number":          cmp.Or(s.flags.Number, AccountNumber),
 		"status":                  cmp.Or(s.flags.Status, "ACTIVE"),
 		"currency":                "USD",
 		"created_at":              "2020-01-02T15:00:00Z",
-		"cash":                    s.cash,
+		"cash":                    cash,
 		"equity":                  equity,
 		"portfolio_value":         equity,
 		"long_market_value":       long,
@@ -160,7 +189,7 @@ func (s *Sim) getAccount() reply {
 func (s *Sim) getConfigurations() reply {
 	return ok(object{
 		"no_shorting": s.flags.NoShorting, "suspend_trade": s.flags.SuspendedByUser,
-		"fractional_trading": true, "trade_confirm_email": "all",
+		"fractional_trading": !s.flags.NoFractions, "trade_confirm_email": "all",
 	})
 }
 

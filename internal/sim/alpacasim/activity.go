@@ -14,39 +14,45 @@ import (
 )
 
 type activity struct {
+	index        int
 	kind, symbol string
 	at           time.Time
 	qty          decimal.Decimal
 	amount       decimal.Decimal // A fill's price, else the change in cash.
 	order        *order          // Set for a fill, with its stage just after.
 	stage        stage
+	canceled     *bool
 }
 
-// Deposit adds cash to the account, or withdraws it if amount is negative.
-func (s *Sim) Deposit(amount decimal.Decimal) {
-	defer s.enter()()
-	kind := "CSD"
-	if amount.IsNegative() {
-		kind = "CSW"
+func (s *Sim) log(a *activity) *activity {
+	a.index, a.at = len(s.activities), s.now
+	s.activities = append(s.activities, a)
+	return a
+}
+
+// record lists a non-trade activity.
+func (s *Sim) record(e entry) *activity {
+	a := s.log(&activity{kind: e.kind, qty: e.qty, amount: e.cash})
+	if e.asset != nil {
+		a.symbol = e.asset.symbol
 	}
-	s.post(kind, "", decimal.Zero, amount)
+	s.nonTrade = append(s.nonTrade, a)
+	return a
 }
 
-// post records a non-trade activity, and books its cash.
-func (s *Sim) post(kind, symbol string, qty, cash decimal.Decimal) {
-	s.cash = s.cash.Add(cash)
-	s.activities = append(s.activities, activity{kind: kind, symbol: symbol, at: s.now, qty: qty, amount: cash})
+func (a *activity) id() string {
+	return fmt.Sprintf("%s000::00000000-0000-4000-8000-%012d", a.at.In(clock.NewYork).Format("20060102150405"), a.index)
 }
 
-func (a activity) id(index int) string {
-	return fmt.Sprintf("%s000::00000000-0000-4000-8000-%012d", a.at.In(clock.NewYork).Format("20060102150405"), index)
-}
-
-func (a activity) body(id string) object {
+func (a *activity) body() object {
+	id := a.id()
 	if a.order == nil {
 		body := object{
 			"id": id, "activity_type": a.kind, "status": "executed", "net_amount": a.amount,
 			"date": clock.Date(a.at), "created_at": a.at.UTC(),
+		}
+		if a.canceled != nil && *a.canceled {
+			body["status"] = "canceled"
 		}
 		if a.symbol != "" {
 			body["symbol"], body["qty"] = a.symbol, a.qty
@@ -79,19 +85,23 @@ func (s *Sim) getActivities(q url.Values) reply {
 	if p.problem != "" {
 		return refuse(http.StatusUnprocessableEntity, codeMalformed, p.problem)
 	}
-	rows := []object{}
-	for n := 0; n < len(s.activities) && len(rows) < size; n++ {
-		i := n
+	rows, list := []object{}, s.activities
+	if category == "non_trade_activity" || (kinds != nil && !slices.Contains(kinds, "FILL")) {
+		list = s.nonTrade
+	}
+	for n := 0; n < len(list) && len(rows) < size; n++ {
+		a := list[n]
 		if !ascending {
-			i = len(s.activities) - 1 - n
+			a = list[len(list)-1-n]
 		}
-		switch a := s.activities[i]; {
+		switch {
+		case !a.at.After(after), !until.IsZero() && !a.at.Before(until):
 		case kinds != nil && !slices.Contains(kinds, a.kind):
 		case category != "" && (a.order != nil) != (category == "trade_activity"):
-		case !a.at.After(after), !until.IsZero() && !a.at.Before(until):
+		case a.order != nil && a.canceled != nil:
 		case token == "":
-			rows = append(rows, a.body(a.id(i)))
-		case token == a.id(i):
+			rows = append(rows, a.body())
+		case token == a.id():
 			token = ""
 		}
 	}

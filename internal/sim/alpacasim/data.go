@@ -99,11 +99,13 @@ func (s *Sim) getSnapshots(q url.Values) reply {
 	snapshots := map[string]snapshotBody{}
 	for _, symbol := range symbols {
 		a := s.bySymbol[symbol]
-		if a == nil || (a.price <= 0 && a.quote == nil) {
+		if a == nil || a.feed.Missing || (a.price <= 0 && a.quote == nil) {
 			continue
 		}
+		half := cmp.Or(a.feed.SpreadBps, s.opts.SpreadBps) / 2e4
 		quote := Quote{
-			Bid: s.touch(a, false), Ask: s.touch(a, true), Trade: round4(a.price), QuoteAge: age, TradeAge: age,
+			Bid: round4(a.price * (1 - half)), Ask: round4(a.price * (1 + half)), QuoteAge: age,
+			Trade: round4(a.price * (1 + a.feed.TradeOff)), TradeAge: age + a.feed.TradeAge,
 		}
 		if a.quote != nil {
 			quote = *a.quote
@@ -139,8 +141,9 @@ func newBar(at time.Time, from, to float64) barBody {
 }
 
 type barQuery struct {
-	start, end       time.Time
-	hourly, adjusted bool
+	start, end time.Time
+	hourly     bool
+	adjusted   []string
 }
 
 func (s *Sim) getBars(q url.Values) reply {
@@ -153,7 +156,7 @@ func (s *Sim) getBars(q url.Values) reply {
 	query := barQuery{
 		start: p.time("start", clock.Day(s.now)), end: p.time("end", newest),
 		hourly:   strings.Contains(p.oneOf("timeframe", "", "1Day", "1D", "1Hour", "1H"), "H"),
-		adjusted: slices.ContainsFunc(p.list("adjustment"), func(a string) bool { return a == "all" || a == "split" }),
+		adjusted: p.list("adjustment"),
 	}
 	if len(q.Get("end")) == len(time.DateOnly) {
 		query.end = query.end.AddDate(0, 0, 1).Add(-time.Nanosecond)
@@ -196,12 +199,10 @@ func (s *Sim) bars(a *asset, q barQuery) []barBody {
 	if s.open() && a.price > 0 && !a.flags.Inactive {
 		days = append(days, dailyClose{today, a.price})
 	}
-	var bars []barBody
-	for i, d := range days {
-		day := time.Unix(d.day, 0).In(clock.NewYork)
-		if day.Add(24*time.Hour).Before(q.start) || day.After(q.end) {
-			continue
-		}
+	first := min(len(a.daysBefore(q.start.Add(-24*time.Hour).Unix())), len(days))
+	bars := make([]barBody, 0, len(days)-first)
+	for i := first; i < len(days) && days[i].day <= q.end.Unix(); i++ {
+		d, day := days[i], time.Unix(days[i].day, 0).In(clock.NewYork)
 		from, to := a.close(days[max(i-1, 0)], q.adjusted), a.close(d, q.adjusted)
 		if q.hourly {
 			bars = append(bars, hourlyBars(a.symbol, day, from, to)...)
@@ -218,9 +219,9 @@ func (a *asset) daysBefore(day int64) []dailyClose {
 	return a.days[:n:n]
 }
 
-func (a *asset) close(d dailyClose, adjusted bool) float64 {
-	for _, sp := range a.splits {
-		if adjusted && d.day < sp.day {
+func (a *asset) close(d dailyClose, adjusted []string) float64 {
+	for _, sp := range a.adjustments {
+		if d.day < sp.day && (slices.Contains(adjusted, "all") || slices.Contains(adjusted, sp.kind)) {
 			d.price /= sp.ratio
 		}
 	}

@@ -139,12 +139,12 @@ func (s *Sim) FailNext(kind Fault, match func(Request) bool) {
 	s.planned = append(s.planned, plannedFault{kind, match})
 }
 
-// Heal ends all faults, rules and lag, also for the orders that are working. Requests already
-// delayed still arrive.
+// Heal ends all faults, rules, wrong readings and lag, also for the orders that are working.
+// Requests already delayed still arrive.
 func (s *Sim) Heal() {
 	defer s.enter()()
-	s.faults, s.planned, s.rules, s.lag = Faults{}, nil, nil, 0
-	for _, o := range s.orders {
+	s.faults, s.planned, s.rules, s.lag, s.misread = Faults{}, nil, nil, 0, misreading{}
+	for _, o := range s.orders[s.ended:] {
 		o.behavior, o.echoes = Fills, nil
 	}
 }

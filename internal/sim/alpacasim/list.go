@@ -5,6 +5,7 @@ import (
 	"net/http"
 	"net/url"
 	"slices"
+	"sort"
 	"time"
 
 	"github.com/shopspring/decimal"
@@ -97,6 +98,14 @@ func (s *Sim) getOrders(q url.Values) reply {
 	if p.problem != "" {
 		return refuse(http.StatusUnprocessableEntity, codeMalformed, p.problem)
 	}
+	if status == "open" {
+		for s.ended < len(s.orders) && !s.orders[s.ended].shown(s.now).working() {
+			s.ended++
+		}
+	}
+	orders = orders[sort.Search(len(orders), func(i int) bool {
+		return orders[i].horizon.After(after) && (status != "open" || orders[i].index >= s.ended)
+	}):]
 	rows := []orderBody{}
 	for i := 0; i < len(orders) && len(rows) < limit; i++ {
 		o := orders[i]

@@ -25,13 +25,27 @@ type Quote struct {
 	QuoteAge, TradeAge time.Duration
 }
 
+// Feed is how the data API distorts a symbol's snapshot, as its price moves. The zero value shows
+// it truly. Orders fill and positions are marked at the true price all the same.
+type Feed struct {
+	// Missing leaves the symbol out of snapshots.
+	Missing bool
+	// SpreadBps, if set, is the distance from the bid shown to the ask.
+	SpreadBps float64
+	// TradeOff is the last trade's distance from the price, such as -0.008, and TradeAge its age.
+	TradeOff float64
+	TradeAge time.Duration
+}
+
 type asset struct {
-	id, symbol string
-	flags      AssetFlags
-	price      float64
-	quote      *Quote // Nil follows price.
-	days       []dailyClose
-	splits     []split
+	id, symbol  string
+	flags       AssetFlags
+	price       float64
+	quote       *Quote // Nil follows price.
+	days        []dailyClose
+	adjustments []adjustment
+	feed        Feed
+	actedAt     int // The number of orders placed before its last corporate action.
 
 	qty     decimal.Decimal
 	shares  float64 // qty, for margin sums.
@@ -68,7 +82,7 @@ func (s *Sim) LoadPrices(p *signals.Prices) {
 	}
 	for i, symbol := range p.Symbols {
 		a := s.list(symbol)
-		a.days, a.splits, a.quote = make([]dailyClose, 0, len(days)), nil, nil
+		a.days, a.adjustments, a.quote = make([]dailyClose, 0, len(days)), nil, nil
 		for row, price := range p.Close[i] {
 			if math.IsNaN(price) {
 				continue
@@ -102,6 +116,13 @@ func (s *Sim) Price(symbol string) float64 {
 func (s *Sim) SetQuote(symbol string, q Quote) {
 	defer s.enter()()
 	s.list(symbol).quote = &q
+}
+
+// SetFeed distorts the symbol's snapshots until it is called again. [Sim.SetQuote] overrides all
+// of it but Missing.
+func (s *Sim) SetFeed(symbol string, feed Feed) {
+	defer s.enter()()
+	s.list(symbol).feed = feed
 }
 
 // SetAsset replaces the symbol's flags.

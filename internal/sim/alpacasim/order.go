@@ -55,7 +55,7 @@ type Order struct {
 	Working     bool
 	OnClose     bool
 	SubmittedAt time.Time
-	// Foreign is true if the order came from [Sim.PlaceForeign].
+	// Foreign is true if the order came from [Sim.PlaceForeign] or [Sim.BuyIn].
 	Foreign bool
 	// Replaces is the id of the order that this one continues.
 	Replaces string
@@ -102,6 +102,7 @@ type order struct {
 	qty, limit, notional decimal.Decimal
 	timeInForce          string
 	submitted, due       time.Time
+	horizon              time.Time // The latest submission up to this order, which never falls.
 	replaces, replacedBy string
 	reserved             float64 // Buying power that the unfilled part takes.
 	behavior             Behavior
@@ -199,6 +200,9 @@ func (s *Sim) accept(o *order) {
 		o.status = "accepted"
 	}
 	o.submitted, o.due = s.now, s.now.Add(s.opts.FillDelay)
+	if o.horizon = s.now; o.index > 0 {
+		o.horizon = later(s.now, s.orders[o.index-1].horizon)
+	}
 	s.orders, s.working = append(s.orders, o), append(s.working, o)
 	o.asset.working = append(o.asset.working, o)
 	s.byID[o.id], s.byClient[o.clientID] = o, o
@@ -316,8 +320,7 @@ func (s *Sim) fill(o *order, qty decimal.Decimal) {
 		i--
 	}
 	s.fills = slices.Insert(s.fills, i, Fill{s.now, o.id, o.clientID, a.symbol, signed, price, o.foreign})
-	s.activities = append(s.activities,
-		activity{kind: "FILL", at: s.now, order: o, stage: o.stage, qty: qty, amount: price})
+	s.log(&activity{kind: "FILL", order: o, stage: o.stage, qty: qty, amount: price})
 }
 
 func (s *Sim) end(o *order, status string) {

@@ -48,7 +48,7 @@ type positionBody struct {
 func (a *asset) position(qty decimal.Decimal, today int64) positionBody {
 	shares, previous := qty.InexactFloat64(), a.price
 	if days := a.daysBefore(today); len(days) > 0 {
-		previous = a.close(days[len(days)-1], true)
+		previous = a.close(days[len(days)-1], []string{"split"})
 	}
 	row := positionBody{
 		AssetID: a.id, Symbol: a.symbol, Exchange: "NYSE", AssetClass: "us_equity", Marginable: !a.flags.NotMarginable,

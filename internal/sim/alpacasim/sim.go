@@ -11,6 +11,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"slices"
+	"sort"
 	"sync"
 	"time"
 
@@ -41,7 +42,7 @@ type Options struct {
 	Cash decimal.Decimal
 	// AlwaysOpen ignores the exchange's hours. The day then ends at midnight in New York.
 	AlwaysOpen bool
-	// Paper makes corporate actions leave positions and cash as they are.
+	// Paper makes corporate actions leave positions and cash as they are, and pays no dividends.
 	Paper bool
 	// PaidData lifts the free plan's ban on recent SIP data.
 	PaidData bool
@@ -76,10 +77,16 @@ type Sim struct {
 	cash       decimal.Decimal
 	assets     []*asset // In order of listing, since sums of floats must be repeatable.
 	bySymbol   map[string]*asset
-	activities []activity
+	activities []*activity
+	nonTrade   []*activity
 	actions    []action
+	deliveries []*delivery
+	flows      decimal.Decimal
+	ignored    float64
+	misread    misreading
 
 	orders   []*order // Oldest first.
+	ended    int      // So many of the oldest orders are known to show as ended.
 	working  []*order
 	byID     map[string]*order
 	byClient map[string]*order
@@ -155,8 +162,9 @@ func (s *Sim) after(d time.Duration, do func()) {
 		do()
 		return
 	}
-	s.events = append(s.events, event{s.now.Add(d), do})
-	slices.SortStableFunc(s.events, func(a, b event) int { return a.at.Compare(b.at) })
+	at := s.now.Add(d)
+	i := sort.Search(len(s.events), func(i int) bool { return s.events[i].at.After(at) })
+	s.events = slices.Insert(s.events, i, event{at, do})
 }
 
 // sessionAt returns the session in progress at t, or else the next.

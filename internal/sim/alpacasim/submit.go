@@ -134,12 +134,16 @@ func infer(buy bool, held decimal.Decimal) broker.Intent {
 	return broker.SellToOpen
 }
 
-func (s *Sim) checkAccount(*order) *reply {
+func (s *Sim) checkAccount(o *order) *reply {
 	switch f := s.flags; {
 	case f.SuspendedByUser:
 		return forbid("new orders are rejected by user request", nil)
 	case f.TradingBlocked, f.AccountBlocked, f.Status != "" && f.Status != "ACTIVE":
 		return forbid("account is not authorized to trade", nil)
+	case f.CloseOnly && o.intent.Opens():
+		return forbid("account is restricted to liquidation only", nil)
+	case f.NoFractions && o.fractional() && (o.intent.Opens() || !o.qty.Equal(o.asset.qty.Abs())):
+		return forbid("fractional trading is disabled for this account", nil)
 	}
 	return nil
 }
