@@ -65,37 +65,70 @@ func (b *Broker) Account(ctx context.Context) (broker.Account, error) {
 	if err != nil {
 		return broker.Account{}, step("read the account", err)
 	}
-	if account.CanShort {
-		if account.CanShort, err = b.userAllowsShorts(ctx); err != nil {
-			return account, fmt.Errorf("%w: %w", broker.ErrShortingUnknown, err)
-		}
+	err = b.readSettings(ctx)
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	account.NoFractions = b.settings.noFractions
+	account.CloseOnly = b.trading.clock.Now().Sub(b.barred).Abs() < barredFor
+	// Only shorting hangs on the settings: without them, a refusal still tells of fractions.
+	if account.CanShort && err != nil {
+		account.CanShort = false
+		return account, fmt.Errorf("%w: %w", broker.ErrShortingUnknown, err)
 	}
+	account.CanShort = account.CanShort && !b.settings.noShorting
 	return account, nil
 }
 
-// userAllowsShorts reads the account's no_shorting setting, at most once a minute.
-func (b *Broker) userAllowsShorts(ctx context.Context) (bool, error) {
+// barredFor is how long an account counts as close-only after a refusal has said so. No field shows
+// the restriction, so only another opening order can find that it has ended.
+const barredFor = 5 * time.Minute
+
+// learn keeps what the answer to an order has shown about the account.
+func (b *Broker) learn(cause broker.Cause, reply *replyError) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	switch {
+	case cause == broker.OpeningBarred:
+		b.barred = b.trading.clock.Now()
+	case cause == broker.NotFractionable && reply.says("account"):
+		b.settings.noFractions = true
+	}
+}
+
+// settings are what the account's owner has chosen at Alpaca.
+type settings struct{ noShorting, noFractions bool }
+
+type wireSettings struct {
+	NoShorting *bool `json:"no_shorting"`
+	Fractions  *bool `json:"fractional_trading"`
+}
+
+func (w wireSettings) convert() (settings, error) {
+	return settings{
+		noShorting: w.NoShorting != nil && *w.NoShorting, noFractions: w.Fractions != nil && !*w.Fractions,
+	}, require(field{"no_shorting", w.NoShorting != nil})
+}
+
+// readSettings brings the settings up to date, at most once a minute.
+func (b *Broker) readSettings(ctx context.Context) error {
 	now := b.trading.clock.Now()
 	b.mu.Lock()
-	noShorting, fresh := b.noShorting, now.Sub(b.configured).Abs() < time.Minute
+	fresh := now.Sub(b.configured).Abs() < time.Minute
 	b.mu.Unlock()
 	if fresh {
-		return !noShorting, nil
+		return nil
 	}
-	type settings struct {
-		NoShorting *bool `json:"no_shorting"`
-	}
-	read := one(&noShorting, func(w settings) (bool, error) {
-		return w.NoShorting != nil && *w.NoShorting, require(field{"no_shorting", w.NoShorting != nil})
+	var read settings
+	err := b.trade(ctx, call{read: one(&read, wireSettings.convert)}, func(c *sdk.Client) error {
+		return sent(c.GetAccountConfigurations())
 	})
-	err := b.trade(ctx, call{read: read}, func(c *sdk.Client) error { return sent(c.GetAccountConfigurations()) })
 	if err != nil {
-		return false, err
+		return err
 	}
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	b.noShorting, b.configured = noShorting, now
-	return !noShorting, nil
+	b.settings, b.configured = read, now
+	return nil
 }
 
 type wirePosition struct {

@@ -144,3 +144,40 @@ func TestSessionsKnowHolidaysAndHalfDays(t *testing.T) {
 	}
 	equal(t, "sessions", got, "27 14:30-21:00 29 14:30-18:00 ")
 }
+
+func TestAnAccountWithoutFractionsStillTakesWholeShares(t *testing.T) {
+	for _, multiplier := range []int{1, 2} {
+		r := newRig(t, alpacasim.Options{})
+		equal(t, "at first", must.Get(r.Account(t.Context())).NoFractions, false)
+		r.sim.SetAccount(alpacasim.AccountFlags{NoFractions: true, Multiplier: multiplier})
+		equal(t, "a fraction", outcome(failure(r.submit(request("a", broker.BuyToOpen, "AAA", "1.5")))),
+			broker.NotFractionable)
+		equal(t, "after the refusal", must.Get(r.Account(t.Context())).NoFractions, true)
+		must.Get(r.submit(buy("b")))
+		r.wait(time.Minute)
+		equal(t, "from the settings", must.Get(r.Account(t.Context())).NoFractions, true)
+	}
+}
+
+func TestAnAccountRestrictedToLiquidationStillCloses(t *testing.T) {
+	r := newRig(t, alpacasim.Options{})
+	r.sim.SetPosition("BBB", num("4"))
+	r.sim.SetAccount(alpacasim.AccountFlags{CloseOnly: true})
+	equal(t, "opening", outcome(failure(r.submit(buy("a")))), broker.OpeningBarred)
+	must.Get(r.submit(request("b", broker.SellToClose, "BBB", "4")))
+	account := must.Get(r.Account(t.Context()))
+	equal(t, "close-only, blocked", fmt.Sprint(account.CloseOnly, account.Blocked != ""), "true false")
+	r.wait(5 * time.Minute)
+	equal(t, "later", must.Get(r.Account(t.Context())).CloseOnly, false)
+}
+
+func TestAWideQuoteKeepsItsSidesAndAMissingOneLeavesTheMark(t *testing.T) {
+	r := newRig(t, alpacasim.Options{})
+	r.sim.SetPosition("BBB", num("1"))
+	r.sim.SetFeed("AAA", alpacasim.Feed{SpreadBps: 340, TradeOff: -0.008, TradeAge: 10 * time.Minute})
+	r.sim.SetFeed("BBB", alpacasim.Feed{Missing: true})
+	quotes := must.Get(r.Quotes(t.Context(), []string{"AAA", "BBB"}))
+	q := quotes["AAA"]
+	equal(t, "quotes", fmt.Sprint(len(quotes), q.Price, q.Bid, q.Ask), "1 99.2 98.3 101.7")
+	equal(t, "the mark", must.Get(r.Positions(t.Context()))[0].Price.String(), "50")
+}

@@ -38,6 +38,10 @@ type wireAction struct {
 	OldRate        number `json:"old_rate"`
 	NewRate        number `json:"new_rate"`
 	Rate           number `json:"rate"`
+	SourceRate     number `json:"source_rate"`
+	AcquireeRate   number `json:"acquiree_rate"`
+	AcquirerRate   number `json:"acquirer_rate"`
+	CashRate       number `json:"cash_rate"`
 }
 
 type wireActions struct {
@@ -71,6 +75,17 @@ func (w wireAction) convert(group string) (broker.Action, error) {
 		a.Description = fmt.Sprintf("cash merger of %s at $%s a share", a.Symbol, a.Cash)
 	case group == "spin_offs":
 		a.NewSymbol, a.Description = next, fmt.Sprintf("spin-off of %s from %s", next, a.Symbol)
+		if next != "" && w.SourceRate.value.IsPositive() && w.NewRate.value.IsPositive() {
+			a.Kind, a.OldRate, a.NewRate = broker.SpinOff, w.SourceRate.value, w.NewRate.value
+		}
+	case (group == "stock_mergers" || group == "stock_and_cash_mergers" && w.CashRate.set) && next != "" &&
+		w.AcquireeRate.value.IsPositive() && w.AcquirerRate.value.IsPositive():
+		a.Kind, a.NewSymbol, a.Cash = broker.StockMerger, next, w.CashRate.value
+		a.OldRate, a.NewRate = w.AcquireeRate.value, w.AcquirerRate.value
+		a.Description = fmt.Sprintf("%s-for-%s merger of %s into %s", a.NewRate, a.OldRate, a.Symbol, next)
+		if !a.Cash.IsZero() {
+			a.Description += fmt.Sprintf(" with $%s a share", a.Cash)
+		}
 	default:
 		a.Description = strings.ReplaceAll(strings.TrimSuffix(group, "s"), "_", " ") + " of " + a.Symbol
 		if strings.HasPrefix(group, "stock_") || group == "unit_splits" {
@@ -93,7 +108,8 @@ func (w wireActions) collect(wanted map[string]bool, found map[string]broker.Act
 	delete(w.Groups, "cash_dividends") // They change no position.
 	for group, rows := range w.Groups {
 		for _, row := range rows {
-			if !wanted[row.subject()] && !wanted[row.NewSymbol] {
+			issues := row.AcquirerRate.set && wanted[row.AcquirerSymbol]
+			if !wanted[row.subject()] && !wanted[row.NewSymbol] && !issues {
 				continue
 			}
 			action, err := row.convert(group)

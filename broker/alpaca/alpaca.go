@@ -18,6 +18,7 @@ import (
 
 	sdk "github.com/alpacahq/alpaca-trade-api-go/v3/alpaca"
 	"github.com/alpacahq/alpaca-trade-api-go/v3/marketdata"
+	"github.com/shopspring/decimal"
 
 	"github.com/trpd/trpd/broker"
 	"github.com/trpd/trpd/internal/clock"
@@ -70,13 +71,16 @@ type Broker struct {
 	paper   bool
 
 	mu         sync.Mutex
-	noShorting bool      // The user's setting,
-	configured time.Time // and when it was read.
+	settings   settings
+	configured time.Time                  // When the settings were read.
+	barred     time.Time                  // When Alpaca last refused to open anything.
+	values     map[string]decimal.Decimal // Of the shares that transfers moved, by activity.
 }
 
 var _ interface {
 	broker.Broker
 	broker.History
+	broker.Income
 	broker.Calendar
 } = (*Broker)(nil)
 
@@ -90,7 +94,7 @@ func New(opts Options) (*Broker, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Broker{MarketData: data, trading: trading, paper: opts.Paper}, nil
+	return &Broker{MarketData: data, trading: trading, paper: opts.Paper, values: map[string]decimal.Decimal{}}, nil
 }
 
 // Traits implements [broker.Described].

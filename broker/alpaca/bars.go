@@ -55,31 +55,14 @@ func (m *MarketData) Bars(
 		end = now
 	}
 	request := marketdata.GetBarsRequest{
-		TimeFrame: marketdata.OneDay, Adjustment: marketdata.AdjustmentAll, Feed: marketdata.SIP,
-		Start: firstDay(end, bar, rows), PageLimit: barsPerPage,
+		TimeFrame: marketdata.OneDay, Adjustment: marketdata.AdjustmentAll, Start: firstDay(end, bar, rows),
 	}
 	if bar == time.Hour {
 		request.TimeFrame = marketdata.OneHour
 	}
-	// The free plan refuses a recent end. Given none, the server picks the latest that it allows.
-	if now.Sub(end) > daily {
-		request.End = end
-	}
 	table := barTable{bar: bar, end: end, closes: map[string][]closeAt{}, rowTimes: map[int64]time.Time{}}
-	err := inBatches(symbols, func(batch []string) error {
-		return inPages(func(query url.Values) (next string, err error) {
-			read := one(&next, func(w wireBars) (string, error) {
-				token, err := w.token()
-				if err = cmp.Or(require(field{"bars", w.Bars != nil}), err); err != nil {
-					return "", err
-				}
-				return token, table.add(w.Bars, m.data.limiter.serverNow())
-			})
-			err = m.fetch(ctx, call{query: query, read: read}, func(c *marketdata.Client) error {
-				return sent(c.GetMultiBars(batch, request))
-			})
-			return next, err
-		})
+	err := m.readBars(ctx, symbols, request, end, func(page map[string][]wireBar) error {
+		return table.add(page, m.data.limiter.serverNow())
 	})
 	if err != nil {
 		return nil, step("read bars", err)
@@ -90,6 +73,33 @@ func (m *MarketData) Bars(
 			len(symbols), clock.Date(end))
 	}
 	return prices, nil
+}
+
+// readBars hands add each page of bars from all exchanges, up to end and perhaps beyond it.
+func (m *MarketData) readBars(
+	ctx context.Context, symbols []string, request marketdata.GetBarsRequest, end time.Time,
+	add func(page map[string][]wireBar) error,
+) error {
+	request.Feed, request.PageLimit = marketdata.SIP, barsPerPage
+	// The free plan refuses a recent end. Given none, the server picks the latest that it allows.
+	if m.data.limiter.serverNow().Sub(end) > daily {
+		request.End = end
+	}
+	return inBatches(symbols, func(batch []string) error {
+		return inPages(func(query url.Values) (next string, err error) {
+			read := one(&next, func(w wireBars) (string, error) {
+				token, err := w.token()
+				if err = cmp.Or(require(field{"bars", w.Bars != nil}), err); err != nil {
+					return "", err
+				}
+				return token, add(w.Bars)
+			})
+			err = m.fetch(ctx, call{query: query, read: read}, func(c *marketdata.Client) error {
+				return sent(c.GetMultiBars(batch, request))
+			})
+			return next, err
+		})
+	})
 }
 
 // firstDay returns a day early enough for rows bars by end, with sessions to spare for unfinished

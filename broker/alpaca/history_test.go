@@ -68,7 +68,7 @@ func TestActionsAreToldApartAndKeepTheirIDs(t *testing.T) {
 	}
 	equal(t, "all", r.actions(start, march(15, 0, 0), "AAA", "BBB"), `11 split AAA> 2:3 $0 3-for-2 split of AAA
 12 split BBB> 10:1 $0 1-for-10 split of BBB
-13 other BBB>KID 0:0 $0 spin-off of KID from BBB
+13 spin_off BBB>KID 1:1 $0 spin-off of KID from BBB
 14 rename AAA>NEW 0:0 $0 renaming of AAA to NEW
 15 cash_merger BBB> 0:0 $512.25 cash merger of BBB at $512.25 a share`)
 	equal(t, "one day, by the new symbol", r.actions(march(14, 23, 0), march(14, 23, 0), "NEW", "BBB"),
@@ -97,4 +97,60 @@ func TestASplitIsReportedThoughPaperNeverAppliesIt(t *testing.T) {
 	held := must.Get(r.Positions(t.Context()))[0]
 	equal(t, "shares and price", fmt.Sprint(held.Qty, held.Price), "10 50")
 	equal(t, "actions", r.actions(start, r.clock.Now(), "AAA"), "8 split AAA> 1:2 $0 2-for-1 split of AAA")
+}
+
+func TestSpinOffsAndStockMergersCarryTheirTerms(t *testing.T) {
+	r := newRig(t, alpacasim.Options{})
+	r.sim.SetPrice("CCC", 10)
+	r.sim.SpinOffAt("AAA", "KID", 20, 4, 1, alpacasim.Timing{})
+	r.clock.Set(march(11, 9, 0))
+	r.sim.StockMerger("AAA", "BBB", 1.5, 7.8, alpacasim.Timing{})
+	r.clock.Set(march(12, 9, 0))
+	r.sim.StockMerger("CCC", "BBB", 0.2, 0, alpacasim.Timing{})
+	r.sim.Dividend("BBB", 1, 0)
+	equal(t, "actions", r.actions(start, r.clock.Now(), "AAA", "BBB"),
+		`8 spin_off AAA>KID 4:1 $0 spin-off of KID from AAA
+11 stock_merger AAA>BBB 1:1.5 $7.8 1.5-for-1 merger of AAA into BBB with $7.8 a share
+12 stock_merger CCC>BBB 1:0.2 $0 0.2-for-1 merger of CCC into BBB`)
+}
+
+func TestSharesThatMoveCountAtThatDaysPrice(t *testing.T) {
+	r := newRig(t, alpacasim.Options{})
+	r.sim.SetPrice("USDC/USD", 1)
+	amounts := func() (text string) {
+		for _, transfer := range must.Get(r.Transfers(t.Context(), start)) {
+			text += transfer.Amount.String() + " "
+		}
+		return text
+	}
+	r.sim.Transfer(alpacasim.Transfer{Type: "FOPT", Symbol: "AAA", Qty: num("10")})
+	r.sim.Transfer(alpacasim.Transfer{Type: "OCT", Symbol: "USDC/USD", Qty: num("75")})
+	cancel := r.sim.Transfer(alpacasim.Transfer{Cash: num("5")})
+	r.clock.Set(march(12, 11, 0))
+	r.sim.Split("AAA", 1, 2, alpacasim.Timing{})
+	r.sim.Transfer(alpacasim.Transfer{Symbol: "AAA", Qty: num("-4")})
+	equal(t, "amounts", amounts(), "1000 75 5 -200 ")
+	cancel()
+	r.sim.SetPrice("AAA", 60)
+	before := r.sim.Counts().Data
+	equal(t, "amounts later", amounts(), "1000 75 -200 ")
+	equal(t, "requests for prices", r.sim.Counts().Data, before)
+}
+
+func TestPaymentsAreDividendsFeesAndInterest(t *testing.T) {
+	r := newRig(t, alpacasim.Options{})
+	r.sim.SetPosition("AAA", num("10"))
+	r.sim.SetPosition("BBB", num("-10"))
+	r.sim.Dividend("AAA", 2, 0)
+	r.sim.Dividend("BBB", 0.5, time.Hour)
+	r.sim.Deposit(num("100"))
+	r.sim.Pay("INT", "", num("-1.25"))
+	r.sim.Pay("DIVNRA", "AAA", num("-6"))
+	r.wait(time.Hour)
+	var got string
+	for _, p := range must.Get(r.Payments(t.Context(), start)) {
+		got += fmt.Sprintf("%s:%s ", p.Symbol, p.Amount)
+	}
+	equal(t, "payments", got, "AAA:20 :-1.25 AAA:-6 BBB:-5 ")
+	equal(t, "transfers", len(must.Get(r.Transfers(t.Context(), start))), 1)
 }

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"net/http"
 	"regexp"
+	"strings"
 	"time"
 
 	sdk "github.com/alpacahq/alpaca-trade-api-go/v3/alpaca"
@@ -96,7 +97,9 @@ func (b *Broker) Submit(ctx context.Context, req broker.Request) (broker.Order, 
 		if reply.says("client_order_id", "client order id") && reply.says("unique", "duplicate", "already") {
 			return broker.Order{}, broker.ErrDuplicate
 		}
-		return broker.Order{}, &broker.Rejection{Cause: causeOf(reply), Message: reply.message}
+		cause := causeOf(reply)
+		b.learn(cause, reply)
+		return broker.Order{}, &broker.Rejection{Cause: cause, Message: reply.message}
 	}
 	return order, step("submit an order for "+req.Symbol, err)
 }
@@ -118,8 +121,18 @@ func malformed(req broker.Request) string {
 	return ""
 }
 
+// wholeAccount matches a refusal of all trading. The word "account" alone proves nothing: it is also
+// in refusals of one kind of order, which must not stop the others.
+var wholeAccount = regexp.MustCompile(`account.* (blocked|suspended|closed|disabled|inactive|not active|` +
+	`not (authorized|allowed|permitted) (to trade|for trading))\.?$|^trading is (blocked|suspended|disabled)`)
+
 func causeOf(reply *replyError) broker.Cause {
 	switch {
+	case reply.says("liquidation only", "to liquidation", "liquidating", "close-only", "close only", "closing only",
+		"closing transactions", "closing orders"):
+		return broker.OpeningBarred
+	case reply.says("not fractionable"), reply.says("fraction") && reply.says("account", "disabled", "not enabled"):
+		return broker.NotFractionable
 	case reply.says("buying power", "margin"):
 		return broker.NoBuyingPower
 	case reply.says("insufficient qty", "intent mismatch"):
@@ -130,7 +143,7 @@ func causeOf(reply *replyError) broker.Cause {
 		return broker.NotShortable
 	case reply.says("halt"), reply.says("asset") && reply.says("not found", "not active", "not tradable"):
 		return broker.NotTradable
-	case reply.badKeys(), reply.says("by user request", "account"):
+	case reply.badKeys(), reply.says("by user request"), wholeAccount.MatchString(strings.ToLower(reply.message)):
 		return broker.AccountBlocked
 	}
 	return broker.InvalidOrder

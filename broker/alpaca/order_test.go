@@ -28,7 +28,12 @@ func TestRejectionsAreToldApartByTextNotCode(t *testing.T) {
 		"asset X is not active":                                                       broker.NotTradable,
 		`market order rejected due to trading halt on symbol: "X", please place a...`: broker.NotTradable,
 		"new orders are rejected by user request":                                     broker.AccountBlocked,
-		`asset "X" is not fractionable`:                                               broker.InvalidOrder,
+		`asset "X" is not fractionable`:                                               broker.NotFractionable,
+		"fractional trading is disabled for this account":                             broker.NotFractionable,
+		"account is restricted to liquidation only":                                   broker.OpeningBarred,
+		"account is not authorized to trade":                                          broker.AccountBlocked,
+		"account is not authorized to trade this security":                            broker.InvalidOrder,
+		"cls orders are not available for this account":                               broker.InvalidOrder,
 		"something never seen before":                                                 broker.InvalidOrder,
 		"client_order_id must be unique":                                              "duplicate",
 	} {

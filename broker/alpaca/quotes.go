@@ -36,14 +36,15 @@ type wireSnapshot struct {
 
 // price returns the midpoint of a sound quote, or else a trade from shortly before traded.
 func (w wireSnapshot) price(now, traded time.Time) (broker.Quote, bool) {
-	bid, ask := w.Quote.Bid.value, w.Quote.Ask.value
+	bid, ask := decimal.Max(w.Quote.Bid.value, decimal.Zero), decimal.Max(w.Quote.Ask.value, decimal.Zero)
 	mid, spread := bid.Add(ask).Mul(decimal.New(5, -1)), ask.Sub(bid)
 	if bid.IsPositive() && !spread.IsNegative() && spread.LessThanOrEqual(decimal.Max(mid.Mul(maxSpread), cent)) &&
 		now.Sub(w.Quote.At).Abs() <= maxQuoteAge {
-		return broker.Quote{Price: mid, At: w.Quote.At}, true
+		return broker.Quote{Price: mid, At: w.Quote.At, Bid: bid, Ask: ask}, true
 	}
 	recent := traded.Sub(w.Trade.At) <= maxTradeAge && w.Trade.At.Sub(now) <= maxQuoteAge
-	return broker.Quote{Price: w.Trade.Price.value, At: w.Trade.At}, recent && w.Trade.Price.value.IsPositive()
+	quote := broker.Quote{Price: w.Trade.Price.value, At: w.Trade.At, Bid: bid, Ask: ask}
+	return quote, recent && quote.Price.IsPositive()
 }
 
 // lastTraded returns now if the market is open, and otherwise the last close.
