@@ -26,6 +26,9 @@ func (s *Settings) normalise() {
 	if strings.EqualFold(s.HTTP.Listen, "off") {
 		s.HTTP.Listen = "off"
 	}
+	if strings.EqualFold(s.Database.Listen, "off") {
+		s.Database.Listen = "off"
+	}
 }
 
 // check reports what no single tag can: settings that contradict or need one another.
@@ -48,6 +51,14 @@ func (l *loader) check(s *Settings) {
 		"false excludes risk.neutral; unset one of them", "risk.rescale", "risk.neutral")
 	rule(!s.Risk.Rescale && s.Risk.GroupCap > 0,
 		"false excludes risk.group_cap; unset one of them", "risk.rescale", "risk.group_cap")
+	rule(!s.Risk.Rescale && s.Risk.Band > 0,
+		"false excludes risk.band, which needs the book rescaled to keep its limits; unset one of them",
+		"risk.rescale", "risk.band")
+	longOnly := !strings.HasPrefix(s.Book.Method, "trp-")
+	rule(longOnly && s.TRP.HalfLife > 0, "smooths the factors of a trp method, and "+s.Book.Method+
+		" has none; set trp.half_life=0", "trp.half_life", "book.method")
+	rule(longOnly && s.TRP.Damping > 0, "shrinks the signals' bets of a trp method, and "+s.Book.Method+
+		" reads no signals; set trp.damping=0", "trp.damping", "book.method")
 	rule(s.Risk.MinWeight > s.Risk.Cap,
 		"want at most risk.cap, which is "+strconv.FormatFloat(s.Risk.Cap, 'g', -1, 64), "risk.min_weight", "risk.cap")
 	rule(!slices.Contains(neutralWords, s.Risk.Neutral) && s.Book.Groups == "",
@@ -59,6 +70,8 @@ func (l *loader) check(s *Settings) {
 		"postgres needs signals.query", "signals.source", "signals.query")
 	rule(!listenable(s.HTTP.Listen),
 		"got "+strconv.Quote(s.HTTP.Listen)+", want host:port, such as 127.0.0.1:9466, or off", "http.listen")
+	rule(!listenable(s.Database.Listen) || strings.HasSuffix(s.Database.Listen, ":0"),
+		"got "+strconv.Quote(s.Database.Listen)+", want host:port, such as 127.0.0.1:5433, or off", "database.listen")
 	if _, err := schedule.Parse(s.Schedule.At, "daily", ""); err != nil {
 		rule(true, err.Error(), "schedule.at")
 	}
