@@ -11,6 +11,8 @@ import (
 // Account is all that a plan knows of the account and the market. Each run stores it, for replay.
 type Account struct {
 	Equity decimal.Decimal `json:"equity"`
+	// Capital, if positive, is what to size by, in place of Equity or book.capital.
+	Capital decimal.Decimal `json:"capital,omitzero"`
 	// BuyingPower is what can still be opened on top of the positions held.
 	BuyingPower decimal.Decimal `json:"buying_power"`
 	// Multiplier is the most gross exposure that a dollar of equity can carry.
@@ -18,11 +20,18 @@ type Account struct {
 	CanShort   bool            `json:"can_short"`
 	// ReduceOnly lets positions move only toward zero.
 	ReduceOnly bool `json:"reduce_only"`
-	// Positions are trpd's own, shorts negative.
+	// OpenNothing marks a doubt. The plan is made as usual, and only its reducing parts are kept.
+	OpenNothing bool `json:"open_nothing,omitzero"`
+	// NoFractions allows only orders for whole shares, and those that close a whole holding.
+	NoFractions bool `json:"no_fractions,omitzero"`
+	// Positions are the book's, shorts negative. A locked symbol has the broker's quantity.
 	Positions map[string]decimal.Decimal `json:"positions"`
-	// Prices are fresh, unadjusted quotes. A symbol without one is not traded.
+	// Pending is the signed quantity that orders which are unknown, or cannot be cancelled, may still
+	// fill. Such a symbol is locked, and needs a price in Marks or Prices.
+	Pending map[string]decimal.Decimal `json:"pending,omitempty"`
+	// Prices are fresh, unadjusted quotes. A symbol without one can only be closed.
 	Prices map[string]decimal.Decimal `json:"prices"`
-	// Marks are the last known prices of held symbols, to value those that have no quote.
+	// Marks are the last known prices of held symbols, to value those that are locked or unquoted.
 	Marks map[string]decimal.Decimal `json:"marks"`
 	// Assets says what may be traded. An absent symbol may not.
 	Assets map[string]broker.Asset `json:"assets"`
@@ -58,6 +67,9 @@ type Step struct {
 	Rule   string  `json:"rule"`
 	Weight float64 `json:"weight"`
 }
+
+// ExitStep is the rule of the step that marks a frozen holding which would otherwise be closed.
+const ExitStep = "exit"
 
 // Trade is one order's worth of change in a position.
 type Trade struct {

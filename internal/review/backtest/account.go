@@ -124,6 +124,7 @@ func (a *account) view(book *plan.Weights) portfolio.Account {
 		CanShort:    a.multiplier.IntPart() > 1 && !equity.LessThan(minShortEquity),
 		Positions:   a.positions, Prices: a.quotes, Marks: map[string]decimal.Decimal{}, Assets: a.assets,
 	}
+	v.Rules.CloseUnquoted = false // A day without a close had no market to close a holding in.
 	clear(v.Prices)
 	for column, h := range a.holdings {
 		if symbol := a.prices.Symbols[column]; h.qty.Sign() != 0 && h.unquoted > 0 {

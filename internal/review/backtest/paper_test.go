@@ -22,7 +22,10 @@ import (
 
 // rough returns a market with gaps, bad ticks, lasting jumps, long decimals, a late listing and a
 // name that stops trading, and a feed that changes sides every few days.
-func rough() *source.Dataset {
+func rough() *source.Dataset { return tilted(0) }
+
+// tilted is rough with a feed that is centred on tilt.
+func tilted(tilt float64) *source.Dataset {
 	const days = 90
 	data, rng := generated(30, days), rand.New(rand.NewPCG(2, 2))
 	for i, closes := range data.Prices.Close {
@@ -43,7 +46,7 @@ func rough() *source.Dataset {
 	for t := 0; t < days; t += 4 {
 		date := data.Prices.Times[t].Format(time.DateOnly)
 		for range 30 {
-			feed[date] = append(feed[date], rng.NormFloat64())
+			feed[date] = append(feed[date], tilt+rng.NormFloat64())
 		}
 	}
 	return withFeed(data, feed)
@@ -118,7 +121,6 @@ func (d *desk) rebalance() {
 }
 
 func TestRun_AgreesWithThePaperBrokerExactly(t *testing.T) {
-	data := rough()
 	for name, set := range map[string][]string{
 		"defaults": {"risk.neutral=market"},
 		"costs": {
@@ -130,6 +132,10 @@ func TestRun_AgreesWithThePaperBrokerExactly(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			const every = 3
+			data := rough()
+			if name == "too poor to short" {
+				data = tilted(1) // A book that is half short would open nothing.
+			}
 			set = append(set, "book.lookback=30", "backtest.delist_after=0", "limits.price_collar=0")
 			r := job{data: data, set: set, Options: backtest.Options{Every: every}}.run(t).Results[0]
 			d := newDesk(t, data, settings(t, set...))

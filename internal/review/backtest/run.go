@@ -104,6 +104,9 @@ func (r *run) rebalance(d day, next book) error {
 	r.Rebalances++
 	r.Orders += len(p.Trades)
 	r.Book = weights
+	if p.Stopped != nil {
+		p.Notes = append(p.Notes, "only reduced: "+p.Stopped.Error())
+	}
 	if !r.Control {
 		r.remark(d, slices.Concat(weights.Notes, p.Notes), collared)
 	}

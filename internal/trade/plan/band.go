@@ -28,6 +28,7 @@ const (
 func (m *maker) band() error {
 	minNotional := money.Float(m.settings.Execution.MinNotional)
 	var banded []heldBack
+	bounds := m.bandedNet()
 	for i := range m.Targets {
 		t, l := &m.Targets[i], &m.lines[i]
 		if t.Frozen || l.goal == l.held {
@@ -46,8 +47,8 @@ func (m *maker) band() error {
 			}
 		}
 	}
-	m.release(banded)
-	if !m.account.ReduceOnly && !m.holdsAny(func(i int) bool { return m.lines[i].goal != 0 }) {
+	m.release(banded, bounds)
+	if !m.account.ReduceOnly && m.Stopped == nil && !m.holdsAny(func(i int) bool { return m.lines[i].goal != 0 }) {
 		return fault.Stopped.Errorf("every position in the book is too small to open, so nothing is traded; " +
 			"raise book.capital or risk.min_weight, or lower execution.min_notional")
 	}
@@ -104,23 +105,45 @@ func (e *exposure) move(group string, from, to float64) {
 	}
 }
 
+// maxGross is the gross beyond which bands hold back no cut.
+func (m *maker) maxGross() float64 {
+	return min(m.affordable, guard.Limits(m.settings.Limits, m.settings.Risk.Leverage, m.Capital).MaxGross)
+}
+
+// bandedNet is where bands may leave net. It is called while the goals are those of rounding.
+func (m *maker) bandedNet() span {
+	limit := around(0, cmp.Or(m.settings.Limits.MaxNet, m.maxGross()))
+	if !m.account.Rules.KeepNet {
+		return limit
+	}
+	bounds := m.netBounds()
+	if net := m.goalNet(); bounds.excess(net) != 0 {
+		// Bounds that the book cannot reach, as with a long-only book at its caps, must not undo every band.
+		bounds = around(net, m.settings.Execution.MaxImbalance)
+	}
+	return bounds.within(limit)
+}
+
 // release lets skipped trades go ahead, largest first, while they bring the book back toward a
-// limit that it is over: a group's cap, buying power, limits.max_gross or limits.max_net.
-func (m *maker) release(banded []heldBack) {
+// limit that it is over: a group's cap, buying power, limits.max_gross or the bounds on net.
+func (m *maker) release(banded []heldBack, net span) {
 	var e exposure
 	if m.opts.GroupCap > 0 {
 		e.groups = map[string]float64{}
 	}
 	for i := range m.lines {
-		e.move(m.Targets[i].Group, 0, m.weight(i, m.lines[i].goal))
+		if l := &m.lines[i]; l.pending == 0 {
+			e.move(m.Targets[i].Group, 0, m.weight(i, l.goal))
+		} else {
+			e.move(m.Targets[i].Group, 0, m.weight(i, l.mostHeld()))
+			e.net += m.weight(i, l.held+l.pending/2-l.mostHeld())
+		}
 	}
-	limits := guard.Limits(m.settings.Limits, m.settings.Risk.Leverage, m.Capital)
-	maxGross := min(m.affordable, limits.MaxGross)
-	maxNet := cmp.Or(m.settings.Limits.MaxNet, maxGross)
+	maxGross := m.maxGross()
 	needed := func(h heldBack) bool {
 		over := e.gross > maxGross+tolerance || e.groups[m.Targets[h.target].Group] > m.opts.GroupCap+tolerance
 		return m.lines[h.target].banded && (over && math.Abs(h.traded) < math.Abs(h.stays) ||
-			math.Abs(e.net) > maxNet+tolerance && (h.traded-h.stays)*e.net < 0)
+			(h.traded-h.stays)*net.excess(e.net) < 0)
 	}
 	if !slices.ContainsFunc(banded, needed) {
 		return

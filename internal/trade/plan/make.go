@@ -14,6 +14,7 @@ import (
 	"github.com/trpd/trpd/internal/fault"
 	"github.com/trpd/trpd/internal/money"
 	"github.com/trpd/trpd/internal/portfolio"
+	"github.com/trpd/trpd/internal/setting"
 	"github.com/trpd/trpd/risk"
 )
 
@@ -28,6 +29,9 @@ type Plan struct {
 	Notes []string
 	// Gross, Net and Turnover are shares of capital, once the goals are held.
 	Gross, Net, Turnover float64
+	// Stopped, of class [fault.Stopped], says why the book could not be built. The trades then only
+	// reduce, and are still to be made. With no such trade, [Make] returns it as its error instead.
+	Stopped error
 }
 
 // maker is a plan being made. Its targets, lines and entries are parallel.
@@ -50,12 +54,18 @@ type maker struct {
 // line is a target's figures as floats, which are exact enough to decide by and far quicker.
 type line struct {
 	price, held, qty, goal float64
+	// pending is what an unsettled order may still add to held.
+	pending float64
 	// ideal is the weight that the symbol has in the book without an account.
 	ideal  float64
 	anchor string
 	asset  broker.Asset
 	// badData says that a holding is to be frozen.
 	badData bool
+	// leaving says that a holding is due to be closed.
+	leaving bool
+	// barred says that a lock or a rule, not missing data, keeps the symbol from its ideal weight.
+	barred bool
 	// banded says that a band is holding back a trade.
 	banded bool
 }
@@ -63,9 +73,9 @@ type line struct {
 // Make fits the book to an account and returns the trades that get there.
 //
 // It repeats the risk step without what cannot be traded, counting frozen holdings as fixed
-// weights, and within what buying power can hold. Then it rounds to shares, applies the no-trade
-// bands, and takes the difference from the positions. If that would leave nothing to hold, it
-// stops instead of selling everything.
+// weights, within what buying power can hold and at the ideal book's net. Then it rounds to shares,
+// applies the no-trade bands, and takes the difference from the positions. If that would leave
+// nothing to hold, it stops instead of selling everything.
 func Make(w *Weights, account portfolio.Account, s *config.Settings) (*Plan, error) {
 	if account.Equity.Sign() <= 0 {
 		return nil, fault.Stopped.Errorf("the account's equity is %s; a book needs more than 0", account.Equity)
@@ -85,34 +95,49 @@ func Make(w *Weights, account portfolio.Account, s *config.Settings) (*Plan, err
 	}
 	m := &maker{weights: w, account: account, settings: s, labels: labels, opts: riskOptions(s)}
 	m.Capital = account.Equity
-	if s.Book.Capital.Sign() > 0 {
+	if account.Capital.Sign() > 0 {
+		m.Capital = account.Capital
+	} else if s.Book.Capital.Sign() > 0 {
 		m.Capital = s.Book.Capital
 	}
 	m.capital = money.Float(m.Capital)
 	m.gather()
-	for _, step := range []func() error{m.screen, m.afford, m.refit, m.size, m.band} {
+	for _, step := range []func() error{m.screen, m.afford, m.refit, m.size, m.balance, m.band} {
 		if err := step(); err != nil {
 			return nil, err
 		}
 	}
-	m.diff()
+	m.withhold()
+	if m.diff(); m.Stopped != nil && len(m.Trades) == 0 {
+		return nil, m.Stopped
+	}
 	plan := m.Plan
 	return &plan, nil
 }
 
-// gather lists the rows, the exclusions and the holdings as targets, in order.
+// ExitDue reports whether a target, fresh or stored, is a holding that is due to be closed and that
+// the plan could not trade. Restricted is limits.restricted.
+func ExitDue(t portfolio.Target, restricted []string) bool {
+	return t.Frozen && !t.Held.IsZero() && (slices.Contains(setting.Canonical(restricted), t.Symbol) ||
+		slices.ContainsFunc(t.Steps, func(s portfolio.Step) bool { return s.Rule == portfolio.ExitStep }))
+}
+
+// gather lists the rows, the exclusions, the holdings and what is pending as targets, in order.
 func (m *maker) gather() {
 	w := m.weights
 	others := slices.Clone(w.Excluded)
-	for symbol, qty := range m.account.Positions {
-		if qty.IsZero() || w.hasRow(symbol) {
-			continue
-		}
-		if _, excluded := slices.BinarySearchFunc(w.Excluded, Exclusion{Symbol: symbol}, bySymbol); !excluded {
-			others = append(others, Exclusion{Symbol: symbol, Reason: "not in the feed or universe"})
+	for _, quantities := range []map[string]decimal.Decimal{m.account.Positions, m.account.Pending} {
+		for symbol, qty := range quantities {
+			if qty.IsZero() || w.hasRow(symbol) {
+				continue
+			}
+			if _, excluded := slices.BinarySearchFunc(w.Excluded, Exclusion{Symbol: symbol}, bySymbol); !excluded {
+				others = append(others, Exclusion{Symbol: symbol, Reason: "not in the feed or universe"})
+			}
 		}
 	}
 	slices.SortFunc(others, bySymbol)
+	others = slices.Compact(others)
 
 	size := len(w.Rows) + len(others)
 	m.Targets, m.lines, m.entries = make([]portfolio.Target, 0, size),
@@ -134,8 +159,10 @@ func (m *maker) gather() {
 			Symbol: row.Symbol, Signal: row.Signal, Factor: row.Factor, Raw: row.Raw, Group: entry.Group,
 			Held: held, Reason: excluded.Reason,
 		})
-		m.lines = append(m.lines,
-			line{held: money.Float(held), ideal: row.Final, anchor: row.Anchor, badData: excluded.Freeze})
+		m.lines = append(m.lines, line{
+			held: money.Float(held), pending: money.Float(m.account.Pending[row.Symbol]),
+			ideal: row.Final, anchor: row.Anchor, badData: excluded.Freeze,
+		})
 		m.entries = append(m.entries, entry)
 	}
 }

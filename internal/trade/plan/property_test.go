@@ -37,7 +37,7 @@ func freeAccount(w *plan.Weights) portfolio.Account {
 // awkwardAccount holds something near the book, or not, and meets every obstacle now and then.
 func awkwardAccount(rng *rand.Rand, w *plan.Weights) portfolio.Account {
 	a, chance := freeAccount(w), func(p float64) bool { return rng.Float64() < p }
-	a.CanShort, a.ReduceOnly = !chance(0.1), chance(0.15)
+	a.CanShort, a.ReduceOnly, a.OpenNothing, a.NoFractions = !chance(0.1), chance(0.15), chance(0.15), chance(0.2)
 	noise, gross := []float64{0.03, 2}[rng.IntN(2)], decimal.Zero
 	for _, row := range w.Rows {
 		weight := row.Final*(1+noise*rng.NormFloat64()) + 0.002*noise*rng.NormFloat64()
@@ -66,11 +66,12 @@ func applyTrades(trades []portfolio.Trade, a portfolio.Account) (map[string]deci
 		}
 		after, opens := held.Add(change), t.Intent.Opens()
 		switch {
-		case !t.Qty.IsPositive(), a.Locked[t.Symbol].Code != "", !asset.Tradable, !t.Price.Equal(a.Prices[t.Symbol]),
+		case !t.Qty.IsPositive(), a.Locked[t.Symbol].Code != "", !asset.Tradable,
+			!t.Price.Equal(a.Prices[t.Symbol]) && (!after.IsZero() || !t.Price.Equal(a.Marks[t.Symbol])),
 			held.Sign()*after.Sign() < 0, opens != after.Abs().GreaterThan(held.Abs()),
-			opens && a.ReduceOnly, opening && !opens,
+			opens && (a.ReduceOnly || a.OpenNothing), opening && !opens,
 			t.Intent == broker.SellToOpen && (!a.CanShort || !asset.Shortable || !t.Qty.IsInteger()),
-			!t.Qty.IsInteger() && !asset.Fractionable && !after.IsZero(),
+			!t.Qty.IsInteger() && (!asset.Fractionable || a.NoFractions) && !after.IsZero(),
 			t.Intent.Buys() && t.Qty.Mul(t.Price).LessThan(decimal.NewFromInt(1)):
 			return nil, fmt.Errorf("refused %+v on a holding of %s in %+v", t, held, asset)
 		}

@@ -1,12 +1,12 @@
 package plan
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
 	"strings"
 
-	"github.com/trpd/trpd/internal/fault"
 	"github.com/trpd/trpd/internal/portfolio"
 	"github.com/trpd/trpd/risk"
 )
@@ -16,15 +16,20 @@ func (m *maker) refit() error {
 	if err := m.traceLimits(); err != nil {
 		return err
 	}
+	if m.Stopped != nil {
+		m.takeIdeal()
+		return nil
+	}
 	fitted, err := m.fit()
 	if err != nil {
-		return err
+		return fmt.Errorf("fit the book to the account: %w", err)
 	}
-	if !m.holdsAny(func(i int) bool { return m.Targets[i].Weight != 0 }) {
-		return fault.Stopped.Errorf(
-			"nothing is left to hold once the book is fitted to the account, so nothing is traded (%s)",
+	if !m.holdsAny(func(i int) bool { return fitted.Weights[i] != 0 }) {
+		m.takeIdeal()
+		return m.stop("nothing is left to hold once the book is fitted to the account, so nothing is opened (%s)",
 			strings.Join(slices.Concat(m.Notes, fitted.Notes), "; "))
 	}
+	m.take(fitted)
 	if m.account.ReduceOnly {
 		if err := m.reduce(); err != nil {
 			return err
@@ -48,24 +53,56 @@ func (m *maker) holdsAny(has func(i int) bool) bool {
 	return false
 }
 
-// fit runs the risk step, and records what the account changes.
+// fit runs the risk step on what may be traded.
 func (m *maker) fit() (*risk.Fitted, error) {
-	fitted, err := risk.Fit(m.placeFrozen(), m.opts)
-	if err != nil {
-		return nil, fmt.Errorf("fit the book to the account: %w", err)
+	entries := append(m.placeFrozen(), m.setAside()...)
+	fitted, err := risk.Fit(entries, m.opts)
+	if err != nil || m.opts.Neutral || !m.account.Rules.KeepNet {
+		return fitted, err
 	}
+	return m.fitSides(entries, fitted)
+}
+
+// setAside returns fixed entries for the gross that pending orders may add to the half that is
+// hedged. They cancel in pairs, so that they take room and leave net alone.
+func (m *maker) setAside() (entries []risk.Entry) {
+	for i, e := range m.entries {
+		if pending := m.lines[i].pending; pending != 0 {
+			e.Weight = m.weight(i, pending/4)
+			entries = append(entries, e)
+			e.Weight = -e.Weight
+			entries = append(entries, e)
+		}
+	}
+	return entries
+}
+
+// take sets each target's weight, and records what the account changes.
+func (m *maker) take(fitted *risk.Fitted) {
 	for i := range m.Targets {
 		t := &m.Targets[i]
-		if t.Frozen {
-			m.step(i, "frozen", m.entries[i].Weight)
+		if !t.Frozen {
+			m.step(i, "account", fitted.Weights[i])
+			t.Reason = cmp.Or(t.Reason, string(fitted.Dropped[i]))
 			continue
 		}
-		m.step(i, "account", fitted.Weights[i])
-		if t.Reason == "" {
-			t.Reason = string(fitted.Dropped[i])
+		if m.lines[i].leaving {
+			t.Steps, t.Weight = append(t.Steps, portfolio.Step{Rule: portfolio.ExitStep}), 0
+		}
+		m.step(i, "frozen", m.weight(i, m.lines[i].held))
+	}
+}
+
+// takeIdeal gives a stopped plan its weights. Nothing makes up for what is left out, or makes way
+// for it, so a holding is cut only as far as the book itself asks.
+func (m *maker) takeIdeal() {
+	ideal := &risk.Fitted{Weights: make([]float64, len(m.entries)), Dropped: make([]risk.Drop, len(m.entries))}
+	for i, e := range m.entries {
+		if e.Weight != 0 {
+			ideal.Weights[i] = m.scale() * m.lines[i].ideal
 		}
 	}
-	return fitted, nil
+	m.take(ideal)
 }
 
 // placeFrozen returns the entries for the risk step. A frozen holding that is not in the tree has no
@@ -73,7 +110,7 @@ func (m *maker) fit() (*risk.Fitted, error) {
 // weight of their other side. The book as a whole then stays neutral.
 func (m *maker) placeFrozen() []risk.Entry {
 	if !m.labels.byAnchor {
-		return m.entries
+		return slices.Clip(m.entries)
 	}
 	entries := slices.Clone(m.entries)
 	for i, frozen := range m.entries {

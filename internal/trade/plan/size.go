@@ -17,17 +17,22 @@ const roundsToNothing = "its weight rounds to no shares"
 func (m *maker) shares(
 	round func([]risk.Lot, float64, risk.Options) ([]decimal.Decimal, error),
 ) ([]decimal.Decimal, error) {
-	lots := make([]risk.Lot, len(m.Targets))
-	for i := range lots {
-		lots[i] = risk.Lot{Entry: m.entries[i], Price: m.lines[i].price}
-		lots[i].Weight = m.Targets[i].Weight
-		lots[i].Fractional = m.settings.Execution.Fractional && m.takesFractions(i)
-	}
-	shares, err := round(lots, m.capital, m.opts)
+	shares, err := round(m.lots(), m.capital, m.opts)
 	if err != nil {
 		return nil, fmt.Errorf("size the book: %w", err)
 	}
 	return shares, nil
+}
+
+func (m *maker) lots() []risk.Lot {
+	lots := make([]risk.Lot, len(m.Targets))
+	for i := range lots {
+		lots[i] = risk.Lot{Entry: m.entries[i], Price: m.lines[i].price, Fractional: m.holdsFractions(i)}
+		if lots[i].Weight = m.Targets[i].Weight; m.lines[i].pending != 0 {
+			lots[i].Weight = m.weight(i, m.lines[i].mostHeld())
+		}
+	}
+	return lots
 }
 
 // sharesByGroup is [risk.Shares] on each neutral group by itself, which leaves it balanced to within
@@ -82,7 +87,7 @@ func (m *maker) size() error {
 		}
 		m.keepOrderWhole(i)
 	}
-	if unsized == wanted && !m.account.ReduceOnly {
+	if unsized == wanted && !m.account.ReduceOnly && m.Stopped == nil {
 		return fault.Stopped.Errorf(
 			"a capital of $%s buys no whole share of any name in the book, so nothing is traded; "+
 				"raise book.capital or risk.min_weight", m.Capital.StringFixed(2))
@@ -96,7 +101,12 @@ func (m *maker) size() error {
 // takesFractions reports whether an order in target i may be for part of a share. The closing
 // auction takes only whole ones.
 func (m *maker) takesFractions(i int) bool {
-	return m.lines[i].asset.Fractionable && m.settings.Execution.Style != "close"
+	return m.lines[i].asset.Fractionable && !m.account.NoFractions && m.settings.Execution.Style != "close"
+}
+
+// holdsFractions reports whether a long position in target i is to be sized in fractions.
+func (m *maker) holdsFractions(i int) bool {
+	return m.settings.Execution.Fractional && m.takesFractions(i)
 }
 
 // keepOrderWhole moves the goal toward zero, by less than a share, if a holding has a fraction (as a
