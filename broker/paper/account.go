@@ -23,6 +23,7 @@ type terms struct {
 	multiplier   decimal.Decimal
 	hardToBorrow map[string]bool
 	alwaysOpen   bool
+	delistAfter  int
 }
 
 func symbolSet(symbols []string) map[string]bool {
@@ -39,6 +40,7 @@ type account struct {
 	terms
 	holdings map[string]paperdb.Holding
 	working  []paperdb.Ticket
+	watched  []paperdb.Settlement
 	// long and short are the holdings' values at their marks, both positive. They are kept up
 	// with each change, so that an order costs the same however many holdings there are.
 	long, short decimal.Decimal
@@ -47,15 +49,17 @@ type account struct {
 	hours    broker.Clock
 	revalued bool // Whether all holdings have been marked on now's date.
 
-	accrued bool
-	touched map[string]bool
-	orders  []paperdb.Ticket
-	splits  []paperdb.Split
+	accrued     bool
+	touched     map[string]bool
+	orders      []paperdb.Ticket
+	splits      []paperdb.Split
+	settlements []paperdb.Settlement
+	payments    []broker.Payment
 }
 
 func newAccount(state paperdb.State, t terms) *account {
 	a := &account{
-		Balance: state.Balance, terms: t, working: state.Working,
+		Balance: state.Balance, terms: t, working: state.Working, watched: state.Watched,
 		holdings: make(map[string]paperdb.Holding, len(state.Holdings)), touched: map[string]bool{},
 	}
 	for _, h := range state.Holdings {
@@ -67,27 +71,42 @@ func newAccount(state paperdb.State, t terms) *account {
 
 // take returns what has changed, and counts it as stored.
 func (a *account) take() (paperdb.Change, bool) {
-	if !a.accrued && len(a.touched)+len(a.orders) == 0 {
+	if !a.accrued && len(a.touched)+len(a.orders)+len(a.settlements) == 0 {
 		return paperdb.Change{}, false
 	}
 	a.Version++
-	change := paperdb.Change{Balance: a.Balance, Orders: a.orders, Splits: a.splits}
+	change := paperdb.Change{
+		Balance: a.Balance, Orders: a.orders, Splits: a.splits, Settlements: a.settlements, Payments: a.payments,
+	}
 	for _, symbol := range slices.Sorted(maps.Keys(a.touched)) {
 		h := a.holdings[symbol]
 		h.Symbol = symbol
 		change.Holdings = append(change.Holdings, h)
 	}
 	a.accrued, a.touched, a.orders, a.splits = false, map[string]bool{}, nil, nil
+	a.settlements, a.payments = nil, nil
 	return change, true
 }
 
-// nextID names an order or a split. A version has at most one order, and one split a symbol, and
-// the names sort by age.
+// nextID names an order, and begins the names of other records. A version has at most one order, and
+// one record of each other kind for a symbol. The names sort by age.
 func (a *account) nextID() string { return fmt.Sprintf("%s-%010d", a.ID, a.Version+1) }
 
 func (a *account) symbols() []string { return slices.Sorted(maps.Keys(a.holdings)) }
 
 func (a *account) equity() decimal.Decimal { return a.Cash.Add(a.long).Sub(a.short) }
+
+// pay books cash that is profit, or loss if negative.
+func (a *account) pay(kind, symbol string, amount decimal.Decimal) {
+	if amount.IsZero() {
+		return
+	}
+	p := broker.Payment{ID: a.nextID() + "-" + kind, At: a.now, Symbol: symbol, Amount: amount}
+	if symbol != "" {
+		p.ID += "-" + symbol
+	}
+	a.Cash, a.payments = a.Cash.Add(amount), append(a.payments, p)
+}
 
 // hold replaces a holding.
 func (a *account) hold(h paperdb.Holding) {
@@ -107,7 +126,7 @@ func (a *account) hold(h paperdb.Holding) {
 	}
 }
 
-// advance moves to now, and on a new date charges for the shorts at the marks that they had. A
+// advance moves to now, and on a new date books borrow cost and interest at the old marks. A
 // clock that goes back refunds nothing, and no day is charged twice.
 func (a *account) advance(now time.Time) {
 	today := clock.Day(now)
@@ -116,11 +135,15 @@ func (a *account) advance(now time.Time) {
 	if !a.alwaysOpen {
 		a.hours = calendar.At(now)
 	}
-	if today.After(a.AccruedTo) {
-		days := math.Round(today.Sub(a.AccruedTo).Hours() / 24) // A day can have 23 or 25 hours.
-		a.Cash = a.Cash.Sub(a.costs.Borrow(a.short, int(days)))
-		a.AccruedTo, a.accrued = today, true
+	if !today.After(a.AccruedTo) {
+		return
 	}
+	if !a.AccruedTo.IsZero() {
+		days := int(math.Round(today.Sub(a.AccruedTo).Hours() / 24)) // A day can have 23 or 25 hours.
+		a.pay("interest", "", a.costs.Interest(a.Cash, a.short, days))
+		a.pay("borrow", "", a.costs.Borrow(a.short, days).Neg())
+	}
+	a.AccruedTo, a.accrued = today, true
 }
 
 // revalue marks every holding and works every order.
@@ -128,22 +151,26 @@ func (a *account) revalue(market Market) {
 	for _, symbol := range a.symbols() {
 		a.mark(symbol, market)
 	}
+	if prices, ok := market.(table); ok {
+		a.watch(prices)
+	}
 	a.revalued = true
 	a.work(market)
 }
 
-// mark brings a holding, if there is one, to the market's price. Without a price it keeps its mark.
+// mark brings a holding, if there is one, to the market's price.
 func (a *account) mark(symbol string, market Market) {
 	h, ok := a.holdings[symbol]
 	if !ok {
 		return
 	}
-	if restated, ok := market.At(symbol, h.Mark.At); ok {
-		if before, after, ok := splitRatio(Tick(h.Mark), restated); ok {
-			h = a.split(h, restated, before, after)
-		}
+	if h = a.restate(h, market); h.Qty.IsZero() {
+		return
 	}
-	if tick, ok := market.Latest(symbol); ok && !tick.equal(Tick(h.Mark)) && !a.outdated(tick, h.Mark) {
+	tick, quoted := market.Latest(symbol)
+	if prices, ok := market.(table); ok && !quoted {
+		a.markUnquoted(h, prices)
+	} else if quoted && !tick.equal(Tick(h.Mark)) && !a.outdated(tick, h.Mark) {
 		h.Mark = paperdb.Mark(tick)
 		a.hold(h)
 	}
@@ -209,7 +236,7 @@ func (a *account) place(req broker.Request, market Market) (paperdb.Ticket, erro
 		t.ExpiresAt = a.now
 	}
 	if t = a.try(t, market); t.Status == broker.Working {
-		t.Reserved = cost(req, tick.Price)
+		t.Reserved = a.cost(req, tick.Price)
 		a.working = append(a.working, t)
 	}
 	a.orders = append(a.orders, t)
@@ -239,10 +266,16 @@ func (a *account) try(t paperdb.Ticket, market Market) paperdb.Ticket {
 	if beyondLimit(tick.Price) {
 		return t
 	}
-	if t.Price = a.costs.Price(buy, tick.Price); beyondLimit(t.Price) {
-		t.Price = t.Limit
+	price := a.costs.Price(buy, tick.Price)
+	if beyondLimit(price) {
+		price = t.Limit
 	}
-	t.Status, t.Commission = broker.Filled, a.costs.Fee(t.Qty, t.Price)
+	fee := a.costs.Fee(t.Qty, price)
+	if t.Intent == broker.BuyToOpen && !a.onMargin() && t.Qty.Mul(price).Add(fee).GreaterThan(a.Cash) {
+		t.Status = broker.Canceled // The price has risen beyond what was reserved, and nobody lends.
+		return t
+	}
+	t.Status, t.Price, t.Commission = broker.Filled, price, fee
 	change := t.Qty
 	if !buy {
 		change = change.Neg()

@@ -1,16 +1,15 @@
 // Package paper is a simulated brokerage account with cash, Regulation T margin, slippage,
-// commission and borrow cost. It refuses the orders that Alpaca refuses.
+// commission, borrow cost and interest. It refuses the orders that Alpaca refuses.
 //
 // An order fills in full, as soon as the market is open and the price allows. Nothing runs in
 // the background: each call first brings the account up to the clock and the latest prices.
-// Like Alpaca's paper accounts, it pays no dividends or interest and makes no margin calls.
+// It learns of splits and dividends from restated price history, and makes no margin calls.
 package paper
 
 import (
 	"context"
 	"crypto/rand"
 	"fmt"
-	"slices"
 	"sync"
 	"time"
 
@@ -52,6 +51,13 @@ type Options struct {
 	CommissionBps float64
 	// BorrowBps is the yearly cost of shorts. It accrues by calendar day, over a year of 360.
 	BorrowBps float64
+	// MarginRate is the yearly interest, as a fraction, on cash less the value of the shorts when that is
+	// negative, and CashRate when it is positive. Both accrue as BorrowBps does.
+	MarginRate, CashRate float64
+	// DelistAfter is the number of days without a price, in a table given to [FromPrices], after which a
+	// holding becomes cash at its last one. 0 means never. If the symbol trades again within 60 such
+	// days, the account gains or loses the gap.
+	DelistAfter int
 }
 
 // Broker is a paper account. It is safe for concurrent use.
@@ -67,6 +73,7 @@ type Broker struct {
 var (
 	_ broker.Broker   = (*Broker)(nil)
 	_ broker.History  = (*Broker)(nil)
+	_ broker.Income   = (*Broker)(nil)
 	_ broker.Calendar = (*Broker)(nil)
 )
 
@@ -85,10 +92,12 @@ func New(opts Options) *Broker {
 		costs: fill.Model{
 			SlippageBps: opts.SlippageBps, Commission: opts.Commission,
 			CommissionBps: opts.CommissionBps, BorrowBps: opts.BorrowBps,
+			MarginRate: opts.MarginRate, CashRate: opts.CashRate,
 		},
 		multiplier:   decimal.NewFromInt(int64(opts.Multiplier)),
 		hardToBorrow: symbolSet(opts.HardToBorrow),
 		alwaysOpen:   opts.AlwaysOpen,
+		delistAfter:  max(opts.DelistAfter, 0),
 	}}
 }
 
@@ -167,35 +176,6 @@ func (b *Broker) Clock(ctx context.Context) (broker.Clock, error) {
 // Sessions implements [broker.Calendar] with the built-in NYSE calendar, even if always open.
 func (b *Broker) Sessions(ctx context.Context, from, to time.Time) ([]broker.Session, error) {
 	return calendar.NYSE{}.Sessions(ctx, from, to)
-}
-
-// Transfers implements [broker.History]. There are none: the opening balance is not one.
-func (b *Broker) Transfers(ctx context.Context, _ time.Time) ([]broker.Transfer, error) {
-	return nil, ctx.Err()
-}
-
-// Actions implements [broker.History]. It reports the splits of holdings, each dated the day on
-// which the account first saw the restated prices.
-func (b *Broker) Actions(ctx context.Context, symbols []string, from, to time.Time) ([]broker.Action, error) {
-	unstored, err := b.read(ctx, func(*account) {})
-	if err != nil {
-		return nil, err
-	}
-	splits, err := b.opts.Storage.Splits(ctx)
-	if err != nil {
-		return nil, fmt.Errorf("read the paper account's splits: %w", err)
-	}
-	var actions []broker.Action
-	for _, s := range slices.Concat(splits, unstored.Splits) {
-		known := slices.ContainsFunc(actions, func(a broker.Action) bool { return a.ID == s.ID })
-		if !known && slices.Contains(symbols, s.Symbol) && !s.Date.Before(clock.Day(from)) && !s.Date.After(to) {
-			actions = append(actions, broker.Action{
-				ID: s.ID, Kind: broker.Split, Symbol: s.Symbol, Date: clock.Day(s.Date), OldRate: s.Old, NewRate: s.New,
-				Description: fmt.Sprintf("%s-for-%s split", s.New, s.Old),
-			})
-		}
-	}
-	return actions, nil
 }
 
 func (b *Broker) market(ctx context.Context) (Market, error) {

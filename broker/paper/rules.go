@@ -40,9 +40,9 @@ func validClientID(id string) bool {
 	return id != "" && utf8.ValidString(id) && !strings.ContainsRune(id, 0) && utf8.RuneCountInString(id) <= maxClientID
 }
 
-func (a *account) canShort() bool {
-	return a.multiplier.GreaterThan(one) && !a.equity().LessThan(minShortEquity)
-}
+func (a *account) onMargin() bool { return a.multiplier.GreaterThan(one) }
+
+func (a *account) canShort() bool { return a.onMargin() && !a.equity().LessThan(minShortEquity) }
 
 // buyingPower is what equity can carry, less what is held and what working orders have reserved.
 func (a *account) buyingPower() decimal.Decimal {
@@ -56,7 +56,8 @@ func (a *account) buyingPower() decimal.Decimal {
 }
 
 // cost is the buying power that an order takes at a price, which may be zero if it has a limit.
-func cost(req broker.Request, price decimal.Decimal) decimal.Decimal {
+// A cash account must also have the money for slippage and commission.
+func (a *account) cost(req broker.Request, price decimal.Decimal) decimal.Decimal {
 	switch {
 	case !req.Intent.Opens():
 		return decimal.Zero
@@ -64,8 +65,13 @@ func cost(req broker.Request, price decimal.Decimal) decimal.Decimal {
 		price = decimal.Max(req.Limit, price.Mul(shortMarkup))
 	case !req.Limit.IsZero():
 		price = req.Limit
+	case !a.onMargin():
+		price = a.costs.Price(true, price)
 	}
-	return req.Qty.Mul(price)
+	if a.onMargin() {
+		return req.Qty.Mul(price)
+	}
+	return req.Qty.Mul(price).Add(a.costs.Fee(req.Qty, price))
 }
 
 // check refuses what Alpaca would, and returns the symbol's price if it has one.
@@ -176,7 +182,7 @@ func (a *account) checkOpening(req broker.Request, price decimal.Decimal) error 
 			}
 		}
 	}
-	if needs, has := cost(req, price), a.buyingPower(); needs.GreaterThan(has) {
+	if needs, has := a.cost(req, price), a.buyingPower(); needs.GreaterThan(has) {
 		return refuse(broker.NoBuyingPower, "insufficient buying power (needs %s, has %s)",
 			needs.StringFixed(2), has.StringFixed(2))
 	}

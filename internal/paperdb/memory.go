@@ -6,13 +6,17 @@ import (
 	"maps"
 	"slices"
 	"sync"
+	"time"
 
 	"github.com/trpd/trpd/broker"
 )
 
 // NewMemory returns an empty [Storage] that lasts as long as the process.
 func NewMemory() Storage {
-	return &memory{holdings: map[string]Holding{}, orders: map[string]Ticket{}, ids: map[string]string{}}
+	return &memory{
+		holdings: map[string]Holding{}, orders: map[string]Ticket{}, ids: map[string]string{},
+		settled: map[string]Settlement{},
+	}
 }
 
 type memory struct {
@@ -22,6 +26,8 @@ type memory struct {
 	orders   map[string]Ticket
 	ids      map[string]string // By client id.
 	splits   []Split
+	settled  map[string]Settlement
+	payments []broker.Payment
 }
 
 func (m *memory) Load(context.Context) (State, error) {
@@ -29,7 +35,10 @@ func (m *memory) Load(context.Context) (State, error) {
 	defer m.mu.Unlock()
 	working := m.matching(broker.Filter{WorkingOnly: true})
 	slices.SortFunc(working, func(a, b Ticket) int { return cmp.Compare(a.ID, b.ID) })
-	return State{Balance: m.balance, Holdings: slices.Collect(maps.Values(m.holdings)), Working: working}, nil
+	return State{
+		Balance: m.balance, Holdings: slices.Collect(maps.Values(m.holdings)), Working: working,
+		Watched: slices.DeleteFunc(m.settlements(), func(s Settlement) bool { return !s.Watched }),
+	}, nil
 }
 
 func (m *memory) Balance(context.Context) (Balance, error) {
@@ -58,7 +67,10 @@ func (m *memory) Commit(_ context.Context, change Change) error {
 	for _, t := range change.Orders {
 		m.orders[t.ID], m.ids[t.ClientID] = t, t.ID
 	}
-	m.splits = append(m.splits, change.Splits...)
+	for _, s := range change.Settlements {
+		m.settled[s.ID] = s
+	}
+	m.splits, m.payments = append(m.splits, change.Splits...), append(m.payments, change.Payments...)
 	return nil
 }
 
@@ -98,4 +110,24 @@ func (m *memory) Splits(context.Context) ([]Split, error) {
 	return slices.SortedFunc(slices.Values(m.splits), func(a, b Split) int {
 		return cmp.Or(a.Date.Compare(b.Date), cmp.Compare(a.ID, b.ID))
 	}), nil
+}
+
+func (m *memory) Settlements(context.Context) ([]Settlement, error) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return m.settlements(), nil
+}
+
+func (m *memory) settlements() []Settlement {
+	return slices.SortedFunc(maps.Values(m.settled), func(a, b Settlement) int { return cmp.Compare(a.ID, b.ID) })
+}
+
+func (m *memory) Payments(_ context.Context, since time.Time) ([]broker.Payment, error) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	payments := slices.DeleteFunc(slices.Clone(m.payments), func(p broker.Payment) bool { return p.At.Before(since) })
+	slices.SortFunc(payments, func(a, b broker.Payment) int {
+		return cmp.Or(a.At.Compare(b.At), cmp.Compare(a.ID, b.ID))
+	})
+	return payments, nil
 }

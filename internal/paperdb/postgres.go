@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"strings"
+	"time"
 	"unicode/utf8"
 
 	"github.com/jackc/pgx/v5"
@@ -26,18 +27,24 @@ type postgres struct {
 const loadSQL = `
 SELECT id, version, cash::text, accrued_to,
     (SELECT json_agg(h) FROM trpd_paper.holdings h WHERE book = $1),
-    (SELECT json_agg(o ORDER BY id) FROM trpd_paper.orders o WHERE book = $1 AND status = 'working')
+    (SELECT json_agg(o ORDER BY id) FROM trpd_paper.orders o WHERE book = $1 AND status = 'working'),
+    (SELECT json_agg(s ORDER BY id) FROM trpd_paper.settlements s WHERE book = $1 AND watched)
 FROM trpd_paper.accounts WHERE book = $1`
 
 func (s postgres) Load(ctx context.Context) (State, error) {
 	var b Balance
 	var holdings []holdingRow
 	var working []orderRow
-	err := s.pool.QueryRow(ctx, loadSQL, s.book).Scan(&b.ID, &b.Version, &b.Cash, &b.AccruedTo, &holdings, &working)
+	var watched []settlementRow
+	err := s.pool.QueryRow(ctx, loadSQL, s.book).
+		Scan(&b.ID, &b.Version, &b.Cash, &b.AccruedTo, &holdings, &working, &watched)
 	if errors.Is(err, pgx.ErrNoRows) {
 		return State{}, nil
 	}
-	return State{Balance: b, Holdings: each(holdings, holdingRow.holding), Working: each(working, orderRow.ticket)}, err
+	return State{
+		Balance: b, Holdings: each(holdings, holdingRow.holding), Working: each(working, orderRow.ticket),
+		Watched: each(watched, settlementRow.settlement),
+	}, err
 }
 
 func (s postgres) Balance(ctx context.Context) (Balance, error) {
@@ -84,6 +91,14 @@ WITH opened AS (
     INSERT INTO trpd_paper.splits (book, id, symbol, effective, old_rate, new_rate)
     SELECT a.book, id, symbol, effective, old_rate, new_rate
     FROM account a, json_populate_recordset(NULL::trpd_paper.splits, $9)
+), settled AS (
+    INSERT INTO trpd_paper.settlements (book, id, symbol, effective, qty, mark, mark_prior, mark_at, watched)
+    SELECT a.book, id, symbol, effective, qty, mark, mark_prior, mark_at, watched
+    FROM account a, json_populate_recordset(NULL::trpd_paper.settlements, $10)
+    ON CONFLICT (book, id) DO UPDATE SET watched = excluded.watched
+), paid AS (
+    INSERT INTO trpd_paper.payments (book, id, at, symbol, amount)
+    SELECT a.book, id, at, symbol, amount FROM account a, json_populate_recordset(NULL::trpd_paper.payments, $11)
 )
 SELECT EXISTS (TABLE account)`
 
@@ -99,12 +114,14 @@ func (s postgres) Commit(ctx context.Context, c Change) error {
 	holdings, holdingsErr := json.Marshal(held)
 	orders, ordersErr := json.Marshal(each(c.Orders, rowOfTicket))
 	splits, splitsErr := json.Marshal(each(c.Splits, func(s Split) splitRow { return splitRow(s) }))
-	if err := errors.Join(holdingsErr, ordersErr, splitsErr); err != nil {
+	settlements, settlementsErr := json.Marshal(each(c.Settlements, rowOfSettlement))
+	payments, paymentsErr := json.Marshal(each(c.Payments, func(p broker.Payment) paymentRow { return paymentRow(p) }))
+	if err := errors.Join(holdingsErr, ordersErr, splitsErr, settlementsErr, paymentsErr); err != nil {
 		return err
 	}
 	var stored bool
 	err := s.pool.QueryRow(ctx, commitSQL, s.book, c.ID, c.Version, c.Cash.String(), c.AccruedTo,
-		string(holdings), closed, string(orders), string(splits)).Scan(&stored)
+		string(holdings), closed, string(orders), string(splits), string(settlements), string(payments)).Scan(&stored)
 	if pgErr, ok := errors.AsType[*pgconn.PgError](err); ok && pgErr.ConstraintName == "client_id_unique" {
 		return broker.ErrDuplicate
 	}
@@ -146,6 +163,18 @@ func (s postgres) Splits(ctx context.Context) ([]Split, error) {
 	rows, err := query[splitRow](ctx, s,
 		`SELECT to_json(s) FROM trpd_paper.splits s WHERE book = $1 ORDER BY effective, id`)
 	return each(rows, func(r splitRow) Split { return Split(r) }), err
+}
+
+func (s postgres) Settlements(ctx context.Context) ([]Settlement, error) {
+	rows, err := query[settlementRow](ctx, s,
+		`SELECT to_json(s) FROM trpd_paper.settlements s WHERE book = $1 ORDER BY id`)
+	return each(rows, settlementRow.settlement), err
+}
+
+func (s postgres) Payments(ctx context.Context, since time.Time) ([]broker.Payment, error) {
+	rows, err := query[paymentRow](ctx, s,
+		`SELECT to_json(p) FROM trpd_paper.payments p WHERE book = $1 AND at >= $2 ORDER BY at, id COLLATE "C"`, since)
+	return each(rows, func(r paymentRow) broker.Payment { return broker.Payment(r) }), err
 }
 
 // query runs a statement whose first parameter is the book, and whose rows are JSON.

@@ -68,6 +68,28 @@ type splitRow struct {
 	New    decimal.Decimal `json:"new_rate"`
 }
 
+type settlementRow struct {
+	ID   string    `json:"id"`
+	Date time.Time `json:"effective"`
+	holdingRow
+	Watched bool `json:"watched"`
+}
+
+func rowOfSettlement(s Settlement) settlementRow {
+	return settlementRow{ID: s.ID, Date: s.Date, holdingRow: rowOfHolding(s.Holding), Watched: s.Watched}
+}
+
+func (r settlementRow) settlement() Settlement {
+	return Settlement{ID: r.ID, Date: r.Date, Holding: r.holding(), Watched: r.Watched}
+}
+
+type paymentRow struct {
+	ID     string          `json:"id"`
+	At     time.Time       `json:"at"`
+	Symbol string          `json:"symbol"`
+	Amount decimal.Decimal `json:"amount"`
+}
+
 // each converts every element. The result is never nil, which JSON would write as null.
 func each[From, To any](from []From, convert func(From) To) []To {
 	to := make([]To, len(from))

@@ -28,6 +28,10 @@ type Storage interface {
 	Orders(ctx context.Context, filter broker.Filter) ([]Ticket, error)
 	// Splits returns all splits, by date and then by id.
 	Splits(ctx context.Context) ([]Split, error)
+	// Settlements returns all settlements, by id.
+	Settlements(ctx context.Context) ([]Settlement, error)
+	// Payments returns those made at or after since, by time and then by id.
+	Payments(ctx context.Context, since time.Time) ([]broker.Payment, error)
 }
 
 // ErrConflict means that the account has changed since it was read.
@@ -39,7 +43,7 @@ type Balance struct {
 	// Version counts the changes, from 1.
 	Version int64
 	Cash    decimal.Decimal
-	// AccruedTo is the New York midnight up to which borrow cost has been charged.
+	// AccruedTo is the New York midnight up to which borrow cost and interest have been booked.
 	AccruedTo time.Time
 }
 
@@ -49,6 +53,8 @@ type State struct {
 	Holdings []Holding
 	// Working has the orders that have not ended, by id.
 	Working []Ticket
+	// Watched has the settlements that are, by id.
+	Watched []Settlement
 }
 
 // Change takes an account from one version to the next.
@@ -59,6 +65,9 @@ type Change struct {
 	// Orders are new, or replace those of the same id.
 	Orders []Ticket
 	Splits []Split
+	// Settlements are new, or replace those of the same id.
+	Settlements []Settlement
+	Payments    []broker.Payment
 }
 
 // Latest returns t as the change leaves it.
@@ -116,4 +125,13 @@ type Split struct {
 	ID, Symbol string
 	Date       time.Time
 	Old, New   decimal.Decimal
+}
+
+// Settlement records that a holding whose prices had ended became cash, at its mark.
+type Settlement struct {
+	ID   string
+	Date time.Time
+	Holding
+	// Watched says that the account still answers for the gap, should the symbol trade again.
+	Watched bool
 }

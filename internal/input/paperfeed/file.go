@@ -17,8 +17,10 @@ import (
 )
 
 const (
-	// keptRows bounds a daemon's memory. A holding marked longer ago cannot be checked for a split.
-	keptRows = 300
+	// keptPrices bounds a daemon's memory, unless that leaves under leastRows. A holding marked before
+	// the rows that are kept cannot be checked for splits and dividends.
+	keptPrices = 1 << 20
+	leastRows  = 300
 	// lookEvery spares the file system a look for each order.
 	lookEvery = time.Second
 )
@@ -85,7 +87,7 @@ func (f *File) identify() string {
 
 // tail copies the last rows, so that the rest can be freed.
 func tail(p *signals.Prices) *signals.Prices {
-	shared := p.Tail(keptRows)
+	shared := p.Tail(max(leastRows, keptPrices/max(len(p.Symbols), 1)))
 	own := &signals.Prices{Times: slices.Clone(shared.Times), Symbols: shared.Symbols}
 	for _, column := range shared.Close {
 		own.Close = append(own.Close, slices.Clone(column))

@@ -21,7 +21,7 @@ type Vendor interface {
 }
 
 // Live is a paper account that trades at a vendor's current prices. Like Alpaca's paper accounts,
-// it never applies a split.
+// it never applies a split or pays a dividend.
 type Live struct {
 	*paper.Broker
 	vendor Vendor

@@ -8,9 +8,13 @@ const (
 	// places is how many decimals a price or a charge keeps: fine enough not to bias the cost of
 	// a small order, and bounded so that balances do not grow digits.
 	places = 6
-	// yearDays is the day count by which stock loans are quoted (actual/360).
+	// yearDays is the day count by which loans of stock and cash are quoted (actual/360).
 	yearDays = 360
 )
+
+// LongestHalt is the most trading days for which a symbol can go without a price and still be the same
+// listing. Tickers are reused, so after longer it is a new one.
+const LongestHalt = 60
 
 // Model holds the costs of trading. Its zero value is frictionless.
 type Model struct {
@@ -21,6 +25,8 @@ type Model struct {
 	Commission    decimal.Decimal
 	// BorrowBps is the yearly cost of a short's value.
 	BorrowBps float64
+	// MarginRate is the yearly interest on a debt, and CashRate on a credit.
+	MarginRate, CashRate float64
 }
 
 // Price returns the price at which a market order fills against quote. It is never better than
@@ -52,7 +58,33 @@ func (m Model) Borrow(shortValue decimal.Decimal, days int) decimal.Decimal {
 	if m.BorrowBps == 0 || days <= 0 {
 		return decimal.Zero
 	}
-	yearly := share(shortValue.Abs(), m.BorrowBps)
+	return accrued(share(shortValue.Abs(), m.BorrowBps), days)
+}
+
+// Interest returns what an account earns, or pays if negative, over a number of calendar days. The
+// value of its shorts, of either sign, is collateral and does not count as cash.
+func (m Model) Interest(cash, shortValue decimal.Decimal, days int) decimal.Decimal {
+	if m.MarginRate == 0 && m.CashRate == 0 || days <= 0 {
+		return decimal.Zero
+	}
+	balance, rate := cash.Sub(shortValue.Abs()), m.CashRate
+	if balance.IsNegative() {
+		rate = m.MarginRate
+	}
+	return accrued(balance.Mul(decimal.NewFromFloat(rate)), days)
+}
+
+// Settlement returns the price at which a holding whose prices have ended becomes cash. The last
+// price differs from the last that was believed only after a jump, which nothing can now confirm, so
+// it counts only if it is a loss.
+func Settlement(qty, believed, last decimal.Decimal) decimal.Decimal {
+	if qty.IsNegative() {
+		return decimal.Max(believed, last)
+	}
+	return decimal.Min(believed, last)
+}
+
+func accrued(yearly decimal.Decimal, days int) decimal.Decimal {
 	return yearly.Mul(decimal.NewFromInt(int64(days))).DivRound(decimal.NewFromInt(yearDays), places)
 }
 

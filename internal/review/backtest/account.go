@@ -1,6 +1,7 @@
 package backtest
 
 import (
+	"slices"
 	"time"
 
 	"github.com/shopspring/decimal"
@@ -30,19 +31,29 @@ type account struct {
 
 	today day
 	// long and short are the holdings' values at their marks, both positive.
-	cash, long, short            decimal.Decimal
-	slippage, commission, borrow decimal.Decimal
+	cash, long, short                      decimal.Decimal
+	slippage, commission, borrow, interest decimal.Decimal
 	// holdings has an entry for each column of prices, and positions for each that is not zero.
 	holdings  []holding
 	positions map[string]decimal.Decimal
+	// settled lists the former holdings that may yet turn out to have been halted.
+	settled []settlement
 	// quotes is kept between rebalances only to spare its memory.
 	quotes map[string]decimal.Decimal
 }
 
 type holding struct {
 	qty, mark decimal.Decimal
-	// unquoted counts the days since the mark.
-	unquoted int
+	// unquoted says that the mark is from an earlier day.
+	unquoted bool
+	// silent counts the days since the last price, believed or not, and doubted is that price if not.
+	silent  int
+	doubted float64
+}
+
+type settlement struct {
+	holding
+	column int
 }
 
 func newAccount(prices *signals.Prices, s *config.Settings) *account {
@@ -52,6 +63,7 @@ func newAccount(prices *signals.Prices, s *config.Settings) *account {
 		costs: fill.Model{
 			SlippageBps: s.Paper.SlippageBps, Commission: s.Paper.Commission,
 			CommissionBps: s.Paper.CommissionBps, BorrowBps: s.Paper.BorrowBps,
+			MarginRate: s.Paper.MarginRate, CashRate: s.Paper.CashRate,
 		},
 		multiplier: decimal.NewFromInt(int64(s.Paper.Multiplier)), delistAfter: s.Backtest.DelistAfter,
 		cash: s.Paper.Cash, holdings: make([]holding, n),
@@ -71,15 +83,18 @@ func newAccount(prices *signals.Prices, s *config.Settings) *account {
 
 func (a *account) equity() decimal.Decimal { return a.cash.Add(a.long).Sub(a.short) }
 
-// advance pays for the shorts at the marks that they had, and marks all holdings at d's close. It
-// returns the symbols that it settled in cash for having had no price for too long.
-func (a *account) advance(d day) (settled []string) {
+// advance books borrow cost and interest at the old marks, and marks all holdings at d's close. It
+// returns the symbols that it settled in cash for having had no price for too long, and those settled
+// earlier that trade again.
+func (a *account) advance(d day) (settled, reopened []string) {
 	if !a.today.date.IsZero() {
 		const calendarDay = 24 * time.Hour
-		fee := a.costs.Borrow(a.short, int(d.date.Sub(a.today.date).Round(calendarDay)/calendarDay))
-		a.cash, a.borrow = a.cash.Sub(fee), a.borrow.Add(fee)
+		days := int(d.date.Sub(a.today.date).Round(calendarDay) / calendarDay)
+		fee, earned := a.costs.Borrow(a.short, days), a.costs.Interest(a.cash, a.short, days)
+		a.cash, a.borrow, a.interest = a.cash.Sub(fee).Add(earned), a.borrow.Add(fee), a.interest.Sub(earned)
 	}
 	a.today = d
+	reopened = a.watch()
 	var long, short money.Sum
 	for column := range a.holdings {
 		h := &a.holdings[column]
@@ -87,11 +102,9 @@ func (a *account) advance(d day) (settled []string) {
 			continue
 		}
 		if price, ok := quote(a.prices.Close[column], d.row); ok {
-			h.mark, h.unquoted = money.Decimal(price), 0
-		} else if h.unquoted++; h.unquoted == a.delistAfter {
-			a.cash = a.cash.Add(h.qty.Mul(h.mark))
+			*h = holding{qty: h.qty, mark: money.Decimal(price)}
+		} else if a.settle(column) {
 			settled = append(settled, a.prices.Symbols[column])
-			a.hold(column, holding{})
 			continue
 		}
 		if h.qty.Sign() > 0 {
@@ -101,7 +114,44 @@ func (a *account) advance(d day) (settled []string) {
 		}
 	}
 	a.long, a.short = long.Total(), short.Total().Neg()
-	return settled
+	return settled, reopened
+}
+
+// settle marks a holding that has no quote, and turns it into cash if its prices have ended.
+func (a *account) settle(column int) bool {
+	h := &a.holdings[column]
+	h.unquoted = true
+	if price := a.prices.Close[column][a.today.row]; badtick.Usable(price) {
+		h.silent, h.doubted = 0, price
+		return false
+	}
+	if h.silent++; h.silent != a.delistAfter {
+		return false
+	}
+	if h.doubted > 0 {
+		h.mark = fill.Settlement(h.qty, h.mark, money.Decimal(h.doubted))
+	}
+	a.cash, a.settled = a.cash.Add(h.qty.Mul(h.mark)), append(a.settled, settlement{*h, column})
+	a.hold(column, holding{})
+	return true
+}
+
+// watch books the gap of each settled holding that trades again, and returns their symbols.
+func (a *account) watch() (reopened []string) {
+	for i := range a.settled {
+		if s := &a.settled[i]; !badtick.Usable(a.prices.Close[s.column][a.today.row]) {
+			s.silent++
+		}
+	}
+	a.settled = slices.DeleteFunc(a.settled, func(s settlement) bool {
+		price, trades := quote(a.prices.Close[s.column], a.today.row)
+		if trades && s.silent <= fill.LongestHalt {
+			a.cash = a.cash.Add(s.qty.Mul(money.Decimal(price).Sub(s.mark)))
+			reopened = append(reopened, a.prices.Symbols[s.column])
+		}
+		return trades || s.silent > fill.LongestHalt
+	})
+	return reopened
 }
 
 func (a *account) hold(column int, h holding) {
@@ -127,7 +177,7 @@ func (a *account) view(book *plan.Weights) portfolio.Account {
 	v.Rules.CloseUnquoted = false // A day without a close had no market to close a holding in.
 	clear(v.Prices)
 	for column, h := range a.holdings {
-		if symbol := a.prices.Symbols[column]; h.qty.Sign() != 0 && h.unquoted > 0 {
+		if symbol := a.prices.Symbols[column]; h.qty.Sign() != 0 && h.unquoted {
 			v.Marks[symbol] = h.mark
 		} else if h.qty.Sign() != 0 {
 			v.Prices[symbol] = h.mark
@@ -142,6 +192,20 @@ func (a *account) view(book *plan.Weights) portfolio.Account {
 		}
 	}
 	return v
+}
+
+// affordable cuts a trade, if need be, to the whole shares that a cash account can pay for.
+func (a *account) affordable(t portfolio.Trade) decimal.Decimal {
+	if t.Intent != broker.BuyToOpen || a.multiplier.IntPart() > 1 {
+		return t.Qty
+	}
+	price := a.costs.Price(true, t.Price)
+	cost := t.Qty.Mul(price).Add(a.costs.Fee(t.Qty, price))
+	if !cost.GreaterThan(a.cash) {
+		return t.Qty
+	}
+	qty, _ := decimal.Max(a.cash, decimal.Zero).Mul(t.Qty).QuoRem(cost, 0)
+	return qty
 }
 
 // fill trades at the price that the trade was planned at, which is today's close.

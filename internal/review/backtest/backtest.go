@@ -5,7 +5,6 @@ package backtest
 
 import (
 	"context"
-	"fmt"
 	"runtime"
 	"slices"
 	"sync"
@@ -51,8 +50,8 @@ type Options struct {
 type Report struct {
 	// Results are in the order of the cases, each control after its own.
 	Results []*Result
-	// Benchmark is backtest.benchmark, bought and held over the first case's days, or nil. It has
-	// only its symbol as Method, a curve and a summary.
+	// Benchmark is backtest.benchmark, bought and held over those of the first case's days that it
+	// spans, or nil. It has only its symbol as Method, a curve and a summary.
 	Benchmark *Result
 	// Sample is the number of symbols in each of the bootstrap's universes.
 	Sample int
@@ -73,8 +72,9 @@ type Result struct {
 	Turnover float64
 	// Skipped counts the rebalances that could not be planned, and left the book as it was.
 	Rebalances, Skipped, Orders int
-	// Slippage, Commission and Borrow are the dollars paid over the whole period.
-	Slippage, Commission, Borrow decimal.Decimal
+	// Slippage, Commission, Borrow and Interest are the dollars paid over the whole period. Interest is
+	// negative if cash earned more than margin cost.
+	Slippage, Commission, Borrow, Interest decimal.Decimal
 	// Equity and Positions, shorts negative, are those at the last close.
 	Equity    decimal.Decimal
 	Positions map[string]decimal.Decimal
@@ -182,10 +182,7 @@ func dataNotes(walks []*walk) []string {
 	var notes []string
 	for _, w := range walks {
 		all := slices.Clone(w.read)
-		if symbol := w.Settings.Backtest.Benchmark; w.benchmark == nil && symbol != "" {
-			all = append(all, fmt.Sprintf("no beta or alpha, since backtest.benchmark %s has no price on the first day",
-				symbol))
-		}
+		all = append(all, w.benchmarkNotes()...)
 		if w.Settings.Prices.Kind != "prices" && !w.frictionless {
 			all = append(all, "a table of returns has no share prices, so whole shares are arbitrary; "+
 				"consider --frictionless")

@@ -13,6 +13,7 @@ import (
 	"github.com/trpd/trpd/broker"
 	"github.com/trpd/trpd/broker/paper"
 	"github.com/trpd/trpd/config"
+	"github.com/trpd/trpd/internal/input/paperfeed"
 	"github.com/trpd/trpd/internal/input/source"
 	"github.com/trpd/trpd/internal/portfolio"
 	"github.com/trpd/trpd/internal/review/backtest"
@@ -20,7 +21,7 @@ import (
 	"github.com/trpd/trpd/signals"
 )
 
-// rough returns a market with gaps, bad ticks, lasting jumps, long decimals, a late listing and a
+// rough returns a market with gaps, bad ticks, lasting jumps, long decimals, a late listing, a halt, a
 // name that stops trading, and a feed that changes sides every few days.
 func rough() *source.Dataset { return tilted(0) }
 
@@ -31,7 +32,7 @@ func tilted(tilt float64) *source.Dataset {
 	for i, closes := range data.Prices.Close {
 		for t := range closes {
 			switch chance := rng.Float64(); {
-			case chance < 0.015, i == 3 && t < 45, i == 5 && t > 55:
+			case chance < 0.015, i == 3 && t < 45, i == 5 && t > 55, i == 9 && t > 50 && t < 62:
 				closes[t] = nan
 			case chance < 0.02:
 				closes[t] *= 9
@@ -76,15 +77,12 @@ func must[T any](t *testing.T) func(T, error) T {
 
 func newDesk(t *testing.T, data *source.Dataset, s *config.Settings) *desk {
 	d := &desk{t: t, data: data, s: s}
-	d.Broker = paper.New(paper.Options{
-		Source: paper.FromPrices(func(context.Context) (*signals.Prices, error) {
-			return data.Prices.Until(d.today), nil
-		}),
-		Clock: d, AlwaysOpen: true, Cash: s.Paper.Cash, Multiplier: s.Paper.Multiplier,
-		HardToBorrow: s.Paper.HardToBorrow,
-		SlippageBps:  s.Paper.SlippageBps, Commission: s.Paper.Commission,
-		CommissionBps: s.Paper.CommissionBps, BorrowBps: s.Paper.BorrowBps,
+	opts := paperfeed.Options(s)
+	opts.Clock, opts.AlwaysOpen = d, true
+	opts.Source = paper.FromPrices(func(context.Context) (*signals.Prices, error) {
+		return d.data.Prices.Until(d.today), nil
 	})
+	d.Broker = paper.New(opts)
 	return d
 }
 
@@ -126,8 +124,9 @@ func TestRun_AgreesWithThePaperBrokerExactly(t *testing.T) {
 		"costs": {
 			"paper.slippage_bps=7.5", "paper.commission=0.005", "paper.commission_bps=1.5", "paper.borrow_bps=300",
 			"paper.hard_to_borrow=com01,FIN02", "execution.fractional=true", "risk.leverage=3",
+			"paper.margin_rate=0.08", "paper.cash_rate=0.03",
 		},
-		"cash account":      {"book.method=erc", "paper.multiplier=1", "book.capital=150000"},
+		"cash account":      {"book.method=erc", "paper.multiplier=1", "book.capital=150000", "paper.cash_rate=0.03"},
 		"too poor to short": {"paper.cash=1999", "execution.min_notional=0", "risk.cap=0.5"},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -136,7 +135,7 @@ func TestRun_AgreesWithThePaperBrokerExactly(t *testing.T) {
 			if name == "too poor to short" {
 				data = tilted(1) // A book that is half short would open nothing.
 			}
-			set = append(set, "book.lookback=30", "backtest.delist_after=0", "limits.price_collar=0")
+			set = append(set, "book.lookback=30", "backtest.delist_after=4", "limits.price_collar=0")
 			r := job{data: data, set: set, Options: backtest.Options{Every: every}}.run(t).Results[0]
 			d := newDesk(t, data, settings(t, set...))
 			for i, day := range r.Curve.Days {

@@ -20,14 +20,24 @@ import (
 // remarks gathers what happened in a run, to be told in a few lines.
 type remarks struct {
 	planner, skipped tally
-	// settled lists the holdings that stopped trading, with their dates.
-	settled []string
+	// settled lists the holdings that stopped trading, with their dates, and reopened those that came back.
+	settled, reopened []string
+}
+
+func dated(symbols []string, d day) []string {
+	for i := range symbols {
+		symbols[i] += " on " + clock.Date(d.date)
+	}
+	return symbols
 }
 
 func (r *remarks) lines() []string {
 	var lines []string
 	if len(r.settled) > 0 {
 		lines = append(lines, "stopped trading, and settled at the last price: "+render.FirstFew(r.settled))
+	}
+	if len(r.reopened) > 0 {
+		lines = append(lines, "traded again after being settled, and the gap was booked: "+render.FirstFew(r.reopened))
 	}
 	return append(lines, r.planner.lines("")...)
 }
@@ -90,6 +100,35 @@ func (w *walk) staleFeed(d day) (last time.Time, stale bool) {
 	later, _ := slices.BinarySearchFunc(w.Data.History.Dates, d.date, time.Time.Compare)
 	last = w.Data.History.Dates[later-1]
 	return last, guard.Stale(last, calendar.LastSession(d.date).Close, w.Settings.Signals.MaxAge)
+}
+
+// freeLoan says so if the account borrowed, beyond the odd dollar for costs, and paid no interest.
+func (r *run) freeLoan() []string {
+	const least = 0.005
+	var most float64
+	for i, gross := range r.Gross {
+		// Cash less the shorts is equity less the longs.
+		if debt := (gross+r.Net[i])/2 - 1; debt > most {
+			most = debt
+		}
+	}
+	if most < least || r.walk.Settings.Paper.MarginRate > 0 {
+		return nil
+	}
+	cure := "set paper.margin_rate to what your broker charges"
+	if r.walk.frictionless {
+		cure = "--frictionless ignores paper.margin_rate"
+	}
+	return []string{fmt.Sprintf("the account borrowed up to %.0f%% of its equity at a rate of 0; %s", 100*most, cure)}
+}
+
+// benchmarkNotes says so if the benchmark does not cover the whole period.
+func (w *walk) benchmarkNotes() []string {
+	symbol := w.Settings.Backtest.Benchmark
+	if symbol == "" {
+		return nil
+	}
+	return measure.BenchmarkNotes(symbol, w.dates(), w.benchmark)
 }
 
 // halts says when the loss limits would first have halted a live book. A backtest trades on.

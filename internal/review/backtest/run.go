@@ -54,9 +54,9 @@ func (r *run) follow(ctx context.Context, books <-chan book) (*Result, error) {
 		if ruined {
 			continue
 		}
-		for _, symbol := range r.account.advance(d) {
-			r.remarks.settled = append(r.remarks.settled, symbol+" on "+clock.Date(d.date))
-		}
+		settled, reopened := r.account.advance(d)
+		r.remarks.settled = append(r.remarks.settled, dated(settled, d)...)
+		r.remarks.reopened = append(r.remarks.reopened, dated(reopened, d)...)
 		if ruined = r.account.equity().Sign() <= 0; ruined {
 			r.Notes = append(r.Notes,
 				"the account lost all its equity on "+clock.Date(d.date)+", where its figures end")
@@ -93,6 +93,13 @@ func (r *run) rebalance(d day, next book) error {
 		return err
 	}
 	for _, trade := range p.Trades {
+		if qty := r.account.affordable(trade); !qty.Equal(trade.Qty) {
+			r.remarks.planner.add(d, trade.Symbol+": the buy was cut to what the cash could pay for")
+			if trade.Qty = qty; qty.IsZero() {
+				continue
+			}
+		}
+		r.Orders++
 		price, fee := r.account.fill(trade)
 		if r.walk.keepFills {
 			r.Fills = append(r.Fills, Fill{d.date, trade.Symbol, trade.Intent, r.shown(trade.Qty), price, r.shown(fee)})
@@ -102,7 +109,6 @@ func (r *run) rebalance(d day, next book) error {
 		r.traded += p.Turnover * money.Float(p.Capital) / money.Float(before.Equity)
 	}
 	r.Rebalances++
-	r.Orders += len(p.Trades)
 	r.Book = weights
 	if p.Stopped != nil {
 		p.Notes = append(p.Notes, "only reduced: "+p.Stopped.Error())
@@ -136,13 +142,15 @@ func (r *run) finish() *Result {
 	r.Summary = measure.Of(r.Curve, r.walk.Settings.Backtest.RiskFree, r.walk.benchmark)
 	r.Turnover = r.traded / float64(r.Rebalances-1)
 	r.Slippage, r.Commission, r.Borrow = r.shown(a.slippage), r.shown(a.commission), r.shown(a.borrow)
+	r.Interest = r.shown(a.interest)
 	r.Equity, r.Positions = r.shown(a.equity()), make(map[string]decimal.Decimal, len(a.positions))
 	for symbol, qty := range a.positions {
 		r.Positions[symbol] = r.shown(qty)
 	}
 	r.Notes = append(r.Notes, r.remarks.skipped.lines("not rebalanced: ")...)
 	if !r.Control {
-		r.Notes = slices.Concat(r.Notes, r.walk.Notes, r.remarks.lines(), halts(r.Curve, r.walk.Settings.Limits))
+		r.Notes = slices.Concat(r.Notes, r.walk.Notes, r.remarks.lines(), r.freeLoan(),
+			halts(r.Curve, r.walk.Settings.Limits))
 	}
 	result := r.Result
 	return &result

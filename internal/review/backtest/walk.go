@@ -25,7 +25,7 @@ type walk struct {
 	days []day
 	// rebalances are indices of days.
 	rebalances []int
-	// benchmark has a price for each day, or is nil.
+	// benchmark has a price or NaN for each day, or is nil.
 	benchmark []float64
 	// read are the remarks from reading the data, which every book repeats.
 	read         []string
@@ -86,21 +86,32 @@ func simulated(s config.Settings, frictionless bool) (_ *config.Settings, magnit
 	return &s, magnitude
 }
 
-// prices returns a symbol's close on each day, carried over gaps, or nil if the first is missing.
+// prices returns a symbol's close on each day, NaN where it has none, or nil if it has under two.
 func (w *walk) prices(symbol string) []float64 {
 	column, ok := slices.BinarySearch(w.Data.Prices.Symbols, symbol)
 	if !ok {
 		return nil
 	}
-	closes := make([]float64, len(w.days))
+	closes, quoted := make([]float64, len(w.days)), 0
 	for i, d := range w.days {
-		if closes[i], ok = quote(w.Data.Prices.Close[column], d.row); !ok && i == 0 {
-			return nil
-		} else if !ok {
-			closes[i] = closes[i-1]
+		if closes[i], ok = quote(w.Data.Prices.Close[column], d.row); ok {
+			quoted++
+		} else {
+			closes[i] = math.NaN()
 		}
 	}
+	if quoted < 2 {
+		return nil
+	}
 	return closes
+}
+
+func (w *walk) dates() []time.Time {
+	dates := make([]time.Time, len(w.days))
+	for i, d := range w.days {
+		dates[i] = d.date
+	}
+	return dates
 }
 
 func (w *walk) holdBenchmark() *Result {
@@ -108,12 +119,8 @@ func (w *walk) holdBenchmark() *Result {
 		return nil
 	}
 	r := &Result{Method: w.Settings.Backtest.Benchmark, Turnover: math.NaN()}
-	cash := money.Float(w.Settings.Paper.Cash.Shift(-w.magnitude))
-	for i, d := range w.days {
-		r.Curve.Days, r.Curve.Values = append(r.Curve.Days, d.date),
-			append(r.Curve.Values, cash*w.benchmark[i]/w.benchmark[0])
-	}
-	r.Summary = measure.Of(r.Curve, w.Settings.Backtest.RiskFree, w.benchmark)
+	r.Curve = measure.Held(w.dates(), w.benchmark, money.Float(w.Settings.Paper.Cash.Shift(-w.magnitude)))
+	r.Summary = measure.Of(r.Curve, w.Settings.Backtest.RiskFree, r.Curve.Values)
 	return r
 }
 

@@ -1,5 +1,8 @@
 // Package measure computes the performance of a daily equity curve. A measure that the curve
 // leaves undefined, such as the Sharpe ratio of a flat one, is NaN.
+//
+// A year has 252 returns, unless the curve's dates are not the exchange's trading days, as with monthly
+// closes. Then it has as many as the dates give.
 package measure
 
 import (
@@ -9,6 +12,7 @@ import (
 
 	"gonum.org/v1/gonum/stat"
 
+	"github.com/trpd/trpd/internal/calendar"
 	"github.com/trpd/trpd/internal/clock"
 )
 
@@ -24,6 +28,15 @@ const (
 type Curve struct {
 	Days   []time.Time
 	Values []float64
+}
+
+// perYear returns the number of returns in a year. The slack allows for the odd missing or extra day.
+func (c Curve) perYear() float64 {
+	first, last, n := c.Days[0], c.Days[len(c.Days)-1], float64(len(c.Days)-1)
+	if due := float64(calendar.DaysBetween(first, last)); n >= 0.97*due-2 && n <= 1.05*due+5 {
+		return yearDays
+	}
+	return n / (last.Sub(first).Hours() / 24 / 365.25)
 }
 
 // Summary holds a curve's measures, as ratios. Losses (drawdown, VaR, CVaR) are positive.
@@ -53,8 +66,8 @@ type Year struct {
 	Return, Volatility, MaxDrawdown float64
 }
 
-// Of measures a curve against a yearly risk-free rate. The benchmark has a positive value for each
-// of the curve's days, or is nil.
+// Of measures a curve against a yearly risk-free rate. The benchmark is nil, or has for each of the
+// curve's days a positive value or NaN. Beta and alpha are those of the days on which it has a value.
 func Of(c Curve, riskFree float64, benchmark []float64) Summary {
 	nan := math.NaN()
 	s := Summary{
@@ -64,29 +77,28 @@ func Of(c Curve, riskFree float64, benchmark []float64) Summary {
 	if len(c.Values) < 2 {
 		return s
 	}
-	returns := Returns(c.Values)
-	s.TotalReturn, s.AnnualReturn = growth(c.Values)-1, annual(c.Values)
-	s.AnnualVolatility, s.MaxDrawdown = volatility(returns), slices.Max(Drawdowns(c.Values))
+	returns, perYear := Returns(c.Values), c.perYear()
+	s.TotalReturn, s.AnnualReturn = growth(c.Values)-1, annual(c.Values, perYear)
+	s.AnnualVolatility, s.MaxDrawdown = volatility(returns, perYear), slices.Max(Drawdowns(c.Values))
 	var squares float64
 	for _, r := range returns {
-		shortfall := min(0, r-riskFree/yearDays)
+		shortfall := min(0, r-riskFree/perYear)
 		squares += shortfall * shortfall
 	}
-	s.DownsideDeviation = math.Sqrt(squares / float64(len(returns)) * yearDays)
-	excess := stat.Mean(returns, nil)*yearDays - riskFree
+	s.DownsideDeviation = math.Sqrt(squares / float64(len(returns)) * perYear)
+	excess := stat.Mean(returns, nil)*perYear - riskFree
 	s.Sharpe, s.Sortino = ratio(excess, s.AnnualVolatility), ratio(excess, s.DownsideDeviation)
 	s.Calmar = ratio(s.AnnualReturn, s.MaxDrawdown)
 
 	worst := slices.Sorted(slices.Values(returns))[:(len(returns)+tailDays-1)/tailDays]
 	s.VaR, s.CVaR = 0-worst[len(worst)-1], 0-stat.Mean(worst, nil)
 
-	if len(benchmark) >= len(c.Values) {
-		benchmark = benchmark[:len(c.Values)]
-		market := Returns(benchmark)
-		s.Beta = ratio(stat.Covariance(returns, market, nil), stat.Variance(market, nil))
-		s.Alpha = s.AnnualReturn - riskFree - s.Beta*(annual(benchmark)-riskFree)
+	if own, market := c.common(benchmark); len(market) >= 2 {
+		perYear := own.perYear()
+		s.Beta = beta(Returns(own.Values), Returns(market))
+		s.Alpha = annual(own.Values, perYear) - riskFree - s.Beta*(annual(market, perYear)-riskFree)
 	}
-	s.Years = years(c)
+	s.Years = years(c, perYear)
 	for _, y := range s.Years {
 		if y.Return > 0 {
 			s.ProfitableYears++
@@ -116,11 +128,13 @@ func Drawdowns(values []float64) []float64 {
 
 func growth(values []float64) float64 { return values[len(values)-1] / values[0] }
 
-func annual(values []float64) float64 {
-	return math.Pow(growth(values), yearDays/float64(len(values)-1)) - 1
+func annual(values []float64, perYear float64) float64 {
+	return math.Pow(growth(values), perYear/float64(len(values)-1)) - 1
 }
 
-func volatility(returns []float64) float64 { return stat.StdDev(returns, nil) * math.Sqrt(yearDays) }
+func volatility(returns []float64, perYear float64) float64 {
+	return stat.StdDev(returns, nil) * math.Sqrt(perYear)
+}
 
 // ratio is NaN if the divisor is zero but for rounding error.
 func ratio(a, b float64) float64 {
@@ -131,7 +145,7 @@ func ratio(a, b float64) float64 {
 }
 
 // years measures each calendar year from the close before it.
-func years(c Curve) []Year {
+func years(c Curve, perYear float64) []Year {
 	var all []Year
 	year := func(i int) int { return c.Days[i].In(clock.NewYork).Year() }
 	for start, i := 0, 1; i < len(c.Values); i++ {
@@ -141,7 +155,7 @@ func years(c Curve) []Year {
 		values := c.Values[start : i+1]
 		all = append(all, Year{
 			Year: year(i), Days: i - start, Return: growth(values) - 1,
-			Volatility: volatility(Returns(values)), MaxDrawdown: slices.Max(Drawdowns(values)),
+			Volatility: volatility(Returns(values), perYear), MaxDrawdown: slices.Max(Drawdowns(values)),
 		})
 		start = i
 	}
