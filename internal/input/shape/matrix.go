@@ -270,8 +270,8 @@ func sparseBars(name string, p *signals.Prices) []string {
 	if len(sparse) == 0 {
 		return nil
 	}
-	return []string{fmt.Sprintf("%s: the bars of %s look weekly or monthly, not daily; book.lookback, "+
-		"momentum and yearly figures count rows as days",
+	return []string{fmt.Sprintf("%s: the bars of %s look weekly or monthly, not daily; book.lookback "+
+		"and momentum count rows as days",
 		name, strings.ReplaceAll(table.List(sparse), `"`, ""))}
 }
 

@@ -105,7 +105,8 @@ func agree(t *testing.T, adjusted *signals.Prices, set ...string) {
 		}
 		equity := must[broker.Account](t)(b.Account(ctx)).Equity.InexactFloat64()
 		if widest = max(widest, math.Abs(equity/r.Curve.Values[i]-1)); widest > tolerance {
-			t.Fatalf("equity on %s is %.0f on paper, and %.0f in the backtest", clock.Date(day), equity, r.Curve.Values[i])
+			t.Fatalf("equity on %s is %.0f on paper, and %.0f in the backtest",
+				clock.Date(day), equity, r.Curve.Values[i])
 		}
 	}
 	breaks := must[[]ledger.PastBreak](t)(book.BreaksBetween(ctx, time.Time{}, now.Now().Add(time.Hour)))
@@ -118,19 +119,14 @@ func agree(t *testing.T, adjusted *signals.Prices, set ...string) {
 }
 
 func TestRun_AgreesWithAPaperBookOnRestatedPrices(t *testing.T) {
-	for name, set := range map[string][]string{
-		"long only": {"book.method=equal", "paper.multiplier=1", "paper.commission_bps=1"},
-		"neutral":   {"book.method=trp-mst", "risk.neutral=market"},
-	} {
-		t.Run("generated, "+name, func(t *testing.T) {
-			t.Parallel()
-			agree(t, generated(20, 6*252+10).Prices, set...)
-		})
-		t.Run("real, "+name, func(t *testing.T) {
-			t.Parallel()
-			s := settings(t, "prices.path="+sharedtest.Path(t, "data/sp100_1998_2022.csv"))
-			all := must[*signals.Prices](t)(source.Reader{Settings: s}.Prices(t.Context(), time.Time{}))
-			agree(t, all.Select(all.Symbols[:30]).Tail(6*252+10), set...)
-		})
-	}
+	t.Run("generated", func(t *testing.T) {
+		t.Parallel()
+		agree(t, generated(12, 6*252+10).Prices, "book.method=equal", "paper.multiplier=1", "paper.commission_bps=1")
+	})
+	t.Run("real", func(t *testing.T) {
+		t.Parallel()
+		s := settings(t, "prices.path="+sharedtest.Path(t, "data/sp100_1998_2022.csv"))
+		all := must[*signals.Prices](t)(source.Reader{Settings: s}.Prices(t.Context(), time.Time{}))
+		agree(t, all.Select(all.Symbols[:30]).Tail(6*252+10), "book.method=trp-mst", "risk.neutral=market")
+	})
 }

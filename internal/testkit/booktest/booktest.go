@@ -16,6 +16,7 @@ import (
 	"github.com/trpd/trpd/broker/paper"
 	"github.com/trpd/trpd/config"
 	"github.com/trpd/trpd/internal/clock"
+	"github.com/trpd/trpd/internal/input/paperfeed"
 	"github.com/trpd/trpd/internal/input/source"
 	"github.com/trpd/trpd/internal/paperdb"
 	"github.com/trpd/trpd/internal/record/ledger"
@@ -163,13 +164,10 @@ func (d *Desk) Engine() *cycle.Engine {
 		e.Broker = b
 		return e
 	}
-	p, prices := d.Settings.Paper, d.Prices.Until(d.Today())
-	e.Broker = paper.New(paper.Options{
-		Storage: paperdb.New(d.Pool, d.Book.Name()), Clock: d.Clock, Cash: p.Cash,
-		Multiplier: p.Multiplier, HardToBorrow: p.HardToBorrow,
-		SlippageBps: p.SlippageBps, Commission: p.Commission, CommissionBps: p.CommissionBps, BorrowBps: p.BorrowBps,
-		Source: paper.FromPrices(func(context.Context) (*signals.Prices, error) { return prices, nil }),
-	})
+	opts, prices := paperfeed.Options(d.Settings), d.Prices.Until(d.Today())
+	opts.Storage, opts.Clock = paperdb.New(d.Pool, d.Book.Name()), d.Clock
+	opts.Source = paper.FromPrices(func(context.Context) (*signals.Prices, error) { return prices, nil })
+	e.Broker = paper.New(opts)
 	return e
 }
 
