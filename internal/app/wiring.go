@@ -169,13 +169,9 @@ func (w *Wiring) broker(book *Book, readOnly bool) broker.Broker {
 	if w.remote != nil {
 		return w.remote
 	}
-	p := w.settings.Paper
-	opts := paper.Options{
-		Storage: paperdb.New(book.store.Pool(), book.Name()), Clock: w.clock, ReadOnly: readOnly,
-		AlwaysOpen: p.AlwaysOpen || !w.asOf.IsZero(),
-		Cash:       p.Cash, Multiplier: p.Multiplier, SlippageBps: p.SlippageBps, Commission: p.Commission,
-		CommissionBps: p.CommissionBps, BorrowBps: p.BorrowBps, HardToBorrow: p.HardToBorrow,
-	}
+	opts := paperfeed.Options(w.settings)
+	opts.Storage, opts.Clock, opts.ReadOnly = paperdb.New(book.store.Pool(), book.Name()), w.clock, readOnly
+	opts.AlwaysOpen = opts.AlwaysOpen || !w.asOf.IsZero()
 	switch {
 	case w.data != nil && w.asOf.IsZero():
 		return paperfeed.NewLive(opts, w.data)
