@@ -14,6 +14,9 @@ type Inputs struct {
 	Groups *signals.Groups
 	// Universe is a long-only book's resolved universe, priced or not.
 	Universe []string
+	// Benchmark has backtest.benchmark on the rows of Prices, or is nil. It only serves to show the
+	// book's beta, so it is not stored, and is no part of a run's fingerprint.
+	Benchmark *signals.Prices
 	// Notes are remarks from reading, passed on to the user.
 	Notes []string
 }

@@ -39,6 +39,8 @@ type Account struct {
 	Locked map[string]Lock `json:"locked"`
 	// PaperCosts says that fills cost what the paper settings say.
 	PaperCosts bool `json:"paper_costs"`
+	// Memories are the half-life's, under [WholeBook].
+	Memories map[string]Memory `json:"memories,omitempty"`
 	// Rules are those of the release that made the plan.
 	Rules Rules `json:"rules"`
 }

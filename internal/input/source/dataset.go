@@ -74,6 +74,7 @@ func (d *Dataset) inputs(
 		}
 	}
 	in.Prices = prices.Select(wanted).Tail(s.Book.Lookback + 1)
+	in.Benchmark = prices.Select([]string{s.Backtest.Benchmark}).Tail(s.Book.Lookback + 1)
 	return in, nil
 }
 

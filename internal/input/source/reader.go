@@ -68,7 +68,7 @@ func (r Reader) Read(ctx context.Context, asOf time.Time) (*Reading, error) {
 	if fromFile(s) {
 		d.Prices, err = r.filePrices(ctx, asOf)
 	} else {
-		d.Prices, err = r.bars(ctx, wanted, rowsNeeded(s), end)
+		d.Prices, err = r.bars(ctx, wanted, rowsNeeded(s), end, s.Backtest.Benchmark)
 	}
 	if err != nil {
 		return nil, err

@@ -20,6 +20,8 @@ type Proposal struct {
 	Tree             []topology.Node
 	// Feed holds the symbols that the feed named.
 	Feed map[string]bool
+	// Smoothed has the half-life's factors for the next plan, by sleeve and symbol.
+	Smoothed map[string]map[string]float64
 }
 
 // Commit stores a run with its plan, and sets the run's ID.
@@ -38,6 +40,9 @@ func (w *Writer) Commit(ctx context.Context, r *Run, p Proposal) error {
 	}
 	return w.transact(ctx, "commit the plan", func(ctx context.Context, tx pgx.Tx) error {
 		if err := w.insertRun(ctx, tx, r, inputID, p.Settings, account); err != nil {
+			return err
+		}
+		if err := saveSmoothed(ctx, tx, r.ID, p.Smoothed); err != nil {
 			return err
 		}
 		_, err := tx.CopyFrom(ctx, pgx.Identifier{"trpd_data", "targets"},

@@ -7,6 +7,8 @@ import (
 
 	"github.com/jackc/pgx/v5"
 	"github.com/shopspring/decimal"
+
+	"github.com/trpd/trpd/internal/portfolio"
 )
 
 // RunStatus is the stage that a run has reached.
@@ -79,13 +81,15 @@ type Run struct {
 	Planned, Traded, Slippage, Commission decimal.Decimal
 	// Orders is the number of orders sent.
 	Orders int
+	// Forecast is the plan's, if it was made from weights.
+	portfolio.Forecast
 }
 
 func (b *Book) runs(ctx context.Context, condition string, args ...any) ([]Run, error) {
 	return list[Run](ctx, b, "read runs", `
 		SELECT id, kind, status, message, method, to_char(trading_day, 'YYYY-MM-DD') AS trading_day, slot, as_of,
 		    started_at, finished_at, began, fingerprint, token, version, notes, capital, gross, net, turnover,
-		    expires_at, approved_by, planned, traded, slippage, commission, orders, stopped_by_hand
+		    expires_at, approved_by, volatility, beta, planned, traded, slippage, commission, orders, stopped_by_hand
 		FROM trpd_data.runs WHERE book = $1 `+condition, args...)
 }
 
@@ -137,13 +141,13 @@ func (b *Book) insertRun(ctx context.Context, tx pgx.Tx, r *Run, inputID *int64,
 	err := tx.QueryRow(ctx, `
 		INSERT INTO trpd_data.runs (book, kind, status, message, method, trading_day, slot, started_at, finished_at,
 		    fingerprint, token, version, input_id, settings, account, notes, capital, gross, net, turnover, planned,
-		    expires_at, as_of)
+		    expires_at, as_of, volatility, beta)
 		VALUES ($1, $2, $3, $4, $5, $6::text::date, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $17, $18, $19, $20,
-		    $21, $22, $23)
+		    $21, $22, $23, $24, $25)
 		RETURNING id`,
 		b.name, r.Kind, r.Status, storable(r.Message), r.Method, r.TradingDay, r.Slot, r.StartedAt, r.FinishedAt,
 		r.Fingerprint, r.Token, r.Version, inputID, settings, account, notes, r.Capital, r.Gross, r.Net, r.Turnover,
-		r.Planned, r.ExpiresAt, r.AsOf).Scan(&r.ID)
+		r.Planned, r.ExpiresAt, r.AsOf, r.Volatility, r.Beta).Scan(&r.ID)
 	if err != nil {
 		return err
 	}

@@ -26,11 +26,11 @@ func Cases(
 	var cases []Case
 	for _, method := range methods {
 		for _, variant := range variants {
-			s, err := base.With(append([]string{"book.method=" + method}, variant...)...)
+			s, notes, err := settingsOf(base, method, variant, methods)
 			if err != nil {
 				return nil, err
 			}
-			c := Case{Settings: s, Variant: strings.Join(variant, " ")}
+			c := Case{Settings: s, Variant: strings.Join(variant, " "), Notes: notes}
 			if !slices.ContainsFunc(cases,
 				func(o Case) bool { return o.Settings.Book.Method == s.Book.Method && o.Variant == c.Variant }) {
 				cases = append(cases, c)
@@ -43,8 +43,8 @@ func Cases(
 	for i := range cases {
 		c := &cases[i]
 		if mixed && !c.isTRP() && c.Settings.Risk.Neutral != "none" {
-			c.Settings.Risk.Neutral, c.Notes = "none",
-				[]string{"risk.neutral is left out, since this method holds no shorts"}
+			c.Settings.Risk.Neutral = "none"
+			c.Notes = append(c.Notes, "risk.neutral is left out, since this method holds no shorts")
 		}
 		key := originOf(c.Settings)
 		if datasets[key] == nil {

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"time"
 
 	"github.com/shopspring/decimal"
 
@@ -25,6 +26,8 @@ type run struct {
 	// traded sums the turnover of the rebalances after the first.
 	traded  float64
 	remarks remarks
+	// booked is the day of the last rebalance.
+	booked time.Time
 }
 
 func newRun(w *walk, control bool) *run {
@@ -76,10 +79,7 @@ func (r *run) follow(ctx context.Context, books <-chan book) (*Result, error) {
 // rebalance plans and trades. As in a live run, an error leaves the positions as they are.
 func (r *run) rebalance(d day, next book) error {
 	s := r.walk.Settings
-	weights, err := next()
-	if err == nil && r.Control {
-		weights, err = weights.Control(s)
-	}
+	weights, err := r.weigh(d, next)
 	if err != nil {
 		return err
 	}
@@ -109,7 +109,7 @@ func (r *run) rebalance(d day, next book) error {
 		r.traded += p.Turnover * money.Float(p.Capital) / money.Float(before.Equity)
 	}
 	r.Rebalances++
-	r.Book = weights
+	r.Book, r.booked = weights, d.date
 	if p.Stopped != nil {
 		p.Notes = append(p.Notes, "only reduced: "+p.Stopped.Error())
 	}

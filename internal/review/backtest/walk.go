@@ -131,8 +131,8 @@ type pace struct {
 	step  func()
 }
 
-// book returns the weights for one rebalance, waiting for them if need be.
-type book func() (*plan.Weights, error)
+// book returns the allocation for one rebalance, waiting for them if need be.
+type book func() (*plan.Allocation, error)
 
 // run returns the case's result, and then its control's. An account must take its days in order,
 // but the books, which are most of the work, depend on no account and are built ahead of it.
@@ -151,7 +151,7 @@ func (w *walk) run(ctx context.Context, p pace) ([]*Result, error) {
 		})
 	}
 	for _, at := range w.rebalances {
-		next := book(sync.OnceValues(func() (*plan.Weights, error) { return w.weigh(w.days[at]) }))
+		next := book(sync.OnceValues(func() (*plan.Allocation, error) { return w.allocate(w.days[at]) }))
 		if ctx.Err() == nil {
 			group.Go(func() error {
 				_, _ = next() // The accounts get the outcome when they call it in turn.
@@ -172,11 +172,11 @@ func (w *walk) run(ctx context.Context, p pace) ([]*Result, error) {
 	return results, nil
 }
 
-// weigh builds the book from what was known before the day began.
-func (w *walk) weigh(d day) (*plan.Weights, error) {
+// allocate builds the book from what was known before the day began.
+func (w *walk) allocate(d day) (*plan.Allocation, error) {
 	in, err := w.Data.Inputs(w.Settings, plan.Needs(w.Settings), d.date.Add(-time.Nanosecond))
 	if err != nil {
 		return nil, err
 	}
-	return plan.Weigh(in, w.Settings)
+	return plan.Allocate(in, w.Settings)
 }

@@ -104,7 +104,11 @@ func Run(ctx context.Context, book *ledger.Book, run ledger.Run, set []string) (
 }
 
 func (r *Result) recompute(s *Stored) error {
-	weights, err := plan.Weigh(s.Inputs, s.Settings)
+	allocation, err := plan.Allocate(s.Inputs, s.Settings)
+	if err != nil {
+		return err
+	}
+	weights, err := allocation.Weigh(s.Settings, s.Account.Memories[portfolio.WholeBook])
 	if err != nil {
 		return err
 	}

@@ -75,6 +75,9 @@ func (r *Result) override(s *Stored, set []string) error {
 			"book.lookback=%d cannot be replayed: run %d stored %d returns; give at most that, or use trpd backtest",
 			now.Book.Lookback, r.Run.ID, rows-1)
 	}
+	if was.TRP.HalfLife == 0 && now.TRP.HalfLife > 0 {
+		r.Notes = append(r.Notes, "the run had no half-life, so there are no earlier factors to smooth from")
+	}
 	s.Settings = now
 	return r.switchMethod(&s.Inputs, was, now)
 }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/trpd/trpd/config"
 	"github.com/trpd/trpd/internal/input/source"
+	"github.com/trpd/trpd/internal/portfolio"
 	"github.com/trpd/trpd/internal/record/ledger"
 	"github.com/trpd/trpd/internal/record/snapshot"
 	"github.com/trpd/trpd/internal/trade/plan"
@@ -25,6 +26,8 @@ type Inputs struct {
 	encoded []byte
 	// named holds the symbols of the feed or universe.
 	named map[string]bool
+	// memories are what the weights were smoothed from.
+	memories map[string]portfolio.Memory
 }
 
 // Load reads the inputs up to asOf, or up to now if that is zero. It needs no lock and stores nothing.

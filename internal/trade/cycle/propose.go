@@ -40,7 +40,7 @@ func (e *Engine) propose(
 	}
 	a := state.Account
 	p := &Proposal{Account: portfolio.Account{
-		PaperCosts: e.traits().InProcess, Rules: portfolio.CurrentRules(),
+		PaperCosts: e.traits().InProcess, Rules: portfolio.CurrentRules(), Memories: in.memories,
 		Equity: a.Equity, BuyingPower: a.BuyingPower, Multiplier: a.Multiplier, CanShort: a.CanShort,
 		ReduceOnly: control == ledger.ReduceOnly, Locked: lockedSymbols(state, open, 0),
 		Positions: map[string]decimal.Decimal{}, Prices: map[string]decimal.Decimal{},
@@ -143,6 +143,9 @@ func (e *Engine) Preview(ctx context.Context, in *Inputs) (*Preview, error) {
 	control, controlErr := e.Book.Control(ctx)
 	if err := errors.Join(e.checkAccount(state.Account), bound, err, controlErr,
 		e.checkOrder(ctx, e.Book, current, clock.Date(market.Now))); err != nil {
+		return nil, err
+	}
+	if in, err = e.recall(ctx, e.Book, in, market.Now); err != nil {
 		return nil, err
 	}
 	p, err := e.propose(ctx, e.Book, in, state, open, control.State)

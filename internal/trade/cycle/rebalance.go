@@ -9,6 +9,7 @@ import (
 
 	"github.com/trpd/trpd/internal/clock"
 	"github.com/trpd/trpd/internal/fault"
+	"github.com/trpd/trpd/internal/portfolio"
 	"github.com/trpd/trpd/internal/record/ledger"
 )
 
@@ -165,7 +166,10 @@ func (s *session) plan(ctx context.Context, req Request, fingerprint string) err
 	if err != nil {
 		return err
 	}
-	in := req.Inputs
+	in, err := s.recall(ctx, s.ledger.Book, req.Inputs, s.market.Now)
+	if err != nil {
+		return err
+	}
 	p, err := s.propose(ctx, s.ledger.Book, in, s.state, s.open, control.State)
 	if err != nil {
 		return err
@@ -185,6 +189,7 @@ func (s *session) plan(ctx context.Context, req Request, fingerprint string) err
 	err = s.ledger.Commit(ctx, r, ledger.Proposal{
 		Settings: s.Settings.Snapshot(), Inputs: in.encoded, Account: p.Account, Targets: p.Targets,
 		Tree: in.Weights.Tree, Feed: in.named,
+		Smoothed: map[string]map[string]float64{portfolio.WholeBook: in.Weights.Smoothed},
 	})
 	if err != nil {
 		return err

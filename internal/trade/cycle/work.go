@@ -129,6 +129,7 @@ func (s *session) remains(w *work) bool {
 // describe copies a plan's totals to its run.
 func describe(r *ledger.Run, p *plan.Plan) {
 	r.Capital, r.Gross, r.Net, r.Turnover = p.Capital, p.Gross, p.Net, p.Turnover
+	r.Forecast = p.Forecast()
 	for _, t := range p.Trades {
 		r.Planned = r.Planned.Add(t.Qty.Mul(t.Price))
 	}

@@ -29,6 +29,7 @@ func (m *maker) band() error {
 	minNotional := money.Float(m.settings.Execution.MinNotional)
 	var banded []heldBack
 	bounds := m.bandedNet()
+	m.steadied.resting = m.atRest()
 	for i := range m.Targets {
 		t, l := &m.Targets[i], &m.lines[i]
 		if t.Frozen || l.goal == l.held {
@@ -73,11 +74,13 @@ func (m *maker) tooSmall(i int, minNotional float64) (reason string) {
 	switch {
 	case m.buysTooLittle(i, from, l.goal):
 		return underMinBuy
+	case m.rests(i):
+		return withinRiskBand
 	case l.goal == 0, math.Abs(m.weight(i, from)) > m.opts.Cap+tolerance:
 		return ""
 	case change*l.price < minNotional:
 		return underMinNotional
-	case change < m.settings.Execution.Band*math.Abs(l.goal)*(1-tolerance):
+	case m.settings.Risk.Band == 0 && change < m.settings.Execution.Band*math.Abs(l.goal)*(1-tolerance):
 		return underBand
 	}
 	return ""

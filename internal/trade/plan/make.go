@@ -4,6 +4,7 @@
 package plan
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -32,6 +33,8 @@ type Plan struct {
 	// Stopped, of class [fault.Stopped], says why the book could not be built. The trades then only
 	// reduce, and are still to be made. With no such trade, [Make] returns it as its error instead.
 	Stopped error
+	// Weights is the book that the plan was made from.
+	Weights *Weights
 }
 
 // maker is a plan being made. Its targets, lines and entries are parallel.
@@ -48,7 +51,8 @@ type maker struct {
 	affordable float64
 	lines      []line
 	// entries go into the risk step: raw weights for what may be traded, fixed ones for the frozen.
-	entries []risk.Entry
+	entries  []risk.Entry
+	steadied steadying
 }
 
 // line is a target's figures as floats, which are exact enough to decide by and far quicker.
@@ -93,7 +97,8 @@ func Make(w *Weights, account portfolio.Account, s *config.Settings) (*Plan, err
 	if err != nil {
 		return nil, err
 	}
-	m := &maker{weights: w, account: account, settings: s, labels: labels, opts: riskOptions(s)}
+	// The volatility target comes after fitting, which therefore starts from the book at its full size.
+	m := &maker{weights: cmp.Or(w.unscaled, w), account: account, settings: s, labels: labels, opts: riskOptions(s)}
 	m.Capital = account.Equity
 	if account.Capital.Sign() > 0 {
 		m.Capital = account.Capital
@@ -111,6 +116,7 @@ func Make(w *Weights, account portfolio.Account, s *config.Settings) (*Plan, err
 	if m.diff(); m.Stopped != nil && len(m.Trades) == 0 {
 		return nil, m.Stopped
 	}
+	m.credit(w)
 	plan := m.Plan
 	return &plan, nil
 }

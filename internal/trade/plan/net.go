@@ -36,7 +36,7 @@ func (s span) narrowed(by float64) span {
 func (m *maker) scale() float64 { return min(1, m.opts.Leverage/m.weights.Gross) }
 
 // idealNet is the net that the strategy asks for, at the size that the account can hold.
-func (m *maker) idealNet() float64 { return m.scale() * m.weights.Net }
+func (m *maker) idealNet() float64 { return m.scale()*m.weights.Net + m.steadied.shift }
 
 // goalNet is the net once the goals are held and half of what is pending has filled.
 func (m *maker) goalNet() (net float64) {

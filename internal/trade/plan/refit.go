@@ -30,6 +30,9 @@ func (m *maker) refit() error {
 			strings.Join(slices.Concat(m.Notes, fitted.Notes), "; "))
 	}
 	m.take(fitted)
+	if err := m.steady(); err != nil {
+		return err
+	}
 	if m.account.ReduceOnly {
 		if err := m.reduce(); err != nil {
 			return err

@@ -33,6 +33,14 @@ type Weights struct {
 	Last map[string]float64
 	// Groups is that of the inputs. It also places holdings that have no row.
 	Groups *signals.Groups
+	// Allocation is what the book was weighed from.
+	Allocation *Allocation
+	// Smoothed has the factors that trp.half_life gave, for the next plan's memory, or is nil.
+	Smoothed map[string]float64
+
+	history *history
+	// unscaled is the book before risk.target_volatility, if that has changed it.
+	unscaled *Weights
 }
 
 // Row is a real symbol of the tree or universe.
@@ -42,6 +50,9 @@ type Row struct {
 	Final float64
 	// Parent is empty for a root, and where there is no tree.
 	Parent string
+	// Steps lead from the tree's weight to Raw, and Reason says why they end at 0, if they do.
+	Steps  []portfolio.Step
+	Reason string
 }
 
 // Exclusion is a symbol of the feed or universe that got no weight.
@@ -51,9 +62,18 @@ type Exclusion struct {
 	Freeze bool
 }
 
-// Weigh builds the return window, allocates, and applies the risk step. An empty book is an error,
-// never an order to sell everything.
+// Weigh returns the book that a first plan would aim at. An empty book is an error, never an order
+// to sell everything.
 func Weigh(in portfolio.Inputs, s *config.Settings) (*Weights, error) {
+	a, err := Allocate(in, s)
+	if err != nil {
+		return nil, err
+	}
+	return a.Weigh(s, portfolio.Memory{})
+}
+
+// Allocate builds the return window, and the method's raw weights on it.
+func Allocate(in portfolio.Inputs, s *config.Settings) (*Allocation, error) {
 	if in.Prices == nil || len(in.Prices.Times) == 0 {
 		return nil, fault.Input.Errorf("there are no prices; check prices.path and the as-of date")
 	}
@@ -62,11 +82,16 @@ func Weigh(in portfolio.Inputs, s *config.Settings) (*Weights, error) {
 		Notes: slices.Clone(in.Notes), Groups: in.Groups,
 	}
 	prices := in.Prices.Select(wanted(in, s))
-	window, err := prices.Window(signals.WindowOptions{
+	options := signals.WindowOptions{
 		Lookback: s.Book.Lookback, MinCoverage: s.Book.MinCoverage, Simple: s.Book.Returns == "simple",
-	})
+	}
+	window, err := prices.Window(options)
 	if err != nil {
 		return nil, fault.Input.Wrap(err)
+	}
+	w.history = &history{
+		Window: window, times: prices.Times[len(prices.Times)-s.Book.Lookback-1:], options: options,
+		covariance: s.Book.Covariance, benchmark: in.Benchmark,
 	}
 	w.Notes = append(w.Notes, window.Notes...)
 	w.Last = make(map[string]float64, len(window.Symbols))
@@ -87,36 +112,7 @@ func Weigh(in portfolio.Inputs, s *config.Settings) (*Weights, error) {
 	w.Allocate = time.Since(start)
 	w.adopt(book)
 	w.noteSurprises(s)
-	if err := w.fit(s); err != nil {
-		return nil, err
-	}
-	return w, nil
-}
-
-// Control returns the book that trp.rho = 0 gives on the same inputs: the same symbols and tree,
-// weighted by their signals alone. It spares building the tree again, and has only the risk step's
-// notes.
-func (w *Weights) Control(s *config.Settings) (*Weights, error) {
-	control := *w
-	control.Rows, control.Tree, control.Notes = slices.Clone(w.Rows), slices.Clone(w.Tree), nil
-	var norm float64
-	for _, row := range w.Rows {
-		norm += math.Abs(row.Signal)
-	}
-	for i := range control.Rows {
-		row := &control.Rows[i]
-		row.Raw, row.Factor = row.Signal/norm, 1
-	}
-	for i := range control.Tree {
-		node := &control.Tree[i]
-		if node.Factor = 1; node.Children > 0 {
-			node.Alpha = 1
-		}
-	}
-	if err := control.fit(s); err != nil {
-		return nil, err
-	}
-	return &control, nil
+	return &Allocation{*w}, nil
 }
 
 // wanted lists the symbols whose returns the method needs.
@@ -190,15 +186,15 @@ func (w *Weights) onlySide() string {
 
 func bySymbol(a, b Exclusion) int { return strings.Compare(a.Symbol, b.Symbol) }
 
-// fit applies the risk step to the rows' raw weights.
-func (w *Weights) fit(s *config.Settings) error {
+// fit applies the risk step to a weight of each row, and makes the result final.
+func (w *Weights) fit(s *config.Settings, weight func(*Row) float64) error {
 	labels, err := newLabeller(w, s)
 	if err != nil {
 		return err
 	}
 	entries := make([]risk.Entry, len(w.Rows))
 	for i := range w.Rows {
-		entries[i] = labels.entry(w.Rows[i].Symbol, w.Rows[i].Anchor, w.Rows[i].Raw)
+		entries[i] = labels.entry(w.Rows[i].Symbol, w.Rows[i].Anchor, weight(&w.Rows[i]))
 	}
 	fitted, err := risk.Fit(entries, riskOptions(s))
 	if err != nil {

@@ -139,7 +139,7 @@ func TestWeights_ControlIsTheBookWithoutRho(t *testing.T) {
 	for _, method := range []string{"trp-sector", "trp-mst", "trp-groups"} {
 		common := set{"book.method=" + method, "book.groups=g.csv", "risk.neutral=market", "risk.cap=0.03"}
 		want := weigh(t, in, append(common, "trp.rho=0")...)
-		got, err := weigh(t, in, common...).Control(settings(t, common...))
+		got, err := weigh(t, in, common...).Allocation.Control().Weigh(settings(t, common...), portfolio.Memory{})
 		if err != nil {
 			t.Fatal(err)
 		}

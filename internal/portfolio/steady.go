@@ -1,0 +1,30 @@
+package portfolio
+
+// The rules of the steps that steady a book. The first three come before the raw weight, at a gross
+// of 1, and only in a book that has a half-life or damping.
+const (
+	TreeStep       = "tree"
+	HalfLifeStep   = "trp.half_life"
+	DampingStep    = "trp.damping"
+	VolatilityStep = "risk.target_volatility"
+	BandStep       = "risk.band"
+)
+
+// WholeBook is the key under which a book keeps its own [Memory], as against that of a part of it.
+const WholeBook = ""
+
+// Memory is what trp.half_life carries over from the last plan that traded.
+type Memory struct {
+	// Days counts the trading days since that plan.
+	Days int `json:"days"`
+	// Factors are its smoothed factors, by symbol.
+	Factors map[string]float64 `json:"factors"`
+}
+
+// Forecast is the risk that a book's weights would have run over the window, as shares of capital.
+type Forecast struct {
+	// Volatility is yearly.
+	Volatility *float64
+	// Beta is nil if backtest.benchmark has too few prices.
+	Beta *float64
+}

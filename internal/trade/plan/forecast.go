@@ -1,0 +1,100 @@
+package plan
+
+import (
+	"fmt"
+	"iter"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/trpd/trpd/internal/money"
+	"github.com/trpd/trpd/internal/portfolio"
+	"github.com/trpd/trpd/internal/trade/steady"
+	"github.com/trpd/trpd/signals"
+	"github.com/trpd/trpd/topology"
+)
+
+// history is the window that a book was built from, which is also what its risk is predicted from.
+type history struct {
+	*signals.Window
+	times      []time.Time
+	options    signals.WindowOptions
+	covariance string
+	// benchmark may be nil.
+	benchmark *signals.Prices
+}
+
+// holdings yields symbols with their weights.
+type holdings = iter.Seq2[string, float64]
+
+// align lists weights in the window's order. A symbol outside it has no returns, and is left out.
+func (h *history) align(book holdings) []float64 {
+	weights := make([]float64, len(h.Symbols))
+	for symbol, weight := range book {
+		if i, ok := slices.BinarySearch(h.Symbols, symbol); ok {
+			weights[i] = weight
+		}
+	}
+	return weights
+}
+
+func (h *history) volatility(book holdings) (float64, error) {
+	variance, err := topology.Variance(h.align(book), h.Returns, h.covariance)
+	return math.Sqrt(steady.BarsAYear(h.times) * variance), err
+}
+
+func (h *history) forecast(book holdings) (f portfolio.Forecast) {
+	if h == nil {
+		return f
+	}
+	if volatility, err := h.volatility(book); err == nil {
+		f.Volatility = &volatility
+	}
+	if h.benchmark == nil {
+		return f
+	}
+	if market, err := h.benchmark.Window(h.options); err == nil && len(market.Returns) == 1 {
+		if beta, ok := steady.Beta(h.align(book), h.Returns, market.Returns[0]); ok {
+			f.Beta = &beta
+		}
+	}
+	return f
+}
+
+func (w *Weights) finals() holdings {
+	return func(yield func(string, float64) bool) {
+		for i := range w.Rows {
+			if !yield(w.Rows[i].Symbol, w.Rows[i].Final) {
+				return
+			}
+		}
+	}
+}
+
+func targeted(targets []portfolio.Target, weight func(*portfolio.Target) float64) holdings {
+	return func(yield func(string, float64) bool) {
+		for i := range targets {
+			if !yield(targets[i].Symbol, weight(&targets[i])) {
+				return
+			}
+		}
+	}
+}
+
+// Forecast predicts the risk of the final weights.
+func (w *Weights) Forecast() portfolio.Forecast { return w.history.forecast(w.finals()) }
+
+// Forecast predicts the risk of the book once its goals are held. A plan that was not made from
+// weights has none.
+func (p *Plan) Forecast() portfolio.Forecast {
+	if p.Weights == nil {
+		return portfolio.Forecast{}
+	}
+	return p.Weights.history.forecast(targeted(p.Targets, func(t *portfolio.Target) float64 {
+		return money.Float(t.Goal) * money.Float(t.Price) / money.Float(p.Capital)
+	}))
+}
+
+func scaledTooFar(err error, gross float64) error {
+	return fmt.Errorf("risk.target_volatility scales the book to a gross of %.4g, at which %w", gross, err)
+}
