@@ -19,11 +19,11 @@ const activitiesPerPage = 100
 var (
 	// transferTypes are deposits and withdrawals, and cash or securities moved by journal, from
 	// another firm, free of payment or on a blockchain.
-	transferTypes = []string{"CSD", "CSW", "JNLC", "JNLS", "ACATC", "ACATS", "FOPT", "OCT"}
+	transferTypes = []string{"CSD", "CSW", "JNL", "JNLC", "JNLS", "ACATC", "ACATS", "FOPT", "OCT"}
 	// paymentTypes are dividends, interest, the tax withheld from both, fees and rebates.
 	paymentTypes = []string{
 		"DIV", "DIVCGL", "DIVCGS", "DIVFEE", "DIVFT", "DIVNRA", "DIVROC", "DIVTW", "DIVTXEX", "CGD",
-		"INT", "INTNRA", "INTTW", "FEE", "PTC", "PTR",
+		"INT", "INTNRA", "INTTW", "FEE", "CFEE", "PTC", "PTR",
 	}
 )
 

@@ -112,6 +112,7 @@ func NewMarketData(opts Options) (*MarketData, error) {
 	if err != nil {
 		return nil, err
 	}
+	data.data = true
 	return &MarketData{data: data, feed: feed}, nil
 }
 

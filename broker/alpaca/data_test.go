@@ -97,6 +97,24 @@ func TestHourlyBarsKeepToRegularHours(t *testing.T) {
 	equal(t, "the last close", got.Close[0][10], daily.Until(friday).Tail(1).Close[0][0])
 }
 
+func TestHourlyBarsAreWholeThoughTheirPagesAreShort(t *testing.T) {
+	r := newRig(t, alpacasim.Options{})
+	r.load(1, 80)
+	got := r.bars(time.Hour, 200, time.Time{}, "SPY", "XLK")
+	equal(t, "symbols and rows", fmt.Sprint(got.Symbols, len(got.Times)), "[SPY XLK] 200")
+	equal(t, "gaps", slices.ContainsFunc(slices.Concat(got.Close...), math.IsNaN), false)
+	equal(t, "several pages", r.sim.Counts().Data >= 5, true)
+}
+
+func TestDividendsAndSpinOffsLeaveNoStepInBars(t *testing.T) {
+	r := newRig(t, alpacasim.Options{})
+	r.clock.Set(march(12, 11, 0))
+	r.sim.SpinOff("AAA", "KID", 50, alpacasim.Timing{})
+	r.sim.Dividend("AAA", 10, 0)
+	r.clock.Set(march(13, 11, 0))
+	equal(t, "closes", fmt.Sprint(r.bars(day, 3, time.Time{}, "AAA").Close), "[[40 40 40]]")
+}
+
 func TestBarsAreAdjustedAndQuotesAreRaw(t *testing.T) {
 	r := newRig(t, alpacasim.Options{})
 	r.clock.Set(march(12, 11, 0))

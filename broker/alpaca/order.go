@@ -40,13 +40,18 @@ func (w wireOrder) convert() (broker.Order, error) {
 	case broker.Filled, broker.Canceled, broker.Expired, broker.Rejected, broker.Replaced:
 		o.Status = status
 	}
+	// A busted fill or a slow update can leave this. It is no end to rely on, and must not make the
+	// whole list of orders unreadable.
+	if o.Status == broker.Filled && o.FilledQty.IsZero() {
+		o.Status = broker.Working
+	}
 	// Someone's option spread has no symbol or side, and may fill for a credit.
 	spread, filled := w.Class == string(sdk.MLeg), o.FilledQty.IsPositive()
 	if err := require(
 		field{"id", w.ID != ""}, field{"client_order_id", w.ClientID != ""}, field{"status", w.Status != ""},
 		field{"submitted_at", !o.SubmittedAt.IsZero()},
 		field{"symbol", spread || w.Symbol != ""}, field{"side", spread || w.Side == "buy" || w.Side == "sell"},
-		field{"filled_qty", filled || (w.FilledQty.set && o.FilledQty.IsZero() && o.Status != broker.Filled)},
+		field{"filled_qty", filled || (w.FilledQty.set && o.FilledQty.IsZero())},
 		field{"filled_avg_price", spread || !filled || o.AvgPrice.IsPositive()},
 	); err != nil {
 		return broker.Order{}, err

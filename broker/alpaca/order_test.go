@@ -34,6 +34,7 @@ func TestRejectionsAreToldApartByTextNotCode(t *testing.T) {
 		"account is not authorized to trade":                                          broker.AccountBlocked,
 		"account is not authorized to trade this security":                            broker.InvalidOrder,
 		"cls orders are not available for this account":                               broker.InvalidOrder,
+		"opening this position is forbidden":                                          broker.InvalidOrder,
 		"something never seen before":                                                 broker.InvalidOrder,
 		"client_order_id must be unique":                                              "duplicate",
 	} {
@@ -212,4 +213,19 @@ func TestAnOrderIsListedSinceItsOwnFinerTime(t *testing.T) {
 	r := newRig(t, alpacasim.Options{})
 	must.Get(r.submit(buy("a")))
 	equal(t, "orders", len(must.Get(r.Orders(t.Context(), broker.Filter{Since: start.Add(400 * time.Nanosecond)}))), 1)
+}
+
+func TestAnOrderFilledWithNothingIsNotFinalAndSpoilsNoList(t *testing.T) {
+	r := newRig(t, alpacasim.Options{})
+	must.Get(r.submit(buy("a")))
+	r.edit("/v2/orders", fields{"filled_qty": `"0"`, "filled_avg_price": "null"})
+	o := must.Get(r.Orders(t.Context(), broker.Filter{}))[0]
+	equal(t, "status and detail", string(o.Status)+" "+o.Detail, "working filled")
+}
+
+func TestAPositionOverSixTimesEquityMakesTheAccountCloseOnly(t *testing.T) {
+	r := newRig(t, alpacasim.Options{})
+	r.sim.SetPosition("BBB", num("12001"))
+	equal(t, "opening", outcome(failure(r.submit(buy("a")))), broker.OpeningBarred)
+	must.Get(r.submit(request("b", broker.SellToClose, "BBB", "1")))
 }

@@ -17,6 +17,7 @@ type replyError struct {
 	status     int
 	message    string // Empty unless the body is one of Alpaca's errors.
 	retryAfter time.Duration
+	data       bool // From the market data API.
 }
 
 // replyOf returns the answer behind err, or one with no status if there was none.
@@ -41,8 +42,13 @@ func (e *replyError) Error() string {
 	return text
 }
 
+// badKeys knows that the data API answers wrong keys with 403, in any wording or as a web page, and
+// has one other 403, for data that the plan lacks.
 func (e *replyError) badKeys() bool {
-	return e.status == http.StatusUnauthorized || (e.status == http.StatusForbidden && e.says("forbidden"))
+	if e.status != http.StatusForbidden {
+		return e.status == http.StatusUnauthorized
+	}
+	return strings.HasPrefix(strings.ToLower(e.message), "forbidden") || (e.data && !e.says("subscription"))
 }
 
 // refusal reports whether Alpaca itself has said no. A proxy's page or a damaged body says
@@ -58,7 +64,7 @@ func (e *replyError) refusal() bool {
 
 // final reports whether asking again would be futile.
 func (e *replyError) final() bool {
-	return e.refusal() || e.status == http.StatusUnauthorized || e.status/100 == 3
+	return e.refusal() || e.badKeys() || e.status/100 == 3
 }
 
 // says reports whether the message has any of the phrases, which are in lower case.

@@ -28,6 +28,7 @@ type api struct {
 	clock               Clock
 	transport           http.RoundTripper
 	limiter             *limiter
+	data                bool // This is the market data API.
 }
 
 // call is what the SDK cannot say about a request.
@@ -147,7 +148,7 @@ func (a *api) attempt(ctx context.Context, r *http.Request, body []byte, c call)
 	}
 	switch {
 	case resp != nil && resp.StatusCode/100 != 2:
-		reply := &replyError{status: resp.StatusCode, message: a.message(content)}
+		reply := &replyError{status: resp.StatusCode, message: a.message(content), data: a.data}
 		if seconds, err := strconv.ParseInt(resp.Header.Get("Retry-After"), 10, 32); err == nil {
 			reply.retryAfter = time.Duration(seconds) * time.Second
 		}

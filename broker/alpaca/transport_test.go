@@ -86,6 +86,16 @@ func TestWrongKeysFailAtOnce(t *testing.T) {
 	equal(t, "the order", outcome(failure(r.submit(buy("a")))), broker.AccountBlocked)
 }
 
+func TestTheDataAPIs403MeansWrongKeys(t *testing.T) {
+	r := newRig(t, alpacasim.Options{}, func(o *alpaca.Options) { o.SecretKey = "wrong" })
+	mentions(t, failure(r.CheckData(t.Context())), "403 Forbidden: forbidden. (check APCA_API_KEY_ID")
+	for i, body := range []string{"<html>403 Forbidden</html>", `{"message":"access denied"}`} {
+		r.answer("/v2/stocks", http.StatusForbidden, body)
+		mentions(t, failure(r.Quotes(t.Context(), []string{"AAA"})), "check APCA_API_KEY_ID")
+		equal(t, "requests", r.sim.Counts().Data, i+2)
+	}
+}
+
 func TestMessagesCarryNoKeyOrControlCharacter(t *testing.T) {
 	r := newRig(t, alpacasim.Options{})
 	r.answer("/", http.StatusForbidden, `{"message":"bad\u001b[2J\nkey `+alpacasim.SecretKey+`"}`)

@@ -20,6 +20,9 @@ import (
 // sipDelay is how old SIP data must be on the free plan.
 const sipDelay = 15 * time.Minute
 
+// hourlyPage is the most hourly bars in a page, whatever the limit asked for.
+const hourlyPage = 200
+
 var wellFormed = regexp.MustCompile(`^[A-Z][A-Z0-9]*(\.[A-Z0-9]+)*$`)
 
 func recentSIP() reply {
@@ -157,6 +160,9 @@ func (s *Sim) getBars(q url.Values) reply {
 		start: p.time("start", clock.Day(s.now)), end: p.time("end", newest),
 		hourly:   strings.Contains(p.oneOf("timeframe", "", "1Day", "1D", "1Hour", "1H"), "H"),
 		adjusted: p.list("adjustment"),
+	}
+	if query.hourly {
+		size = min(size, hourlyPage)
 	}
 	if len(q.Get("end")) == len(time.DateOnly) {
 		query.end = query.end.AddDate(0, 0, 1).Add(-time.Nanosecond)

@@ -196,6 +196,9 @@ func (s *Sim) admit(r *http.Request, req Request, header http.Header) reply {
 	}
 	if r.Header.Get("Apca-Api-Key-Id") != KeyID || r.Header.Get("Apca-Api-Secret-Key") != SecretKey ||
 		r.Header.Get("Authorization") != "" {
+		if req.Data {
+			return plain(http.StatusForbidden, "forbidden.")
+		}
 		return plain(http.StatusUnauthorized, "unauthorized.")
 	}
 	w, limit := &s.trading, s.opts.RequestsPerMinute

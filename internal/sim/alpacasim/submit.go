@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"math"
 	"net/http"
 	"slices"
 	"time"
@@ -140,12 +141,21 @@ func (s *Sim) checkAccount(o *order) *reply {
 		return forbid("new orders are rejected by user request", nil)
 	case f.TradingBlocked, f.AccountBlocked, f.Status != "" && f.Status != "ACTIVE":
 		return forbid("account is not authorized to trade", nil)
-	case f.CloseOnly && o.intent.Opens():
+	case o.intent.Opens() && (f.CloseOnly || s.concentrated()):
 		return forbid("account is restricted to liquidation only", nil)
 	case f.NoFractions && o.fractional() && (o.intent.Opens() || !o.qty.Equal(o.asset.qty.Abs())):
 		return forbid("fractional trading is disabled for this account", nil)
 	}
 	return nil
+}
+
+// concentrated reports whether one position is over 600% of a positive equity.
+func (s *Sim) concentrated() bool {
+	equity, largest := s.cash.InexactFloat64(), 0.0
+	for _, a := range s.assets {
+		equity, largest = equity+a.shares*a.price, max(largest, math.Abs(a.shares)*a.price)
+	}
+	return equity > 0 && largest > 6*equity
 }
 
 func checkAsset(o *order) *reply {
