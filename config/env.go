@@ -38,6 +38,11 @@ func (l *loader) readEnv() {
 	for _, name := range slices.Sorted(maps.Keys(l.env)) {
 		if meant := misspelt(name, known); meant != "" {
 			l.fail("", "", "unknown environment variable %s; did you mean %s?", name, meant)
+			for _, f := range fields {
+				if f.Env() == strings.TrimSuffix(meant, "_FILE") {
+					l.unknown = append(l.unknown, entry{f.Key, name})
+				}
+			}
 		}
 	}
 }

@@ -23,6 +23,20 @@ const maxFileBytes = 1 << 20
 
 // readText returns a small file as UTF-8, following its byte-order mark if it has one.
 func readText(path string) ([]byte, error) {
+	data, err := readDecoded(path)
+	if err != nil {
+		return nil, err
+	}
+	for i, line := range bytes.Split(data, []byte("\n")) {
+		if !utf8.Valid(line) || bytes.IndexByte(line, 0) >= 0 {
+			return nil, fmt.Errorf("line %d is not UTF-8 text; save the file as UTF-8", i+1)
+		}
+	}
+	return data, nil
+}
+
+// readDecoded is [readText] without the check that the result is text.
+func readDecoded(path string) ([]byte, error) {
 	data, err := readSmall(path)
 	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
 		return nil, pathErr.Err // The caller names the file.
@@ -38,11 +52,6 @@ func readText(path string) ([]byte, error) {
 	}
 	if data, _, err = transform.Bytes(unicode.BOMOverride(decoder), data); err != nil {
 		return nil, fmt.Errorf("decode: %w", err)
-	}
-	for i, line := range bytes.Split(data, []byte("\n")) {
-		if !utf8.Valid(line) || bytes.IndexByte(line, 0) >= 0 {
-			return nil, fmt.Errorf("line %d is not UTF-8 text; save the file as UTF-8", i+1)
-		}
 	}
 	return data, nil
 }
@@ -67,6 +76,8 @@ type document struct {
 	path string
 	// lines holds the line of each key seen so far.
 	lines map[string]int
+	// offset is what to add to a node's line, when only a piece of the file was parsed.
+	offset int
 }
 
 // quoted matches the parts of a YAML error that repeat the file's text, which may be a secret.
@@ -102,7 +113,7 @@ func (l *loader) readFile(path string) {
 }
 
 func (d document) origin(node *yaml.Node) string {
-	return fmt.Sprintf("%s:%d", d.path, node.Line)
+	return fmt.Sprintf("%s:%d", d.path, node.Line+d.offset)
 }
 
 // isUnset is true for nothing, ~ and null, but not for NULL, which is a symbol.
@@ -126,14 +137,16 @@ func (d document) mapping(prefix string, node *yaml.Node) {
 			d.fail(origin, quoteKey(key), "already given on line %d; keep one", first)
 			continue
 		}
-		d.lines[key] = name.Line
+		d.lines[key] = name.Line + d.offset
 		_, isSetting := lookup(key)
 		switch {
 		case prefix == "" && !isSetting && value.Kind == yaml.MappingNode && len(value.Content) > 0:
 			d.mapping(key+".", value)
 		case section(key) != nil && (isUnset(value) || value.Kind == yaml.MappingNode):
 		default:
-			if f, ok := d.field(key, origin); ok && !isUnset(value) {
+			if f, ok := d.field(key, origin); !ok {
+				d.unknown = append(d.unknown, entry{key, origin})
+			} else if !isUnset(value) {
 				d.value(f, value, origin)
 			}
 		}

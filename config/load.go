@@ -81,10 +81,16 @@ type loader struct {
 	problems []string
 	// refused holds keys with a bad value, which checks across settings must not judge.
 	refused map[string]bool
+	// reasons holds the first problem with each of those keys.
+	reasons map[string]string
+	// unknown holds the keys that were given but name no setting.
+	unknown []entry
 }
 
 func newLoader(environ []string) *loader {
-	l := &loader{layers: viper.New(), env: map[string]string{}, refused: map[string]bool{}}
+	l := &loader{
+		layers: viper.New(), env: map[string]string{}, refused: map[string]bool{}, reasons: map[string]string{},
+	}
 	for _, pair := range environ {
 		name, value, _ := strings.Cut(pair, "=")
 		l.env[name] = value
@@ -103,7 +109,9 @@ func (l *loader) fail(origin, key, format string, args ...any) {
 	}
 	parts := slices.DeleteFunc([]string{origin, key}, func(s string) bool { return s == "" })
 	l.problems = append(l.problems, strings.Join(append(parts, fmt.Sprintf(format, args...)), ": "))
-	l.refused[key] = true
+	if !l.refused[key] {
+		l.refused[key], l.reasons[key] = true, l.problems[len(l.problems)-1]
+	}
 }
 
 // put records text for a setting, over what earlier sources gave. A path is relative to dir.
@@ -153,11 +161,13 @@ func (l *loader) readOverrides(set []string) {
 		key = normalKey(key)
 		if !ok {
 			l.fail(origin, "", "%s has no value; write key=value, as in risk.cap=0.05", quoteKey(key))
+			l.unknown = append(l.unknown, entry{key, origin})
 			continue
 		}
 		f, ok := l.field(key, origin)
 		switch {
 		case !ok:
+			l.unknown = append(l.unknown, entry{key, origin})
 		case brokerKeys[key] != "":
 			l.fail(origin, key, "other users can read a command line; set %s instead", brokerKeys[key])
 		case strings.TrimSpace(text) == "" && f.Default != "" && f.Kind != setting.Symbols:
