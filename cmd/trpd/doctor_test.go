@@ -143,6 +143,23 @@ func TestDoctor_PassesAHealthyBookAndStoresNothing(t *testing.T) {
 	}
 }
 
+func TestDoctor_OrdersThatMayBeRefused(t *testing.T) {
+	p := newPatient(t, alpacasim.Options{})
+	p.env["TRPD_EXECUTION_STYLE"] = "close"
+	p.sim.SetAccount(alpacasim.AccountFlags{NoFractions: true})
+	p.examined(0, "fractions ok: whole shares only")
+	p.env["TRPD_BROKER_KIND"], p.env["TRPD_BROKER_ACCOUNT"] = "alpaca-live", alpacasim.AccountNumber
+	p.env["TRPD_EXECUTION_FRACTIONAL"] = "true"
+	p.examined(0, "settings warn", "auction warn: higher account tier", "fractions warn: whole shares only")
+
+	p = newPatient(t, alpacasim.Options{})
+	p.sim.SetPrice("HUGE", 100)
+	p.sim.SetPosition("HUGE", decimal.NewFromInt(6001))
+	if out := p.trpd(3, "doctor"); !strings.Contains(out, "HUGE is over 600% of equity") {
+		t.Error(out)
+	}
+}
+
 func TestDoctor_Alpaca(t *testing.T) {
 	p := newPatient(t, alpacasim.Options{})
 	p.examined(0, "broker ok: "+alpacasim.AccountNumber, "data ok: free plan", "clock ok")

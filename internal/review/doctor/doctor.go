@@ -90,8 +90,8 @@ func Run(ctx context.Context, s Setup) []Check {
 		}
 	}()
 	for _, check := range []func(context.Context){
-		e.checkSettings, e.checkDatabase, e.checkInputs, e.checkBroker, e.checkShorting, e.checkData, e.checkClock,
-		e.checkBook, e.checkPlan, e.checkSchedule,
+		e.checkSettings, e.checkDatabase, e.checkInputs, e.checkBroker, e.checkShorting, e.checkOrders,
+		e.checkData, e.checkClock, e.checkBook, e.checkPlan, e.checkSchedule,
 	} {
 		done := len(e.checks)
 		if check(ctx); ctx.Err() != nil {
