@@ -135,6 +135,7 @@ func (d document) mapping(prefix string, node *yaml.Node) {
 		key, origin := prefix+normalKey(name.Value), d.origin(name)
 		if first, ok := d.lines[key]; ok {
 			d.fail(origin, quoteKey(key), "already given on line %d; keep one", first)
+			d.unknown = append(d.unknown, entry{key, origin})
 			continue
 		}
 		d.lines[key] = name.Line + d.offset

@@ -83,7 +83,7 @@ type loader struct {
 	refused map[string]bool
 	// reasons holds the first problem with each of those keys.
 	reasons map[string]string
-	// unknown holds the keys that were given but name no setting.
+	// unknown holds the keys that were passed over, as misspelt or repeated.
 	unknown []entry
 }
 

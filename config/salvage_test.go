@@ -118,6 +118,7 @@ func TestADoubtAboutTheBookNamesItsPlaceAndIsCuredBySet(t *testing.T) {
 		{text: "book:\n  name: a\nrisk: [\nbook:\n  name: b\n", key: "book.name", where: "trpd.yaml:5"},
 		{text: "book:\n  name: a\n  name: [b\n", key: "book.name", where: "trpd.yaml:3"},
 		{text: "book:\n  name: two words\n", key: "book.name", where: "trpd.yaml:2"},
+		{text: `{"book": {}, "book": {"name": "b"}}`, key: "book.name", where: "trpd.yaml:1"},
 		{text: "book: desk\n", key: "book.name", where: "trpd.yaml:1"},
 		{text: "book: {lookback: [, name: desk}\n", key: "book.name", where: "trpd.yaml:1"},
 		{text: "risk:\n  cap: 1\n# book:\n  name: desk\n", key: "book.name", where: "trpd.yaml:4"},

@@ -77,10 +77,9 @@ func (c *cli) settings() (*config.Settings, error) {
 		return s, err
 	}
 	// A daemon trades on with its old settings after a bad edit, which must not keep it from being stopped.
-	src.Ignore = []string{"signals", "trp", "nrp", "erc", "hrp", "risk", "execution", "limits",
-		"schedule", "http", "log", "backtest", "report"}
-	s, needed := config.Load(src)
+	s, needed := config.Salvage(src)
 	if needed != nil {
+		c.logger(config.Default()).Warn("there is a mistake in the settings", "error", err)
 		return nil, needed
 	}
 	c.logger(s).Warn("going ahead despite a mistake in the settings", "error", err)
