@@ -56,7 +56,7 @@ func splitLines(text string) []line {
 		if l.code = strings.TrimSpace(comment.ReplaceAllString(l.text, "")); l.code == "" || l.code == "---" {
 			continue
 		}
-		margin := raw[:strings.Index(raw, l.text)]
+		margin, _, _ := strings.Cut(raw, l.text)
 		l.indent, l.tabbed = len(strings.ReplaceAll(margin, "\t", "    ")), strings.Contains(margin, "\t")
 		l.word = normalKey(firstKey.FindString(l.code))
 		if match := keyValue.FindStringSubmatch(l.code); match != nil {

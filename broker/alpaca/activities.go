@@ -166,7 +166,7 @@ func (b *Broker) appraise(ctx context.Context, rows []activity) error {
 func (b *Broker) pricesOn(ctx context.Context, symbols []string, day time.Time) (map[string]decimal.Decimal, error) {
 	prices, day := map[string]decimal.Decimal{}, clock.Day(day)
 	request := marketdata.GetBarsRequest{
-		TimeFrame: marketdata.OneDay, Adjustment: marketdata.Raw, Start: day.AddDate(0, 0, -7),
+		TimeFrame: marketdata.OneDay, Adjustment: marketdata.AdjustmentRaw, Start: day.AddDate(0, 0, -7),
 	}
 	err := b.readBars(ctx, symbols, request, day, func(page map[string][]wireBar) error {
 		for symbol, bars := range page {
