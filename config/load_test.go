@@ -107,6 +107,9 @@ func TestBadOverrides(t *testing.T) {
 		"schedule.cron=* *":                "want a cron expression",
 		"limits.restricted=AAPL MSFT":      "commas between them",
 		"risk.rescale=0 ;risk.group_cap=1": "excludes risk.group_cap",
+		"risk.rescale=0 ;risk.band=0.3":    "excludes risk.band",
+		"book.method=erc ;trp.half_life=9": "erc has none",
+		"book.method=hrp ;trp.damping=30":  "hrp reads no signals",
 	} {
 		refusal(t, config.Sources{Set: strings.Split(set, " ;")}, want)
 	}

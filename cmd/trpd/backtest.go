@@ -56,7 +56,8 @@ rho=0, which holds the same signals without the tree.`,
 		"`DATE` of the first rebalance (default: the first with enough data before it)")
 	flags.Var(dateFlag{&f.To}, "to", "last `DATE` (default: the last with prices)")
 	flags.Var(&f.Every, "every", "rebalance every `N|daily|weekly|monthly`, where N counts trading days")
-	flags.BoolVar(&f.Frictionless, "frictionless", false, "hold the weights exactly: no costs, whole shares or bands")
+	flags.BoolVar(&f.Frictionless, "frictionless", false,
+		"hold the weights exactly: no costs, whole shares or execution.band")
 	flags.StringArrayVar(&f.sweeps, "sweep", nil,
 		"compare values of a setting, as `key=a,b,c`; repeat for every combination")
 	flags.IntVar(&f.Bootstrap.Runs, "bootstrap", 0, "repeat on `N` random universes, and give the spread")

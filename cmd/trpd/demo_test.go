@@ -90,7 +90,7 @@ func TestDemo_ShowsTheJobAndSuggestsCommandsThatWork(t *testing.T) {
 	t.Parallel()
 	u := newNewcomer(t)
 	out := u.types("trpd demo", 0, `A generated market`, `(?s)(\d  2024-\d\d-\d\d  done.*){4}`,
-		`└─ XL`, `TEC\d\d .* Technology`, `sell to open .* filled`)
+		`└─ XL`, `TEC\d\d .* Technology`, `buy to open .* filled`)
 	u.hasOnly("")
 	if n := strings.Count(out, "\n"); n > 70 || regexp.MustCompile(`(?m)^.{91,}$`).MatchString(out) {
 		t.Errorf("the demo has %d lines, or a long one:\n%s", n, out)
@@ -98,7 +98,8 @@ func TestDemo_ShowsTheJobAndSuggestsCommandsThatWork(t *testing.T) {
 	keep, rest, _ := strings.Cut(nextSteps(t, out), "\n")
 	kept := u.types(keep, 0)
 	u.types(rest, 0, `rebalances by hrp`, `Wrote trpd.yaml`)
-	u.types(nextSteps(t, kept), 0, `Book demo`, `none sent`, `Run 5 on 2024-12-31: done`, `rho=0`)
+	u.types(nextSteps(t, kept), 0, `Book demo`, `Volatility +\d\.\d%`, `none sent`, `Run 5 on 2024-12-31: done`,
+		`rho=0`)
 }
 
 func TestDemo_NeverUsesTheUsersSettings(t *testing.T) {

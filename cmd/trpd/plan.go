@@ -12,7 +12,6 @@ import (
 	"github.com/trpd/trpd/internal/portfolio"
 	"github.com/trpd/trpd/internal/review/tables"
 	"github.com/trpd/trpd/internal/trade/cycle"
-	"github.com/trpd/trpd/internal/trade/plan"
 	"github.com/trpd/trpd/internal/view/render"
 )
 
@@ -34,7 +33,7 @@ a halt is only noted.`,
 				if err != nil {
 					return err
 				}
-				return errors.Join(preview.Refusal, c.show(book.Settings, planOutput(in.Weights, preview)))
+				return errors.Join(preview.Refusal, c.show(book.Settings, planOutput(preview)))
 			})
 		},
 	}
@@ -51,23 +50,27 @@ type planDocument struct {
 	Gross    float64         `json:"gross"`
 	Net      float64         `json:"net"`
 	Turnover float64         `json:"turnover"`
-	Orders   *render.Table   `json:"orders"`
-	Targets  *render.Table   `json:"targets"`
-	Breaks   *render.Table   `json:"breaks"`
-	Notes    []string        `json:"notes"`
+	tables.ForecastJSON
+	Orders  *render.Table `json:"orders"`
+	Targets *render.Table `json:"targets"`
+	Breaks  *render.Table `json:"breaks"`
+	Notes   []string      `json:"notes"`
 }
 
-func planOutput(weights *plan.Weights, preview *cycle.Preview) render.Output {
+func planOutput(preview *cycle.Preview) render.Output {
+	weights, forecast := preview.Weights, preview.Forecast()
 	doc := planDocument{
 		AsOf: weights.AsOf.Format(time.DateOnly), Method: weights.Method, Capital: preview.Capital,
 		Gross: preview.Gross, Net: preview.Net, Turnover: preview.Turnover, Orders: tables.Trades(preview.Trades),
 		Targets: tables.Targets(preview.Targets), Breaks: tables.Breaks(preview.Breaks),
-		Notes: slices.Concat(preview.Remarks, weights.Notes, preview.Notes),
+		Notes:        slices.Concat(preview.Remarks, weights.Notes, preview.Notes),
+		ForecastJSON: tables.ForecastJSON(forecast),
 	}
 	return render.Output{JSON: doc, CSV: doc.Orders, Notes: doc.Notes, Text: func(p *render.Printer) {
 		p.Titlef("Plan for the %s book as of %s: %s, none sent",
 			weights.Method, render.Date(weights.AsOf), render.Count(len(preview.Trades), "order"))
-		p.Summary(planStats(preview.Capital, preview.Gross, preview.Net, preview.Turnover)...)
+		p.Summary(append(planStats(preview.Capital, preview.Gross, preview.Net, preview.Turnover),
+			tables.Forecast(forecast)...)...)
 		if len(preview.Trades) > 0 {
 			p.Table(tables.Trades(slices.SortedStableFunc(slices.Values(preview.Trades),
 				func(x, y portfolio.Trade) int { return y.Qty.Mul(y.Price).Cmp(x.Qty.Mul(x.Price)) })))

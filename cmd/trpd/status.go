@@ -113,9 +113,9 @@ func (c *cli) daemonStat(s ledger.Status) render.Stat {
 }
 
 func bookStats(s ledger.Status) []render.Stat {
-	return []render.Stat{
+	return append([]render.Stat{
 		{Label: "Equity", Value: render.Money(s.Equity)},
 		{Label: "Gross", Value: render.Percent(s.Gross, 1), Detail: render.Count(s.Positions, "position")},
 		{Label: "Net", Value: render.Percent(s.Net, 1).Signed()},
-	}
+	}, tables.Forecast(s.Forecast)...)
 }

@@ -67,6 +67,10 @@ func (a *App) Weigh(ctx context.Context, s *config.Settings, asOf time.Time) (*p
 	if err != nil {
 		return nil, 0, err
 	}
+	if s.TRP.HalfLife > 0 {
+		w.Notes = append(w.Notes, "these weights have no memory, so trp.half_life changes nothing here; "+
+			"trpd plan smooths from the last run")
+	}
 	if feed := reading.Feed; feed != nil && feed.Dated && guard.Stale(feed.Date, w.AsOf, s.Signals.MaxAge) {
 		w.Notes = append(w.Notes,
 			fmt.Sprintf("the signals, of %s, are older than signals.max_age (%s) allows a rebalance to trade",

@@ -68,6 +68,7 @@ func TestPage_InABrowser(t *testing.T) {
 		contains(t, b.Text("header"), "main", "active", "daily at open+15m")
 		contains(t, b.Text("#state"), "2025-03-05 09:45", "in 21 h 15 min", "done", "desk:1")
 		contains(t, b.Text("#book"), fmt.Sprintf("%d long, %d short", longs, shorts))
+		contains(t, b.Text("#book"), "a year, predicted")
 		contains(t, b.Text("#breaks"), "SPY", "a position that trpd did not open")
 		contains(t, b.Text("#orders"), "sell to open", "filled")
 		if b.Count("#equity polyline") != 1 || b.Count("#sectors tbody tr") < 8 || b.Count("#attention") != 0 {

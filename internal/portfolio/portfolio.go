@@ -60,7 +60,7 @@ type Target struct {
 	Frozen bool
 	// Reason says why there is no position or no trade, or why the goal is not Qty.
 	Reason string
-	// Steps lead from Raw to Weight, through each limit that changed it.
+	// Steps lead from Raw to Weight, through each limit that changed it, after any that lead to Raw.
 	Steps []Step
 }
 

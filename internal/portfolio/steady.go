@@ -10,6 +10,11 @@ const (
 	BandStep       = "risk.band"
 )
 
+// BeforeRaw reports whether the step is one of those that lead to the raw weight.
+func (s Step) BeforeRaw() bool {
+	return s.Rule == TreeStep || s.Rule == HalfLifeStep || s.Rule == DampingStep
+}
+
 // WholeBook is the key under which a book keeps its own [Memory], as against that of a part of it.
 const WholeBook = ""
 

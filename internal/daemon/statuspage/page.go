@@ -201,7 +201,7 @@ func (f *facts) bookStats() chart.Stats {
 			shorts++
 		}
 	}
-	return chart.Stats{
+	return append(chart.Stats{
 		{
 			Label: "Equity", Value: render.Money(s.Equity),
 			Detail: s.MarkedAt.In(clock.NewYork).Format("at 15:04 on 2 Jan"),
@@ -214,5 +214,5 @@ func (f *facts) bookStats() chart.Stats {
 			Label: "Positions", Value: render.Int(len(f.holdings)),
 			Detail: fmt.Sprintf("%d long, %d short", len(f.holdings)-shorts, shorts),
 		},
-	}
+	}, tables.Forecast(s.Forecast)...)
 }

@@ -6,6 +6,8 @@ import (
 
 	"github.com/jackc/pgx/v5"
 	"github.com/shopspring/decimal"
+
+	"github.com/trpd/trpd/internal/portfolio"
 )
 
 // Status is the book's row of the view trpd.status. Pointers are nil for what has not happened yet.
@@ -24,6 +26,8 @@ type Status struct {
 	Gross, Net, Drawdown   float64
 	Positions              int
 	OpenOrders, OpenBreaks int
+	// Forecast is that of the latest plan that was cleared to trade.
+	portfolio.Forecast
 }
 
 // Status returns the state of the book, or ErrNotFound if nothing has been stored for it.
@@ -33,7 +37,9 @@ func (b *Book) Status(ctx context.Context) (Status, error) {
 		       next_run_at, coalesce(last_run_id, 0) AS last_run_id, coalesce(plan_run_id, 0) AS plan_run_id,
 		       coalesce(last_run_status, '') AS last_run_status, last_run_at, last_done_at, marked_at,
 		       coalesce(equity, 0) AS equity, coalesce(gross, 0) AS gross, coalesce(net, 0) AS net,
-		       coalesce(drawdown, 0) AS drawdown, positions, open_orders, open_breaks
+		       coalesce(drawdown, 0) AS drawdown, positions, open_orders, open_breaks,
+		       (SELECT volatility FROM trpd_data.runs WHERE id = plan_run_id),
+		       (SELECT beta FROM trpd_data.runs WHERE id = plan_run_id)
 		FROM trpd.status WHERE book = $1`))
 }
 

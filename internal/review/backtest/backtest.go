@@ -37,7 +37,7 @@ type Options struct {
 	// From and To bound the days, inclusively. By default they are as wide as every case allows.
 	From, To time.Time
 	Every    Every
-	// Frictionless drops costs, whole shares, bands, the price collar and the broker's limits.
+	// Frictionless drops costs, whole shares, execution.band, the price collar and the broker's limits.
 	Frictionless bool
 	Bootstrap    Bootstrap
 	// KeepFills fills in [Result.Fills].

@@ -166,3 +166,27 @@ func TestLongOnlyMethodsShowTheirOwnQuantities(t *testing.T) {
 		t.Errorf("hrp-peripheral gives %v", v)
 	}
 }
+
+func TestEachSteadyingStepIsShown(t *testing.T) {
+	t.Parallel()
+	d := booktest.New(t, booktest.Options{Set: []string{
+		"trp.half_life=2", "trp.damping=3", "risk.target_volatility=0.02", "risk.band=0.3",
+	}})
+	d.Rebalance()
+	d.NextDay()
+	d.NextDay()
+	symbol := d.Stocks[0]
+	d.Signals[symbol] *= 4
+	d.Rebalance()
+	x := why(t, d, symbol, "Went from long")
+	v, names := values(d, x)
+	const want = "signal factor tree_weight trp.half_life trp.damping raw_weight risk.target_volatility risk.band " +
+		"weight "
+	if !strings.HasPrefix(names, want) || v["trp.damping"] != v["raw_weight"] || v["risk.band"] != v["weight"] ||
+		v["risk.band"] >= v["risk.target_volatility"] {
+		t.Errorf("the steps are %s, at %v", names, v)
+	}
+	if detail := x.Steps[3].Detail; !strings.Contains(detail, "2 trading days ago, and has moved 50%") {
+		t.Errorf("the half-life's step says %q", detail)
+	}
+}

@@ -52,8 +52,12 @@ func (x *explainer) allocation() {
 	}
 	x.step("factor", figure(t.Factor), "the product of each α above it; α = 1 - ρ + ρ/children, and ρ = %g",
 		x.stored.Settings.TRP.Rho)
-	x.step("raw_weight", weight(t.Raw), "signal × factor ÷ %.6g, the sum of all such products' sizes", total)
+	if !x.smoothing(total) {
+		x.step("raw_weight", weight(t.Raw), productDetail, total)
+	}
 }
+
+const productDetail = "signal × factor ÷ %.6g, the sum of all such products' sizes"
 
 func (x *explainer) leftOut() string {
 	if x.Target.Raw != 0 || x.Target.Reason == "" {
@@ -110,7 +114,7 @@ func (x *explainer) ownQuantities() {
 // limits gives a step for each rule that changed the weight.
 func (x *explainer) limits() {
 	before := x.Target.Raw
-	for _, step := range x.Target.Steps {
+	for _, step := range x.Target.Steps[x.leading():] {
 		x.step(step.Rule, weight(step.Weight), "%s", x.ruleDetail(step, before))
 		before = step.Weight
 	}
@@ -139,6 +143,11 @@ func (x *explainer) ruleDetail(step portfolio.Step, before float64) string {
 			return fmt.Sprintf("dropped, for a minimum of %g", risk.MinWeight)
 		}
 		return fmt.Sprintf("fitted again without the weights under %g", risk.MinWeight)
+	case portfolio.VolatilityStep:
+		return fmt.Sprintf("the book scaled down to a predicted volatility of %s a year",
+			render.Percent(risk.TargetVolatility, 1))
+	case portfolio.BandStep:
+		return x.bandDetail(step)
 	case "frozen":
 		return "kept as held: " + t.Reason
 	case "reduce-only":
@@ -164,6 +173,7 @@ func (x *explainer) shares() {
 	detail := "what the run set out to hold"
 	if !t.Goal.Equal(t.Qty) && x.stored != nil {
 		e := x.stored.Settings.Execution
+		e.Band = cmp.Or(x.stored.Settings.Risk.Band, e.Band)
 		detail = fmt.Sprintf("%s (band %g, minimum %s)", t.Reason, e.Band, render.Money(e.MinNotional))
 	}
 	x.step("goal_qty", render.Shares(t.Goal), "%s", detail)

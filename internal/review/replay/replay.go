@@ -136,7 +136,7 @@ func (r *Result) recompute(s *Stored) error {
 func (r *Result) quoteNewcomers(w *plan.Weights, account *portfolio.Account) {
 	asked := map[string]bool{}
 	for _, t := range r.Stored.Targets {
-		asked[t.Symbol] = t.Raw != 0 || !t.Held.IsZero()
+		asked[t.Symbol] = t.Raw != 0 || !t.Held.IsZero() || account.Prices[t.Symbol].IsPositive()
 	}
 	assets, prices := map[string]broker.Asset{}, map[string]decimal.Decimal{}
 	for _, row := range w.Rows {

@@ -6,6 +6,7 @@ import (
 
 	"github.com/shopspring/decimal"
 
+	"github.com/trpd/trpd/internal/portfolio"
 	"github.com/trpd/trpd/internal/record/ledger"
 )
 
@@ -15,7 +16,11 @@ type Part int
 // The parts, in the order that leads from the ideal book to the account.
 const (
 	Ideal Part = iota
+	HalfLife
+	Damping
 	Caps
+	TargetVolatility
+	RiskBand
 	Rounding
 	Bands
 	Refusals
@@ -28,38 +33,82 @@ const (
 )
 
 var partTexts = [partCount]struct{ key, meaning string }{
-	Ideal:      {"ideal", "the allocator's weights at full leverage, traded for nothing"},
-	Caps:       {"caps", "caps, neutrality and the minimum weight"},
-	Rounding:   {"rounding", "whole shares"},
-	Bands:      {"bands", "trades skipped as too small"},
-	Refusals:   {"refusals", "what could not be held, or was planned and did not fill"},
-	Slippage:   {"slippage", "fills against the planned prices"},
-	Costs:      {"costs", "commission, and the built-in broker's borrow cost"},
-	Flattens:   {"flattens", "being out of flattened positions until the next plan"},
-	Other:      {"other", "foreign positions, dividends, interest, fees and timing"},
-	Uncompared: {"uncompared", "before the first plan and after the last, with no ideal"},
+	Ideal:            {"ideal", "the allocator's weights at full leverage, traded for nothing"},
+	HalfLife:         {"half_life", "smoothing the tree's factors"},
+	Damping:          {"damping", "shrinking the bets that share a factor"},
+	TargetVolatility: {"target_volatility", "scaling the book down to its target volatility"},
+	RiskBand:         {"risk_band", "trading only to the edge of risk.band"},
+	Caps:             {"caps", "caps, neutrality and the minimum weight"},
+	Rounding:         {"rounding", "whole shares"},
+	Bands:            {"bands", "trades skipped as too small"},
+	Refusals:         {"refusals", "what could not be held, or was planned and did not fill"},
+	Slippage:         {"slippage", "fills against the planned prices"},
+	Costs:            {"costs", "commission, and the built-in broker's borrow cost"},
+	Flattens:         {"flattens", "being out of flattened positions until the next plan"},
+	Other:            {"other", "foreign positions, dividends, interest, fees and timing"},
+	Uncompared:       {"uncompared", "before the first plan and after the last, with no ideal"},
 }
 
 func (p Part) String() string { return partTexts[p].key }
 
+// steadies reports whether the part is that of a step which most books do not take.
+func (p Part) steadies() bool {
+	return p == HalfLife || p == Damping || p == TargetVolatility || p == RiskBand
+}
+
 // parts holds a figure for each part.
 type parts [partCount]float64
 
-// hold adds what one line earned at each stage from the ideal weight to the shares held, given
-// the return on its symbol until the next plan.
-func (p *parts) hold(l ledger.Line, capital, change float64) {
-	ideal, capped := l.Raw, l.Raw
+const leverageStep = "risk.leverage"
+
+// levered returns a line's raw weight at the leverage of its plan.
+func levered(l ledger.Line) float64 {
 	for _, step := range l.Steps {
-		if step.Rule == "risk.leverage" {
-			ideal = step.Weight
-		}
-		if strings.HasPrefix(step.Rule, "risk.") {
-			capped = step.Weight
+		if step.Rule == leverageStep {
+			return step.Weight
 		}
 	}
-	p[Ideal] += capital * ideal * change
-	p[Caps] += capital * (capped - ideal) * change
-	p[Refusals] += capital * (l.Weight - capped) * change
+	return l.Raw
+}
+
+// partOf returns the part that a step's change in weight belongs to.
+func partOf(rule string) Part {
+	switch rule {
+	case portfolio.TreeStep, leverageStep:
+		return Ideal
+	case portfolio.HalfLifeStep:
+		return HalfLife
+	case portfolio.DampingStep:
+		return Damping
+	case portfolio.VolatilityStep:
+		return TargetVolatility
+	case portfolio.BandStep:
+		return RiskBand
+	}
+	if strings.HasPrefix(rule, "risk.") {
+		return Caps
+	}
+	return Refusals
+}
+
+// hold adds what one line earned at each stage from the ideal weight to the shares held, given
+// the plan's leverage and the return on its symbol until the next plan.
+func (p *parts) hold(l ledger.Line, capital, leverage, change float64) {
+	var weight float64
+	move := func(part Part, to float64) {
+		p[part] += capital * (to - weight) * change
+		weight = to
+	}
+	if len(l.Steps) == 0 || !l.Steps[0].BeforeRaw() {
+		move(Ideal, l.Raw)
+	}
+	for _, step := range l.Steps {
+		if step.BeforeRaw() {
+			step.Weight *= leverage
+		}
+		move(partOf(step.Rule), step.Weight)
+	}
+	move(Refusals, l.Weight)
 	p[Rounding] += (l.Qty*l.Price - capital*l.Weight) * change
 	p[Bands] += (l.Goal - l.Qty) * l.Price * change
 	p[Refusals] += (l.Held + l.Filled - l.Goal) * l.Price * change
@@ -104,7 +153,7 @@ func (a *Attribution) link(dollars parts, rest Part, profit decimal.Decimal, cap
 	}
 	ideal := dollars[Ideal] / capital
 	a.Returns[Ideal] += (1 + a.Returns[Ideal]) * ideal
-	for part := Caps; part < partCount; part++ {
+	for part := Ideal + 1; part < partCount; part++ {
 		a.Returns[part] = a.Returns[part]*(1+ideal) + (1+a.Realised)*dollars[part]/capital
 	}
 	a.Realised += (1 + a.Realised) * profit.InexactFloat64() / capital

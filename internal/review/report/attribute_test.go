@@ -69,7 +69,7 @@ func whole(t *testing.T, d *booktest.Desk) *report.Report {
 // only checks that the gap lies in the given parts, each of which has some, and in no other.
 func only(t *testing.T, r *report.Report, parts ...report.Part) {
 	t.Helper()
-	for part := report.Caps; part <= report.Uncompared; part++ {
+	for part := report.Ideal + 1; part <= report.Uncompared; part++ {
 		got := math.Abs(r.Returns[part])
 		if wanted := slices.Contains(parts, part); wanted && got < 20*nothing || !wanted && got > nothing {
 			t.Errorf("%s is %g; want a gap only in %v", part, r.Returns[part], parts)
@@ -243,4 +243,26 @@ func TestPeriodsChain(t *testing.T) {
 	}
 	near(t, "the later period's uncompared return", late.Returns[report.Uncompared], late.Plans[0].Realised, 1e-3)
 	near(t, "the later period's other", late.Returns[report.Other], 0, nothing)
+}
+
+func TestEachSteadyingStepHasItsOwnPart(t *testing.T) {
+	t.Parallel()
+	ideal := func(t *testing.T, set ...string) *report.Report {
+		d := frictionless(t, booktest.Options{Set: append(set, "book.method=trp-mst", "risk.leverage=1.5")})
+		trade(d, 6)
+		return whole(t, d)
+	}
+	want := ideal(t).Returns[report.Ideal]
+	for set, part := range map[string]report.Part{
+		"trp.half_life=5": report.HalfLife, "trp.damping=300": report.Damping,
+		"risk.target_volatility=0.02": report.TargetVolatility, "risk.band=0.3": report.RiskBand,
+	} {
+		t.Run(set, func(t *testing.T) {
+			t.Parallel()
+			r := ideal(t, set)
+			only(t, r, part)
+			near(t, "the ideal return", r.Returns[report.Ideal], want, 1e-12)
+			near(t, "the tracking gap", r.TrackingGap(), 0, nothing)
+		})
+	}
 }

@@ -76,10 +76,14 @@ func (r *Report) checkTable() *render.Table {
 }
 
 // attributionTable leads from the ideal return to the realised one. Unless all is set, it leaves
-// out the two parts that most periods lack, if they are nothing.
+// out the two parts that most periods lack, if they are nothing. A steadying step has a row
+// only if it was taken.
 func (r *Report) attributionTable(all bool) *render.Table {
 	t := render.NewTable("part", "return", "dollars", "meaning")
 	for part := range partCount {
+		if part.steadies() && r.Returns[part] == 0 {
+			continue
+		}
 		if all || part != Flattens && part != Uncompared || math.Abs(r.Returns[part]) >= 5e-6 {
 			t.Add(render.Text(part.String()), gain(r.Returns[part]), render.Money(r.Dollars[part]),
 				render.Text(partTexts[part].meaning).In(render.Faint))

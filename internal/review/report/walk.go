@@ -152,7 +152,10 @@ func (w *walker) hold(ctx context.Context, dollars *parts, next []ledger.Line, e
 		}
 	}
 	actions := w.splits.booked(end)
-	ratios := map[string]float64{}
+	ratios, leverage := map[string]float64{}, 0.0
+	for _, l := range w.leg.lines {
+		leverage += math.Abs(levered(l))
+	}
 	for _, l := range w.leg.lines {
 		action := actions[l.Symbol]
 		if action.successor != "" && prices[action.successor] > 0 {
@@ -170,7 +173,7 @@ func (w *walker) hold(ctx context.Context, dollars *parts, next []ledger.Line, e
 			return err
 		}
 		ratios[l.Symbol] = ratio
-		dollars.hold(l, w.leg.capital, price*ratio/l.Price-1)
+		dollars.hold(l, w.leg.capital, leverage, price*ratio/l.Price-1)
 	}
 	for _, l := range w.leg.flattened {
 		price, ratio := prices[l.Symbol], ratios[l.Symbol]

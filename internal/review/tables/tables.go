@@ -92,6 +92,8 @@ func Status(book string, s ledger.Status) *render.Table {
 	add("positions", true, render.Int(s.Positions))
 	add("open_orders", true, render.Int(s.OpenOrders))
 	add("open_breaks", true, render.Int(s.OpenBreaks))
+	add("predicted_volatility", true, volatility(s.Forecast))
+	add("beta", true, beta(s.Forecast))
 	return t
 }
 

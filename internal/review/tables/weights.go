@@ -56,7 +56,7 @@ func weightsSummary(w *plan.Weights) []render.Stat {
 			render.Stat{Label: "Gross", Value: render.Percent(w.Gross, 1)},
 			render.Stat{Label: "Net", Value: render.Percent(w.Net, 1).Signed(), Detail: hint})
 	}
-	return append(stats, render.Stat{
+	return append(append(stats, Forecast(w.Forecast())...), render.Stat{
 		Label: "Effective names", Value: render.Number(w.EffectiveNames, 1),
 		Detail: "as concentrated as this many equal weights",
 	})
@@ -154,16 +154,17 @@ func exclusionLines(excluded []plan.Exclusion, all bool) []string {
 }
 
 type weightsJSON struct {
-	AsOf           render.Cell   `json:"as_of"`
-	Method         string        `json:"method"`
-	Gross          float64       `json:"gross"`
-	Net            float64       `json:"net"`
-	EffectiveNames float64       `json:"effective_names"`
-	Weights        *render.Table `json:"weights"`
-	Tree           *render.Table `json:"tree,omitempty"`
-	Excluded       *render.Table `json:"excluded"`
-	Notes          []string      `json:"notes"`
-	Timings        struct {
+	AsOf           render.Cell `json:"as_of"`
+	Method         string      `json:"method"`
+	Gross          float64     `json:"gross"`
+	Net            float64     `json:"net"`
+	EffectiveNames float64     `json:"effective_names"`
+	ForecastJSON
+	Weights  *render.Table `json:"weights"`
+	Tree     *render.Table `json:"tree,omitempty"`
+	Excluded *render.Table `json:"excluded"`
+	Notes    []string      `json:"notes"`
+	Timings  struct {
 		Read     float64 `json:"read"`
 		Allocate float64 `json:"allocate"`
 	} `json:"timings_ms"`
@@ -174,6 +175,7 @@ func WeightsOutput(w *plan.Weights, read time.Duration, tree, all bool) render.O
 	doc := weightsJSON{
 		AsOf: render.Date(w.AsOf), Method: w.Method, Gross: w.Gross, Net: w.Net, EffectiveNames: w.EffectiveNames,
 		Weights: Weights(w, w.Rows), Excluded: render.NewTable("symbol", "reason"), Notes: w.Notes,
+		ForecastJSON: ForecastJSON(w.Forecast()),
 	}
 	doc.Timings.Read, doc.Timings.Allocate = float64(read.Microseconds())/1e3, float64(w.Allocate.Microseconds())/1e3
 	for _, e := range w.Excluded {

@@ -147,7 +147,15 @@ func rebalance(ctx context.Context, a *app.App, s *config.Settings, day time.Tim
 func (r outcome) print(p *render.Printer) {
 	if len(r.weights.Tree) > 0 {
 		p.Titlef("The tree on %s: each stock hangs under one that it moves with", r.TradingDay)
-		p.Tree(tables.WeightedTree(r.weights))
+		// The inputs' own weights know nothing of earlier runs, which the half-life and the band do.
+		nodes, planned := tables.WeightedTree(r.weights), map[string]float64{}
+		for _, h := range r.holdings {
+			planned[h.Symbol] = h.TargetWeight
+		}
+		for i := range nodes {
+			nodes[i].Weight = planned[nodes[i].Name]
+		}
+		p.Tree(nodes)
 	}
 	excerpt := func(t *render.Table, columns ...string) *render.Table {
 		t.Rows = t.Rows[:min(shownRows, len(t.Rows))]

@@ -33,6 +33,17 @@ var base = []string{
 	"trp.anchors=XLE,XLF,XLK", "risk.neutral=market",
 }
 
+// suggested returns the settings that steady the demo's book, of those that the others allow.
+func suggested(s *config.Settings) (set []string) {
+	if topology.NeedsSignals(s.Book.Method) {
+		set = append(set, "trp.half_life=63", "trp.damping=30")
+	}
+	if s.Risk.Rescale {
+		set = append(set, "risk.band=0.3")
+	}
+	return set
+}
+
 // tunable matches the settings that name no file, server or account, and those that find
 // Postgres's programs. It is a list of what is allowed, so a new setting stays out until it is added.
 var tunable = regexp.MustCompile(`^((trp|nrp|erc|hrp|risk|paper|execution|limits)\..+|` +
@@ -58,10 +69,12 @@ func settings(user config.Sources, log *slog.Logger) (*config.Settings, error) {
 	if err != nil {
 		return nil, err
 	}
-	s.Database = config.Database{
-		BinDir: own.Database.BinDir, Download: own.Database.Download, Mirror: own.Database.Mirror,
-	}
+	s.Database.BinDir, s.Database.Download = own.Database.BinDir, own.Database.Download
+	s.Database.Mirror = own.Database.Mirror
 	asked, err := s.With(user.Set...)
+	if err == nil {
+		asked, err = s.With(append(suggested(asked), user.Set...)...)
+	}
 	if err != nil {
 		return nil, err
 	}

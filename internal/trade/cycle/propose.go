@@ -48,7 +48,7 @@ func (e *Engine) propose(
 	}}
 	symbols := slices.Collect(maps.Keys(state.Positions))
 	for _, row := range in.Weights.Rows {
-		if row.Raw != 0 {
+		if row.Raw != 0 || row.Steps != nil { // A report values what damping took away, too.
 			symbols = append(symbols, row.Symbol)
 		}
 	}
