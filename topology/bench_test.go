@@ -31,6 +31,14 @@ func usage(b *testing.B) syscall.Rusage {
 	return u
 }
 
+// reportCPU reports the mean time that a turn has taken on all cores together.
+func reportCPU(b *testing.B, before syscall.Rusage) {
+	b.Helper()
+	after := usage(b)
+	spent := after.Utime.Nano() + after.Stime.Nano() - before.Utime.Nano() - before.Stime.Nano()
+	b.ReportMetric(float64(spent)/1e6/float64(b.N), "cpu-ms")
+}
+
 // measure reports the first, least and median time of an allocation and its mean CPU time on all
 // cores, and returns the median. The first is a cold process's if the benchmark runs alone.
 func measure(b *testing.B, in topology.Input, opts topology.Options) float64 {
@@ -41,9 +49,7 @@ func measure(b *testing.B, in topology.Input, opts topology.Options) float64 {
 	for b.Loop() {
 		times = append(times, milliseconds(b, in, opts))
 	}
-	after := usage(b)
-	b.ReportMetric(float64(after.Utime.Nano()+
-		after.Stime.Nano()-before.Utime.Nano()-before.Stime.Nano())/1e6/float64(b.N), "cpu-ms")
+	reportCPU(b, before)
 	b.ReportMetric(times[0], "first-ms")
 	slices.Sort(times)
 	b.ReportMetric(times[0], "least-ms")

@@ -151,9 +151,11 @@ func BenchmarkDamp(b *testing.B) {
 		for _, groups := range [][]string{nil, labels} {
 			b.Run(fmt.Sprintf("%s/neutral=%t", covariance, groups != nil), func(b *testing.B) {
 				b.ReportAllocs()
+				before := usage(b)
 				for b.Loop() {
 					damp(b, x, returns, covariance, 30, groups)
 				}
+				reportCPU(b, before)
 			})
 		}
 	}

@@ -13,7 +13,10 @@ import (
 	"github.com/trpd/trpd/topology"
 )
 
-const dampedAway = "damping leaves nothing of it"
+const (
+	dampedAway = "damping leaves nothing of it"
+	scaledDown = "gross is under risk.leverage, to meet risk.target_volatility"
+)
 
 // Allocation is the method's own book. It is the costly part of weighing, and depends on no earlier
 // plan and on none of the risk settings, trp.half_life or trp.damping. Goroutines may share it.
@@ -164,7 +167,7 @@ func (w *Weights) aim(s *config.Settings) (*Weights, error) {
 		return w, err
 	}
 	aimed, smaller := new(*w), *s
-	aimed.unscaled, aimed.Rows, aimed.Notes = w, slices.Clone(w.Rows), slices.Clip(w.Notes)
+	aimed.unscaled, aimed.Rows, aimed.Notes = w, slices.Clone(w.Rows), append(slices.Clip(w.Notes), scaledDown)
 	smaller.Risk.Leverage = w.Gross * s.Risk.TargetVolatility / volatility
 	if err := aimed.fit(&smaller, func(r *Row) float64 { return r.Final }); err != nil {
 		return nil, scaledTooFar(err, smaller.Risk.Leverage)

@@ -72,6 +72,7 @@ func (m *maker) aim() error {
 		return fault.Stopped.Wrap(scaledTooFar(errors.New("risk.min_weight leaves nothing to hold"), gross))
 	}
 	m.adjust(portfolio.VolatilityStep, fitted)
+	m.Notes = append(m.Notes, scaledDown)
 	return nil
 }
 
@@ -205,6 +206,9 @@ func (m *maker) inBand(weights []float64) bool {
 // that follow from it.
 func (m *maker) credit(w *Weights) {
 	m.Weights = w
+	if w.unscaled != nil {
+		m.Notes = slices.DeleteFunc(m.Notes, func(note string) bool { return slices.Contains(w.Notes, note) })
+	}
 	rows := w.Rows
 	for i := range m.Targets {
 		if t := &m.Targets[i]; len(rows) > 0 && rows[0].Symbol == t.Symbol {

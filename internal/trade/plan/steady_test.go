@@ -17,6 +17,7 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/trpd/trpd/config"
+	"github.com/trpd/trpd/internal/fault"
 	"github.com/trpd/trpd/internal/input/source"
 	"github.com/trpd/trpd/internal/portfolio"
 	"github.com/trpd/trpd/internal/testkit/must"
@@ -268,5 +269,44 @@ func TestMake_RiskBandDoesNotChaseItsOwnCosts(t *testing.T) {
 		if p := must.Get(plan.Make(w, a, s)); len(p.Trades) > 0 != trades || math.Abs(p.Gross-1) > 1e-3 {
 			t.Errorf("at $%d, %d trades leave a gross of %v", equity, len(p.Trades), p.Gross)
 		}
+	}
+}
+
+func TestMake_SteadiedOrdersAreValidInAwkwardAccounts(t *testing.T) {
+	in, made := generated(t, 60, 4), 0
+	const seeds = 100
+	for seed := range seeds {
+		rng := rand.New(rand.NewPCG(uint64(seed), 17))
+		overrides := set{
+			"book.groups=g.csv", "risk.band=0.3", "trp.damping=30", "risk.target_volatility=0.04", "risk.cap=0.02",
+			"risk.neutral=" + []string{"none", "market", "anchor", "sector"}[seed%4],
+			"risk.group_cap=" + []string{"0", "0.1"}[rng.IntN(2)], fmt.Sprint("execution.fractional=", rng.IntN(2)),
+		}
+		s, w := settings(t, overrides...), weigh(t, in, overrides...)
+		a := awkwardAccount(rng, w)
+		p, err := plan.Make(w, a, s)
+		if fault.Of(err) == fault.Stopped {
+			continue
+		}
+		if err == nil {
+			err = checkPlan(p, a, s)
+		}
+		if made++; err != nil {
+			t.Errorf("seed %d, %v: %v", seed, overrides, err)
+		}
+	}
+	if made < seeds*8/10 {
+		t.Errorf("only %d plans were made", made)
+	}
+}
+
+func TestMake_RiskBandKeepsNetWithinItsLimit(t *testing.T) {
+	c := scene{signals: values{"A": 1, "B": -1}, held: values{"A": 600, "B": -400}, set: set{"risk.band=0.3"}}
+	if p := must.Get(c.make(t)); len(p.Trades) > 0 {
+		t.Errorf("without a limit, the plan would %s", describe(p.Trades))
+	}
+	c.set = append(c.set, "limits.max_net=0.1")
+	if p := must.Get(c.make(t)); math.Abs(p.Net) > 0.1 || p.Net < 0.05 {
+		t.Errorf("net is %v", p.Net)
 	}
 }
