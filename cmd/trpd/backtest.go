@@ -21,8 +21,8 @@ import (
 // backtestFlags are the values of the flags that only backtest has.
 type backtestFlags struct {
 	backtest.Options
-	methods, sweeps []string
-	html, fills     string
+	methods, sweeps      []string
+	html, fills, returns string
 }
 
 func newBacktestCommand(c *cli) *cobra.Command {
@@ -65,6 +65,7 @@ rho=0, which holds the same signals without the tree.`,
 	flags.Uint64Var(&f.Bootstrap.Seed, "seed", 1, "seed `S` of the random universes")
 	flags.Var(textFlag{&f.html}, "html", "also write a page of charts and tables to `FILE`")
 	flags.Var(textFlag{&f.fills}, "fills", "also write every simulated trade to `FILE`, as CSV")
+	flags.Var(textFlag{&f.returns}, "returns", "also write each run's daily returns to `FILE`, as CSV")
 	c.asOfFlag(cmd)
 	c.formatFlag(cmd)
 	c.allFlag(cmd)
@@ -106,7 +107,8 @@ func (c *cli) runBacktest(ctx context.Context, f backtestFlags) error {
 		f.methods = []string{s.Book.Method}
 	}
 	inputs := []string{c.configPath(), s.Prices.Path, s.Signals.Path, s.Book.Groups, s.Book.Universe}
-	if err := cmp.Or(checkOutput(f.html, inputs...), checkOutput(f.fills, append(inputs, f.html)...)); err != nil {
+	if err := cmp.Or(checkOutput(f.html, inputs...), checkOutput(f.fills, append(inputs, f.html)...),
+		checkOutput(f.returns, append(inputs, f.html, f.fills)...)); err != nil {
 		return err
 	}
 	cases, err := backtest.Cases(s, f.methods, f.sweeps, func(s *config.Settings) (*source.Dataset, error) {
@@ -136,6 +138,9 @@ func (c *cli) runBacktest(ctx context.Context, f backtestFlags) error {
 		return err
 	}
 	if err := writeOutput(f.html, card.Page(c.app.Version).Write); err != nil {
+		return err
+	}
+	if err := writeOutput(f.returns, card.WriteReturns); err != nil {
 		return err
 	}
 	return writeOutput(f.fills, card.WriteFills)

@@ -22,7 +22,8 @@ func newReportCommand(c *cli) *cobra.Command {
 		Long: `Compares the account's return, net of deposits and withdrawals, with the ideal book's, and
 splits the gap into caps, rounding, bands, refusals, slippage and costs. What the ledger
 cannot account for has a line of its own. It also gives the fill rate, exposures, failed
-and missed runs, and breaks. It reads only the database.
+and missed runs, breaks, and volatility, Sharpe ratio and beta from every day's close.
+It reads only the database.
 
 It exits with 0 if the period meets every report.* threshold, and with 4 if not. An empty
 period does not pass.`,
@@ -52,7 +53,7 @@ func (c *cli) runReport(ctx context.Context, from, to time.Time, html string) er
 		return err
 	}
 	return c.withDatabase(ctx, s, func(book *app.Book) error {
-		period, err := report.Build(ctx, book.Book, from, to, s.Report)
+		period, err := report.Build(ctx, book.Book, from, to, s)
 		if err != nil {
 			return err
 		}

@@ -5,8 +5,6 @@ import (
 	"time"
 
 	"github.com/shopspring/decimal"
-
-	"github.com/trpd/trpd/internal/portfolio"
 )
 
 // OpeningBalance is where a rebalance's plan started from.
@@ -21,7 +19,7 @@ type OpeningBalance struct {
 // from from to to, inclusive.
 func (b *Book) OpeningBalances(ctx context.Context, from, to string) (map[int64]OpeningBalance, error) {
 	rows, err := list[OpeningBalance](ctx, b, "read plans", `
-		SELECT id AS run_id, input_id, (account->>'equity')::numeric AS equity,
+		SELECT id AS run_id, input_id, opening_equity AS equity,
 		       coalesce(CASE WHEN settings->'broker'->>'kind' = 'paper' THEN (settings->'paper'->>'borrow_bps')::float8
 		    END, 0) AS borrow_bps
 		FROM trpd_data.runs
@@ -33,27 +31,19 @@ func (b *Book) OpeningBalances(ctx context.Context, from, to string) (map[int64]
 	return balances, err
 }
 
-// Line is a target and its fills as floats, for statistics over millions of them.
-type Line struct {
-	Symbol                 string
-	Raw, Weight            float64
-	Steps                  []portfolio.Step
-	Price, Held, Qty, Goal float64
-	// Filled is the net number of shares bought, and Paid their price before commission.
-	Filled, Paid, Commission float64
+// Decision is a run that set the book's positions: a rebalance that came to a plan, or a flatten.
+type Decision struct {
+	// InputID is 0 for a flatten.
+	RunID, InputID int64
+	At             time.Time
+	Flatten        bool
 }
 
-// Lines returns a run's lines, sorted by symbol.
-func (b *Book) Lines(ctx context.Context, runID int64) ([]Line, error) {
-	return list[Line](ctx, b, "read targets and fills", `
-		SELECT symbol, raw_weight AS raw, weight, steps, price::float8, held_qty::float8 AS held,
-		       target_qty::float8 AS qty, goal_qty::float8 AS goal, coalesce(filled, 0)::float8 AS filled,
-		       coalesce(paid, 0)::float8 AS paid, coalesce(commission, 0)::float8 AS commission
-		FROM trpd_data.targets LEFT JOIN (
-		    SELECT symbol, sum(qty) AS filled, sum(qty * price) AS paid, sum(commission) AS commission
-		    FROM trpd_data.fills WHERE run_id = $2 GROUP BY symbol) f USING (symbol)
-		WHERE run_id = $2 AND EXISTS (SELECT FROM trpd_data.runs WHERE book = $1 AND id = $2)
-		ORDER BY symbol COLLATE "C"`, runID)
+// Decisions returns all of them, oldest first.
+func (b *Book) Decisions(ctx context.Context) ([]Decision, error) {
+	return list[Decision](ctx, b, "read plans", `
+		SELECT id AS run_id, coalesce(input_id, 0) AS input_id, started_at AS at, input_id IS NULL AS flatten
+		FROM trpd_data.runs WHERE book = $1 AND (input_id IS NOT NULL OR kind = 'flatten') ORDER BY id`)
 }
 
 // MarkBefore returns the last mark before a time.

@@ -66,6 +66,8 @@ type Result struct {
 	// Curve starts from the opening balance, so the first return bears the cost of getting in.
 	Curve measure.Curve
 	measure.Summary
+	// Market is the benchmark's price on each of the curve's days, or NaN. It is nil without a benchmark.
+	Market []float64
 	// Gross and Net are the exposures at each of the curve's closes, as shares of equity.
 	Gross, Net []float64
 	// Turnover is the mean share of equity traded by each rebalance but the first, or NaN.

@@ -62,7 +62,7 @@ type parts [partCount]float64
 const leverageStep = "risk.leverage"
 
 // levered returns a line's raw weight at the leverage of its plan.
-func levered(l ledger.Line) float64 {
+func levered(l *ledger.Line) float64 {
 	for _, step := range l.Steps {
 		if step.Rule == leverageStep {
 			return step.Weight
@@ -93,7 +93,7 @@ func partOf(rule string) Part {
 
 // hold adds what one line earned at each stage from the ideal weight to the shares held, given
 // the plan's leverage and the return on its symbol until the next plan.
-func (p *parts) hold(l ledger.Line, capital, leverage, change float64) {
+func (p *parts) hold(l *ledger.Line, capital, leverage, change float64) {
 	var weight float64
 	move := func(part Part, to float64) {
 		p[part] += capital * (to - weight) * change
@@ -115,7 +115,7 @@ func (p *parts) hold(l ledger.Line, capital, leverage, change float64) {
 }
 
 // trade adds what a line's fills cost.
-func (p *parts) trade(l ledger.Line) {
+func (p *parts) trade(l *ledger.Line) {
 	if l.Price > 0 {
 		p[Slippage] += l.Filled*l.Price - l.Paid
 	}
@@ -166,7 +166,7 @@ func (a *Attribution) TrackingGap() float64 {
 
 // filledValue returns the dollars that a line was to trade, and how many of them it did, both at
 // the planned price.
-func filledValue(l ledger.Line) (planned, filled float64) {
+func filledValue(l *ledger.Line) (planned, filled float64) {
 	wanted := l.Goal - l.Held
 	done := min(max(l.Filled*math.Copysign(1, wanted), 0), math.Abs(wanted))
 	return math.Abs(wanted) * l.Price, done * l.Price

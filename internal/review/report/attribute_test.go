@@ -48,7 +48,7 @@ func trade(d *booktest.Desk, days int) {
 // between builds a report, and checks that it adds up.
 func between(t *testing.T, d *booktest.Desk, from, to time.Time) *report.Report {
 	t.Helper()
-	r, err := report.Build(t.Context(), d.Book, from, to, d.Settings.Report)
+	r, err := report.Build(t.Context(), d.Book, from, to, d.Settings)
 	d.Must(err)
 	var sum float64
 	var dollars decimal.Decimal

@@ -53,7 +53,7 @@ func BenchmarkFiveYears(b *testing.B) {
 		}
 	})
 	for b.Loop() {
-		r, err := report.Build(b.Context(), d.Book, time.Time{}, time.Time{}, d.Settings.Report)
+		r, err := report.Build(b.Context(), d.Book, time.Time{}, time.Time{}, d.Settings)
 		if err != nil || len(r.Plans) != 1260 {
 			b.Errorf("the report lacks plans: %v", err)
 		}

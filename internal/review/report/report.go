@@ -28,9 +28,13 @@ type Report struct {
 	Attribution
 	// Flows are deposits less withdrawals, which count as no return.
 	Flows decimal.Decimal
-	// MaxDrawdown is the deepest loss from a high, over all marks.
+	// MaxDrawdown is the deepest loss from a high, over all marks and the closes between them.
 	MaxDrawdown float64
 	Days        []Day
+	// Performance measures the growth at each day's end. Benchmark is backtest.benchmark over the same
+	// days, or nil if the plans stored no prices for it.
+	Performance measure.Summary
+	Benchmark   *measure.Summary
 	Plans       []Plan
 	Runs        []ledger.Run
 	Breaks      []ledger.PastBreak
@@ -41,15 +45,17 @@ type Report struct {
 	planned, filled float64
 	// unpriced counts the positions that had no price at one end of a leg.
 	unpriced int
-	// opening is the time of the mark that the period starts from.
-	opening time.Time
+	// curve is the growth that Performance measures, and market the benchmark's price on its days, or NaN.
+	curve  measure.Curve
+	market []float64
+	terms  config.Backtest
 	// tree and sectors are those of the last rebalance that traded, lastRun.
 	tree    []render.Node
 	sectors chart.Bars
 	lastRun ledger.Run
 }
 
-// Day is the account at a day's last mark.
+// Day is the account at a day's last mark, or at the close of a day that has none.
 type Day struct {
 	At     time.Time
 	Equity decimal.Decimal
@@ -69,8 +75,9 @@ type Plan struct {
 
 // Build reports on the New York dates from from to to, inclusive. Either may be zero for no bound.
 // Its memory grows with the number of days, and not with the number of targets or orders.
-func Build(ctx context.Context, book *ledger.Book, from, to time.Time, limits config.Report) (*Report, error) {
-	r := &Report{Book: book.Name(), From: from, To: to}
+func Build(ctx context.Context, book *ledger.Book, from, to time.Time, s *config.Settings) (*Report, error) {
+	r := &Report{Book: book.Name(), From: from, To: to, terms: s.Backtest}
+	r.Performance = measure.Of(measure.Curve{}, 0, nil)
 	from = cmp.Or(from, time.Date(1900, 1, 1, 0, 0, 0, 0, clock.NewYork))
 	to = cmp.Or(to, time.Date(9000, 1, 1, 0, 0, 0, 0, clock.NewYork))
 	first, last, end := from.Format(time.DateOnly), to.Format(time.DateOnly), to.AddDate(0, 0, 1)
@@ -92,14 +99,16 @@ func Build(ctx context.Context, book *ledger.Book, from, to time.Time, limits co
 		return nil, err
 	}
 	if len(marks) > 0 {
-		r.From, r.To = clock.Day(marks[0].At), clock.Day(marks[len(marks)-1].At)
 		if before, err := book.MarkBefore(ctx, from); err == nil {
 			marks = slices.Insert(marks, 0, before)
 		} else if !errors.Is(err, ledger.ErrNotFound) {
 			return nil, err
 		}
-		r.trace(marks)
-		if err := r.attribute(ctx, book, marks, openings); err != nil {
+		past := &histories{book: book}
+		if err := r.attribute(ctx, past, marks, openings); err != nil {
+			return nil, err
+		}
+		if err := r.follow(ctx, past, marks, from); err != nil {
 			return nil, err
 		}
 	}
@@ -107,32 +116,9 @@ func Build(ctx context.Context, book *ledger.Book, from, to time.Time, limits co
 		return nil, err
 	}
 	r.coverRuns(len(marks) > 0)
-	r.check(limits)
+	r.check(s.Report)
 	r.remark()
 	return r, nil
-}
-
-// trace follows the marks, of which the first is what the period starts from.
-func (r *Report) trace(marks []ledger.Mark) {
-	growth := make([]float64, len(marks))
-	for i, m := range marks {
-		growth[i] = m.Growth / marks[0].Growth
-	}
-	drawdowns := measure.Drawdowns(growth)
-	r.opening, r.MaxDrawdown = marks[0].At, slices.Max(drawdowns)
-	for i, m := range marks {
-		if i > 0 {
-			r.Flows = r.Flows.Add(m.Flow)
-		}
-		if m.At.Before(r.From) || i+1 < len(marks) && clock.Day(marks[i+1].At).Equal(clock.Day(m.At)) {
-			continue
-		}
-		day := Day{At: m.At, Equity: m.Equity, Growth: growth[i], Drawdown: drawdowns[i]}
-		if capital := capitalOf(m); capital > 0 {
-			day.Long, day.Short = m.LongValue.InexactFloat64()/capital, m.ShortValue.InexactFloat64()/capital
-		}
-		r.Days = append(r.Days, day)
-	}
 }
 
 // coverRuns stretches the period over the runs that left no mark, such as missed ones.

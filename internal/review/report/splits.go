@@ -8,8 +8,6 @@ import (
 
 	"github.com/trpd/trpd/broker"
 	"github.com/trpd/trpd/internal/record/ledger"
-	"github.com/trpd/trpd/internal/record/snapshot"
-	"github.com/trpd/trpd/signals"
 )
 
 const (
@@ -18,6 +16,9 @@ const (
 	// leastRestatement is the change in an old price, as a logarithm, that is more than a dividend.
 	leastRestatement = 0.04
 )
+
+// maxCalm is the ratio of prices that is a jump.
+var maxCalm = math.Exp(jump)
 
 // nearby lists the legs, relative to a jump, in which history may have been restated for it. A
 // vendor can be a day late, and a holding keeps its old price until the broker has caught up.
@@ -28,32 +29,34 @@ var nearby = []int{0, -1, 1, -2}
 // The ledger books splits of holdings only, and the ideal book also has symbols that the account
 // does not. So the first witness is the stored price history, which a split restates.
 type splits struct {
-	book *ledger.Book
-	// inputs has the id of each plan's inputs.
-	inputs []int64
+	*histories
+	plans []ledger.Decision
 	// pending are the adjustments that no leg has taken yet.
 	pending []ledger.Adjustment
-	// restated gives, by leg and symbol, an old price over what the next plan had for the same row.
-	restated map[int]map[string]float64
-	// latest is the history last read, which the next leg starts from.
-	latest   *signals.Prices
-	latestID int64
+	// taken holds the restatements that have explained a jump.
+	taken map[restatement]bool
+	// witness is the plan whose history tells which jumps were real, and reach how far back that goes.
+	witness int
+	reach   time.Duration
+}
+
+type restatement struct {
+	leg    int
+	symbol string
 }
 
 func newSplits(
-	book *ledger.Book, runs []ledger.Run, openings map[int64]ledger.OpeningBalance, adjustments []ledger.Adjustment,
+	past *histories, runs []ledger.Run, openings map[int64]ledger.OpeningBalance, adjustments []ledger.Adjustment,
 ) *splits {
-	s := &splits{book: book, restated: map[int]map[string]float64{}}
-	var first time.Time
+	s := &splits{histories: past, taken: map[restatement]bool{}}
 	for _, run := range runs {
 		if f, ok := openings[run.ID]; ok {
-			if s.inputs = append(s.inputs, f.InputID); len(s.inputs) == 1 {
-				first = run.StartedAt
-			}
+			s.plans = append(s.plans, ledger.Decision{RunID: run.ID, InputID: f.InputID, At: run.StartedAt})
 		}
 	}
-	s.pending = slices.DeleteFunc(adjustments,
-		func(a ledger.Adjustment) bool { return a.ActionID == "" || !a.At.After(first) })
+	s.pending = slices.DeleteFunc(adjustments, func(a ledger.Adjustment) bool {
+		return a.ActionID == "" || len(s.plans) == 0 || !a.At.After(s.plans[0].At)
+	})
 	return s
 }
 
@@ -91,19 +94,25 @@ func explains(ratio, change float64) bool {
 }
 
 // ratio returns the shares that one share of a line had become when it had the given price.
-func (s *splits) ratio(ctx context.Context, leg int, l ledger.Line, price float64, a action) (float64, error) {
+func (s *splits) ratio(ctx context.Context, leg int, l *ledger.Line, price float64, a action) (float64, error) {
 	change := price / l.Price
-	if !a.booked && math.Abs(math.Log(change)) < jump {
-		return 1, nil
+	if !a.booked {
+		if change < maxCalm && change > 1/maxCalm {
+			return 1, nil
+		}
+		if moved, err := s.moved(ctx, leg, l.Symbol, change); moved || err != nil {
+			return 1, err
+		}
 	}
 	for _, offset := range nearby {
-		restated, err := s.restatements(ctx, leg+offset)
+		found := restatement{leg + offset, l.Symbol}
+		ratio, err := s.restated(ctx, found)
 		if err != nil {
 			return 0, err
 		}
-		ratio := restated[l.Symbol]
-		if ratio > 0 && a.added != 0 || math.Abs(math.Log(ratio)) > jump && explains(ratio, change) {
-			delete(restated, l.Symbol)
+		if size := math.Abs(math.Log(ratio)); size > leastRestatement && a.added != 0 ||
+			size > jump && explains(ratio, change) {
+			s.taken[found] = true
 			return ratio, nil
 		}
 	}
@@ -114,50 +123,42 @@ func (s *splits) ratio(ctx context.Context, leg int, l ledger.Line, price float6
 	return 1, nil
 }
 
-// restatements compares the price histories at the two ends of a leg.
-func (s *splits) restatements(ctx context.Context, leg int) (map[string]float64, error) {
-	if found, ok := s.restated[leg]; ok || leg < 0 || leg+1 >= len(s.inputs) {
-		return found, nil
+// restated compares a symbol's histories at the two ends of a leg. It gives NaN if it cannot.
+func (s *splits) restated(ctx context.Context, r restatement) (float64, error) {
+	if s.taken[r] || r.leg < 0 || r.leg+1 >= len(s.plans) {
+		return math.NaN(), nil
 	}
-	before, err := s.history(ctx, s.inputs[leg])
+	before, err := s.of(ctx, s.plans[r.leg].InputID)
 	if err != nil {
-		return nil, err
+		return 0, err
 	}
-	after, err := s.history(ctx, s.inputs[leg+1])
+	after, err := s.of(ctx, s.plans[r.leg+1].InputID)
 	if err != nil {
-		return nil, err
+		return 0, err
 	}
-	found := map[string]float64{}
-	s.restated[leg] = found
-	// The last row may have been unfinished, or have been corrected since.
-	row := len(before.Times) - 2
-	if row < 0 {
-		return found, nil
-	}
-	same, ok := slices.BinarySearchFunc(after.Times, before.Times[row], time.Time.Compare)
-	for i, symbol := range before.Symbols {
-		if j, listed := slices.BinarySearch(after.Symbols, symbol); ok && listed {
-			ratio := before.Close[i][row] / after.Close[j][same]
-			if size := math.Abs(math.Log(ratio)); size > leastRestatement && !math.IsInf(size, 0) {
-				found[symbol] = ratio
-			}
-		}
-	}
-	return found, nil
+	return before.restatement(after, r.symbol), nil
 }
 
-func (s *splits) history(ctx context.Context, id int64) (*signals.Prices, error) {
-	if id == s.latestID {
-		return s.latest, nil
+// moved reports whether a later history still shows a leg's change in price, which it would not for a
+// split. Some stock jumps on most days, and one history answers for months of them.
+func (s *splits) moved(ctx context.Context, leg int, symbol string, change float64) (bool, error) {
+	if soonest := min(leg+2, len(s.plans)-1); s.witness < soonest {
+		for s.witness = soonest; s.witness+1 < len(s.plans) && s.plans[s.witness+1].At.Sub(s.plans[leg].At) < s.reach; {
+			s.witness++
+		}
 	}
-	raw, err := s.book.Inputs(ctx, id)
+	later, err := s.of(ctx, s.plans[s.witness].InputID)
 	if err != nil {
-		return nil, err
+		return false, err
 	}
-	in, err := snapshot.Decode(raw)
-	if err != nil {
-		return nil, err
+	s.reach = later.Times[len(later.Times)-1].Sub(later.Times[0]) * 9 / 10
+	// A plan's price lies between the close of its day and the one before.
+	from, to := later.lastRow(s.plans[leg].At), later.lastRow(s.plans[leg+1].At)
+	for _, rows := range [][2]int{{from, to}, {from - 1, to}, {from, to - 1}, {from - 1, to - 1}} {
+		if shown := later.price(symbol, rows[1]) / later.price(symbol,
+			rows[0]); math.Abs(math.Log(shown/change)) < jump/2 {
+			return true, nil
+		}
 	}
-	s.latest, s.latestID = in.Prices, id
-	return in.Prices, nil
+	return false, nil
 }

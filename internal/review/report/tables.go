@@ -8,7 +8,9 @@ import (
 	"github.com/shopspring/decimal"
 
 	"github.com/trpd/trpd/internal/record/ledger"
+	"github.com/trpd/trpd/internal/review/measure"
 	"github.com/trpd/trpd/internal/review/tables"
+	"github.com/trpd/trpd/internal/review/tearsheet"
 	"github.com/trpd/trpd/internal/view/render"
 )
 
@@ -94,6 +96,25 @@ func (r *Report) attributionTable(all bool) *render.Table {
 	return t
 }
 
+// measuresOf has one row, with the names that a backtest gives the same measures.
+func measuresOf(symbol string, s measure.Summary) *render.Table {
+	t := render.NewTable("symbol", "total_return", "annual_volatility", "sharpe", "max_drawdown", "beta", "alpha")
+	t.Add(render.Text(symbol), render.Percent(s.TotalReturn, 2).Signed(), render.Percent(s.AnnualVolatility, 2),
+		render.Number(s.Sharpe, 2), render.Percent(s.MaxDrawdown, 2), render.Number(s.Beta, 2),
+		render.Percent(s.Alpha, 2).Signed())
+	return t
+}
+
+// performanceTable sets the book beside the benchmark.
+func (r *Report) performanceTable() *render.Table {
+	t := measuresOf(r.Book, r.Performance)
+	if r.Benchmark != nil {
+		t.Rows = append(t.Rows, measuresOf(r.terms.Benchmark, *r.Benchmark).Rows...)
+	}
+	t.Columns[0], t.Columns[1], t.Columns[2] = "by_day", "return", "volatility"
+	return t
+}
+
 func (d Day) gross() float64 { return d.Long - d.Short }
 func (d Day) net() float64   { return d.Long + d.Short }
 
@@ -166,6 +187,9 @@ func (r *Report) print(p *render.Printer) {
 		p.WholeTable(r.attributionTable(p.All))
 		p.WholeTable(r.exposureTable())
 	}
+	if len(r.curve.Days) > 2 {
+		p.WholeTable(r.performanceTable())
+	}
 	if p.All {
 		p.Section("Day by day", r.dayTable())
 	}
@@ -179,6 +203,11 @@ func (r *Report) document() any {
 	plans := render.NewTable("run_id", "at", "ideal_return", "realised_return")
 	for _, p := range r.Plans {
 		plans.Add(render.ID(p.RunID), render.Time(p.At), gain(p.Ideal), gain(p.Realised))
+	}
+	own := measuresOf(r.Book, r.Performance).Record()
+	var benchmark map[string]render.Cell
+	if r.Benchmark != nil {
+		benchmark = measuresOf(r.terms.Benchmark, *r.Benchmark).Record()
 	}
 	statuses := map[ledger.RunStatus]int{}
 	for _, run := range r.Runs {
@@ -196,6 +225,12 @@ func (r *Report) document() any {
 		Traded         decimal.Decimal          `json:"traded"`
 		FillRate       float64                  `json:"fill_rate"`
 		MaxDrawdown    float64                  `json:"max_drawdown"`
+		Volatility     render.Cell              `json:"annual_volatility"`
+		Sharpe         render.Cell              `json:"sharpe"`
+		Beta           render.Cell              `json:"beta"`
+		Alpha          render.Cell              `json:"alpha"`
+		Benchmark      map[string]render.Cell   `json:"benchmark"`
+		Drawdowns      *render.Table            `json:"worst_drawdowns"`
 		Checks         *render.Table            `json:"checks"`
 		Attribution    *render.Table            `json:"attribution"`
 		Runs           map[ledger.RunStatus]int `json:"runs"`
@@ -207,12 +242,14 @@ func (r *Report) document() any {
 	}{
 		r.Book, render.Date(r.From), render.Date(r.To), len(r.Failed()) == 0, r.Realised,
 		r.Returns[Ideal], r.Profit, r.Flows,
-		traded, r.FillRate(), r.MaxDrawdown, r.checkTable(), r.attributionTable(true), statuses, r.troubleTable(),
+		traded, r.FillRate(), r.MaxDrawdown,
+		own["annual_volatility"], own["sharpe"], own["beta"], own["alpha"], benchmark, tearsheet.DrawdownTable(r.curve),
+		r.checkTable(), r.attributionTable(true), statuses, r.troubleTable(),
 		tables.PastBreaks(r.Breaks), plans, r.dayTable(), r.Notes,
 	}
 }
 
-// flatTable has the attribution and then the checks.
+// flatTable has the attribution, the checks and then the measures.
 func (r *Report) flatTable() *render.Table {
 	t := render.NewTable("section", "name", "value", "dollars", "limit", "passed")
 	var none render.Cell
@@ -221,6 +258,10 @@ func (r *Report) flatTable() *render.Table {
 	}
 	for _, row := range r.checkTable().Rows {
 		t.Add(render.Text("check"), row[0], row[1], none, row[2], row[3])
+	}
+	own := measuresOf(r.Book, r.Performance).Record()
+	for _, name := range []string{"annual_volatility", "sharpe", "beta", "alpha"} {
+		t.Add(render.Text("performance"), render.Text(name), own[name], none, none, none)
 	}
 	return t
 }

@@ -24,10 +24,9 @@ type leg struct {
 	lines, flattened []ledger.Line
 }
 
-// walker goes through a period leg by leg, holding no more than two plans at a time.
+// walker goes through a period leg by leg, holding only a few plans at a time.
 type walker struct {
 	*Report
-	book   *ledger.Book
 	splits *splits
 	leg    leg
 	// last is the latest mark that a leg has taken, and marks are those after it.
@@ -40,35 +39,35 @@ type walker struct {
 // attribute fills in the attribution, the ideal curve and the fill rate. The first of marks is
 // what the period starts from.
 func (r *Report) attribute(
-	ctx context.Context, book *ledger.Book, marks []ledger.Mark, openings map[int64]ledger.OpeningBalance,
+	ctx context.Context, past *histories, marks []ledger.Mark, openings map[int64]ledger.OpeningBalance,
 ) error {
 	opening := marks[0]
-	adjustments, err := book.Adjustments(ctx, opening.At)
+	adjustments, err := past.book.Adjustments(ctx, opening.At)
 	if err != nil {
 		return err
 	}
 	w := &walker{
-		Report: r, book: book, last: opening, marks: marks[1:], accrued: clock.Day(opening.At),
-		splits: newSplits(book, r.Runs, openings, adjustments),
+		Report: r, last: opening, marks: marks[1:], accrued: clock.Day(opening.At),
+		splits: newSplits(past, r.Runs, openings, adjustments),
 		leg:    leg{index: -1, start: opening.At, equity: opening.Equity, capital: capitalOf(opening)},
 	}
+	var runs []ledger.Run
+	var ids []int64
 	for _, run := range r.Runs {
-		opening, planned := openings[run.ID]
-		if !planned && run.Kind != ledger.Flatten {
-			continue
+		if _, planned := openings[run.ID]; planned || run.Kind == ledger.Flatten {
+			runs, ids = append(runs, run), append(ids, run.ID)
 		}
-		lines, err := book.Lines(ctx, run.ID)
+	}
+	for lines, err := range past.book.EachLines(ctx, ids) {
 		if err != nil {
 			return err
 		}
-		if planned {
-			err = w.plan(ctx, run, opening, lines)
-		} else {
+		if opening, planned := openings[runs[0].ID]; !planned {
 			w.flatten(lines)
-		}
-		if err != nil {
+		} else if err := w.plan(ctx, runs[0], opening, lines); err != nil {
 			return err
 		}
+		runs = runs[1:]
 	}
 	dollars, flows := w.settle(func(ledger.Mark) bool { return true })
 	r.link(dollars, Uncompared, w.last.Equity.Sub(w.leg.equity).Sub(flows), w.leg.capital)
@@ -112,8 +111,8 @@ func (w *walker) plan(ctx context.Context, run ledger.Run, opening ledger.Openin
 	if !run.Began {
 		return nil
 	}
-	for _, l := range lines {
-		planned, filled := filledValue(l)
+	for i := range lines {
+		planned, filled := filledValue(&lines[i])
 		w.planned, w.filled = w.planned+planned, w.filled+filled
 	}
 	return nil
@@ -126,8 +125,8 @@ func (w *walker) settle(within func(ledger.Mark) bool) (dollars parts, flows dec
 		w.accrue(&dollars, w.marks[0].At)
 	}
 	for _, lines := range [][]ledger.Line{w.leg.lines, w.leg.flattened} {
-		for _, l := range lines {
-			dollars.trade(l)
+		for i := range lines {
+			dollars.trade(&lines[i])
 		}
 	}
 	return dollars, flows
@@ -143,40 +142,51 @@ func (w *walker) accrue(dollars *parts, at time.Time) {
 
 // hold adds what the leg's positions earned up to the prices of the next plan.
 func (w *walker) hold(ctx context.Context, dollars *parts, next []ledger.Line, end time.Time) error {
-	prices := make(map[string]float64, len(next))
-	for _, lines := range [][]ledger.Line{w.leg.flattened, next} {
-		for _, l := range lines {
-			if l.Price > 0 {
-				prices[l.Symbol] = l.Price
+	actions := w.splits.booked(end)
+	// elsewhere has the prices of symbols that the next plan may lack.
+	elsewhere, ratios := map[string]float64{}, map[string]float64{}
+	for _, l := range w.leg.flattened {
+		if l.Price > 0 {
+			elsewhere[l.Symbol] = l.Price
+		}
+	}
+	priceOf := func(symbol string) float64 {
+		for _, name := range []string{actions[symbol].successor, symbol} {
+			if name == "" {
+				continue
+			}
+			if l := ledger.FindLine(next, name); l != nil && l.Price > 0 {
+				return l.Price
+			} else if elsewhere[name] > 0 {
+				return elsewhere[name]
 			}
 		}
+		return 0
 	}
-	actions := w.splits.booked(end)
-	ratios, leverage := map[string]float64{}, 0.0
-	for _, l := range w.leg.lines {
-		leverage += math.Abs(levered(l))
+	var leverage float64
+	for i := range w.leg.lines {
+		leverage += math.Abs(levered(&w.leg.lines[i]))
 	}
-	for _, l := range w.leg.lines {
-		action := actions[l.Symbol]
-		if action.successor != "" && prices[action.successor] > 0 {
-			prices[l.Symbol] = prices[action.successor]
-		}
-		price := prices[l.Symbol]
+	for i := range w.leg.lines {
+		l := &w.leg.lines[i]
+		price := priceOf(l.Symbol)
 		if price == 0 || l.Price == 0 {
 			if l.Raw != 0 || l.Held+l.Filled != 0 {
 				w.unpriced++
 			}
 			continue
 		}
-		ratio, err := w.splits.ratio(ctx, w.leg.index, l, price, action)
+		ratio, err := w.splits.ratio(ctx, w.leg.index, l, price, actions[l.Symbol])
 		if err != nil {
 			return err
 		}
-		ratios[l.Symbol] = ratio
+		if len(w.leg.flattened) > 0 {
+			ratios[l.Symbol] = ratio
+		}
 		dollars.hold(l, w.leg.capital, leverage, price*ratio/l.Price-1)
 	}
 	for _, l := range w.leg.flattened {
-		price, ratio := prices[l.Symbol], ratios[l.Symbol]
+		price, ratio := priceOf(l.Symbol), ratios[l.Symbol]
 		if l.Price == 0 || ratio == 0 {
 			continue
 		}

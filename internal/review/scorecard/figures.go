@@ -51,6 +51,7 @@ var (
 		{"slippage", "slippage", func(r *backtest.Result) float64 { return money.Float(r.Slippage) }, dollarCell},
 		{"commission", "commission", func(r *backtest.Result) float64 { return money.Float(r.Commission) }, dollarCell},
 		{"borrow", "borrow", func(r *backtest.Result) float64 { return money.Float(r.Borrow) }, dollarCell},
+		{"interest", "interest", func(r *backtest.Result) float64 { return money.Float(r.Interest) }, dollarCell},
 		{"final_equity", "final_equity", func(r *backtest.Result) float64 { return money.Float(r.Equity) }, dollarCell},
 	}
 	headlineFigures = slices.DeleteFunc(slices.Clone(mainFigures),

@@ -6,6 +6,7 @@ import (
 	"github.com/trpd/trpd/internal/review/backtest"
 	"github.com/trpd/trpd/internal/review/measure"
 	"github.com/trpd/trpd/internal/review/tables"
+	"github.com/trpd/trpd/internal/review/tearsheet"
 	"github.com/trpd/trpd/internal/view/chart"
 	"github.com/trpd/trpd/internal/view/render"
 )
@@ -37,6 +38,7 @@ func (c Card) Page(version string) chart.Page {
 		{ID: "trading", Title: "Trading", Block: chart.Table{Table: figureTable(c.Results, tradingFigures)}},
 		{ID: "years", Title: "Return by year", Block: chart.Table{Table: c.yearTable()}},
 	}
+	sections = append(sections, tearsheet.Sections(c.tracks(), c.Settings.Backtest.RiskFree)...)
 	if c.Sample > 0 {
 		sections = append(sections,
 			chart.Section{ID: "spread", Title: c.spreadTitle(), Block: chart.Table{Table: c.spreadTable()}})
@@ -95,4 +97,14 @@ func (c Card) series(results []*backtest.Result, of func(*backtest.Result) []flo
 		}
 	}
 	return series
+}
+
+func (c Card) tracks() []tearsheet.Track {
+	var tracks []tearsheet.Track
+	for _, r := range c.curves() {
+		tracks = append(tracks, tearsheet.Track{
+			Name: r.Label(), Curve: r.Curve, Benchmark: r.Market, Reference: r.Control || r == c.Benchmark,
+		})
+	}
+	return tracks
 }

@@ -61,8 +61,13 @@ func (c Card) terms() string {
 	if paper.CommissionBps > 0 || paper.Commission.Sign() > 0 {
 		commission = fmt.Sprintf("commission of %g bps and $%s a share", paper.CommissionBps, paper.Commission)
 	}
-	return fmt.Sprintf("%s to start, %s, slippage of %g bps, %s, borrow at %g bps a year.",
-		render.Money(paper.Cash), shares, paper.SlippageBps, commission, paper.BorrowBps)
+	var interest string
+	if paper.MarginRate > 0 || paper.CashRate > 0 {
+		interest = fmt.Sprintf(" Margin costs %.4g%% a year, and cash earns %.4g%%.",
+			100*paper.MarginRate, 100*paper.CashRate)
+	}
+	return fmt.Sprintf("%s to start, %s, slippage of %g bps, %s, borrow at %g bps a year.%s",
+		render.Money(paper.Cash), shares, paper.SlippageBps, commission, paper.BorrowBps, interest)
 }
 
 // curves returns the results, and then the benchmark if there is one.

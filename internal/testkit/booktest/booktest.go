@@ -184,7 +184,9 @@ func (d *Desk) Request() cycle.Request {
 	}
 	in, err := data.Inputs(d.Settings, plan.Needs(d.Settings), d.Prices.Times[d.Row-1])
 	d.Must(err)
-	return cycle.Request{Inputs: cycle.Weigh(&source.Reading{Inputs: in}, d.Settings)}
+	return cycle.Request{
+		Inputs: cycle.Weigh(&source.Reading{Inputs: in, Prices: d.Prices.Until(d.Prices.Times[d.Row-1])}, d.Settings),
+	}
 }
 
 // Try rebalances, and returns the run with its error.

@@ -187,7 +187,7 @@ func (s *session) plan(ctx context.Context, req Request, fingerprint string) err
 			100*p.Turnover, clock.Stamp(*r.ExpiresAt))
 	}
 	err = s.ledger.Commit(ctx, r, ledger.Proposal{
-		Settings: s.Settings.Snapshot(), Inputs: in.encoded, Account: p.Account, Targets: p.Targets,
+		Settings: s.Settings.Snapshot(), Inputs: in.record(s.Settings), Account: p.Account, Targets: p.Targets,
 		Tree: in.Weights.Tree, Feed: in.named,
 		Smoothed: map[string]map[string]float64{portfolio.WholeBook: in.Weights.Smoothed},
 	})

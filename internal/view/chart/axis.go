@@ -39,12 +39,16 @@ func (u Unit) format(v, step float64) string {
 
 // precise writes a single value, for a legend or a tooltip.
 func (u Unit) precise(v float64) string {
+	if u == Dollars && math.Abs(v) < 1000 {
+		return u.format(v, 0.01)
+	}
 	return u.format(v, map[Unit]float64{Number: 0.001, Percent: 0.0001, Dollars: 1}[u])
 }
 
 type tick struct {
 	At    share
 	Label string
+	value float64
 	// Zero marks the baseline, and Minor a label that a narrow screen leaves out.
 	Zero, Minor bool
 }
@@ -81,7 +85,7 @@ func linearAxis(low, high float64, unit Unit) (scale, []tick) {
 	s := scale{low: first * step, high: last * step}
 	var ticks []tick
 	for i := first; i <= last; i++ {
-		ticks = append(ticks, tick{At: s.at(i * step), Label: unit.format(i*step, step), Zero: i == 0})
+		ticks = append(ticks, tick{At: s.at(i * step), Label: unit.format(i*step, step), value: i * step, Zero: i == 0})
 	}
 	return s, ticks
 }
@@ -89,6 +93,16 @@ func linearAxis(low, high float64, unit Unit) (scale, []tick) {
 func logAxis(low, high float64, unit Unit) (scale, []tick) {
 	s := scale{low: low / 1.05, high: high * 1.05, log: true}
 	decades := math.Log10(high) - math.Log10(low)
+	if high < 5*low { // Too few powers of ten lie between, so round numbers are spaced by their logarithms.
+		_, even := linearAxis(low, high, unit)
+		var ticks []tick
+		for _, t := range even {
+			if t.value >= s.low && t.value <= s.high {
+				ticks = append(ticks, tick{At: s.at(t.value), Label: t.Label})
+			}
+		}
+		return s, ticks
+	}
 	multiples := []float64{1, 2, 5}
 	if decades > 2.5 {
 		multiples = multiples[:1]

@@ -17,7 +17,7 @@ type Lines struct {
 	Unit   Unit
 	// Zero keeps zero on the axis. Fill also shades between the first line and zero, as for drawdowns.
 	Zero, Fill bool
-	// Log uses a logarithmic axis if the values are positive and differ enough for it to matter.
+	// Log uses a logarithmic axis if the values are positive, and span years or differ fivefold.
 	Log bool
 }
 
@@ -38,6 +38,7 @@ const (
 	colours      = 8
 	thinBuckets  = 500
 	hoverColumns = 100
+	longYears    = 3
 )
 
 type linesView struct {
@@ -97,7 +98,8 @@ func (l Lines) layout() *drawing {
 	if l.Zero || l.Fill {
 		low, high = min(low, 0), max(high, 0)
 	}
-	view := &linesView{X: span.ticks(), Hovers: l.hovers(series, span), Log: l.Log && low > 0 && high > 5*low}
+	view := &linesView{X: span.ticks(), Hovers: l.hovers(series, span)}
+	view.Log = l.Log && low > 0 && (high > 5*low || high > 1.1*low && span.to.After(span.from.AddDate(longYears, 0, 0)))
 	axis := linearAxis
 	if view.Log {
 		axis = logAxis

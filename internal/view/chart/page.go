@@ -38,7 +38,7 @@ type Section struct {
 	Title, Note string
 	// Half lets two neighbouring sections share a row on a wide screen.
 	Half bool
-	// Block is one of [Stats], [Lines], [Bars], [Tree], [Table] and [List].
+	// Block is one of [Stats], [Lines], [Bars], [Heat], [Tree], [Table] and [List].
 	Block Block
 	// Empty is shown in place of a block that is nil or has no data. The default is "None."
 	Empty string
@@ -57,6 +57,7 @@ type drawing struct {
 	Table *Table
 	Lines *linesView
 	Bars  *barsView
+	Heat  *heatView
 	Tree  *treeView
 }
 
