@@ -28,6 +28,9 @@ type Store struct {
 
 // Open connects to the database at url and applies any migrations that it lacks. A database
 // written by a newer trpd is left untouched and gives [ErrNewer].
+//
+// Of several hosts in url, Open prefers one that accepts writes. It refuses a pooler that does not
+// give each connection a session of its own.
 func Open(ctx context.Context, url string) (*Store, error) {
 	pool, err := connect(ctx, url)
 	if err != nil {
@@ -60,13 +63,13 @@ func connect(ctx context.Context, url string) (*pgxpool.Pool, error) {
 	if cfg.ConnConfig.RuntimeParams["application_name"] == "" {
 		cfg.ConnConfig.RuntimeParams["application_name"] = "trpd"
 	}
-	pool, err := pgxpool.NewWithConfig(ctx, cfg)
+	pool, err := dial(ctx, cfg)
 	if err != nil {
-		return nil, fmt.Errorf("connect to Postgres: %w", err)
-	}
-	if err := pool.Ping(ctx); err != nil {
-		pool.Close()
 		return nil, fmt.Errorf("connect to Postgres (check database.url, and that the server is up): %w", err)
+	}
+	if err := checkSessions(ctx, pool); err != nil {
+		pool.Close()
+		return nil, err
 	}
 	return pool, nil
 }

@@ -144,6 +144,9 @@ func (f finder) download(ctx context.Context, major int) (string, error) {
 	if !ok {
 		return "", fmt.Errorf("there is no pinned build of Postgres %d to download", major)
 	}
+	if err := checkGlibc(ctx); err != nil {
+		return "", err
+	}
 	if !filepath.IsAbs(f.cacheDir) {
 		return "", fmt.Errorf("this user has no cache folder for Postgres %d; set XDG_CACHE_HOME", major)
 	}
@@ -181,7 +184,7 @@ func (f finder) download(ctx context.Context, major int) (string, error) {
 	}
 	dir := filepath.Join(build.Dir, "bin")
 	if _, err := f.majorOf(ctx, dir); err != nil {
-		return "", fmt.Errorf("the downloaded build does not run here: %w", err)
+		return "", fmt.Errorf("the downloaded build does not run here (on Linux it needs %s): %w", buildNeeds, err)
 	}
 	return dir, nil
 }

@@ -77,8 +77,13 @@ func claimCluster(ctx context.Context, h *home, binDir string) (*cluster, error)
 	if last > 0 && firstNumber(h.path(pidFile)) == last {
 		err = c.root.Remove(pidFile)
 	}
-	if socketLock := filepath.Join(h.socketDir(), socketFile+".lock"); last > 0 && firstNumber(socketLock) == last {
-		err = errors.Join(err, os.Remove(socketLock))
+	entries, _ := os.ReadDir(h.socketDir())
+	for _, e := range entries {
+		path := filepath.Join(h.socketDir(), e.Name())
+		if isLock, _ := filepath.Match(socketPrefix+"*.lock", e.Name()); isLock &&
+			last > 0 && firstNumber(path) == last {
+			err = errors.Join(err, os.Remove(path))
+		}
 	}
 	return c, errors.Join(err, c.openLog())
 }
@@ -168,7 +173,7 @@ func (c *cluster) create(ctx context.Context, throwaway bool) error {
 }
 
 // serve runs the server until the context ends, and fails if the server ends first.
-func (c *cluster) serve(ctx context.Context) error {
+func (c *cluster) serve(ctx context.Context, at endpoint) error {
 	sockets := c.home.socketDir()
 	if sockets == c.home.Dir {
 		sockets = c.reachable()
@@ -181,12 +186,17 @@ func (c *cluster) serve(ctx context.Context) error {
 		}
 		defer func() {
 			if ctx.Err() != nil { // While clients remain, the name must not become free.
+				os.Remove(filepath.Join(sockets, socketFile)) // A link outlasts the server.
 				os.Remove(sockets)
 			}
 		}()
 	}
-	cmd := c.command(ctx, "postgres", "-D", filepath.Join(c.reachable(), dataDir), "-p", port,
-		"-c", "listen_addresses=", "-c", `unix_socket_directories="`+sockets+`"`, "-c", "unix_socket_permissions=0700")
+	args, err := c.openPort(at)
+	if err != nil {
+		return err
+	}
+	cmd := c.command(ctx, "postgres", append(args, "-D", filepath.Join(c.reachable(), dataDir),
+		"-c", `unix_socket_directories="`+sockets+`"`, "-c", "unix_socket_permissions=0700")...)
 	c.logStart, _ = c.log.Seek(0, io.SeekEnd)
 	if err := c.lock.Truncate(0); err != nil {
 		return err
@@ -195,7 +205,7 @@ func (c *cluster) serve(ctx context.Context) error {
 		return err
 	}
 	fmt.Fprintln(c.lock, cmd.Process.Pid) // Without it, only the clearing of stale files is lost.
-	err := cmd.Wait()
+	err = cmd.Wait()
 	if ctx.Err() != nil {
 		return nil // Wait reports the shutdown that was asked for.
 	}

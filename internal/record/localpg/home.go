@@ -26,8 +26,10 @@ const (
 	clientsLock = "clients.lock"
 	keeperLock  = "keeper.lock"
 	serverLock  = "server.lock"
-	// socketFile is named by Postgres after the port, although no port is opened.
-	socketFile = ".s.PGSQL." + port
+	rulesFile   = "dashboard_hba.conf"
+	// socketFile is named by Postgres after the port, even if none is opened.
+	socketFile   = socketPrefix + port
+	socketPrefix = ".s.PGSQL."
 )
 
 const (
@@ -206,6 +208,23 @@ func (h *home) checkSocketDir() error {
 			dir, h.Owner)
 	}
 	return nil
+}
+
+// linkSocket lets clients find a server on another port by the socket's usual name, so that they
+// need not know how it was started.
+func (h *home) linkSocket(otherPort string) error {
+	if otherPort == port {
+		return nil
+	}
+	root, err := os.OpenRoot(h.socketDir())
+	if err != nil {
+		return err
+	}
+	defer root.Close()
+	if err := root.RemoveAll(socketFile); err != nil {
+		return err
+	}
+	return root.Symlink(socketPrefix+otherPort, socketFile)
 }
 
 // url spells out all that PGHOST, PGPORT and their like could otherwise change.

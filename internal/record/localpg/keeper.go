@@ -2,6 +2,7 @@ package localpg
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -12,6 +13,7 @@ import (
 	"runtime"
 	"strings"
 	"syscall"
+	"time"
 
 	"github.com/trpd/trpd/internal/fault"
 )
@@ -24,6 +26,9 @@ type keeper struct {
 	Home      *home
 	BinDir    string
 	Throwaway bool
+	Listen    endpoint
+	// LongestTransaction bounds those of dashboards.
+	LongestTransaction time.Duration
 }
 
 // The keeper takes over before main, so that every program that can start a server can keep one,
@@ -65,7 +70,10 @@ func (s *Server) startKeeper(ctx context.Context) (<-chan error, error) {
 	if err != nil {
 		return nil, err
 	}
-	spec, err := json.Marshal(keeper{Home: h, BinDir: binDir, Throwaway: s.opts.Throwaway})
+	spec, err := json.Marshal(keeper{
+		Home: h, BinDir: binDir, Throwaway: s.opts.Throwaway, Listen: s.opts.endpoint(),
+		LongestTransaction: cmp.Or(s.opts.longestTransaction, longestTransaction),
+	})
 	if err != nil {
 		return nil, err
 	}
@@ -128,5 +136,10 @@ func (k *keeper) keep() error {
 	if err := c.create(needed, k.Throwaway); err != nil {
 		return err
 	}
-	return c.serve(needed)
+	// Postgres would refuse to start without its port. The clients notice, and warn.
+	if k.Listen == socketOnly || !k.Listen.free(needed) {
+		return c.serve(needed, socketOnly)
+	}
+	go endLongTransactions(needed, k.Home.url(), k.LongestTransaction)
+	return c.serve(needed, k.Listen)
 }

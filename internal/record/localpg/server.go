@@ -50,8 +50,13 @@ type Options struct {
 	// Throwaway makes a new cluster fast instead of safe against power loss. It changes nothing
 	// about one that exists.
 	Throwaway bool
+	// Listen, as host:port, and ReaderPassword together let the login dashboard read the views over
+	// TCP. The address is that of whichever client starts the server.
+	Listen, ReaderPassword string
 	// Log may be nil.
 	Log *slog.Logger
+
+	longestTransaction time.Duration // Zero, except in tests.
 }
 
 // Server is one process's use of the private server.
@@ -88,6 +93,7 @@ func Start(ctx context.Context, opts Options) (*Server, error) {
 	if err := s.ensure(ctx); err != nil {
 		return nil, errors.Join(err, s.Close())
 	}
+	s.admitDashboards(ctx)
 	ctx, s.stopWatching = context.WithCancel(context.WithoutCancel(ctx))
 	s.watching.Go(func() { s.watch(ctx) })
 	return s, nil
