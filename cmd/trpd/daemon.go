@@ -3,6 +3,7 @@ package main
 import (
 	"os"
 	"os/signal"
+	"strings"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -31,11 +32,29 @@ SIGHUP reloads the settings. SIGTERM cancels working orders and stops.`,
 			// Never undone: a SIGHUP that comes while the process winds up must not kill it.
 			signal.Notify(reload, syscall.SIGHUP)
 			options := c.app.Daemon(c.settings)
-			options.Reload = reload
+			options.Reload, options.RuntimeDir = reload, c.runtimeDir()
 			return daemon.Run(cmd.Context(), options)
 		},
 	}
 	c.inputFlags(cmd)
 	c.methodFlag(cmd)
 	return cmd
+}
+
+// runtimeDir returns the first of the folders that systemd has made for the service, or "".
+func (c *cli) runtimeDir() string {
+	dir, _, _ := strings.Cut(c.getenv("RUNTIME_DIRECTORY"), ":")
+	return dir
+}
+
+func newReloadCommand(c *cli) *cobra.Command {
+	return &cobra.Command{
+		Use:     "reload",
+		Short:   "Have the service's daemon read its settings again, and fail if it refuses them",
+		Example: "  ExecReload=trpd reload",
+		Hidden:  true,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			return daemon.RequestReload(cmd.Context(), c.runtimeDir())
+		},
+	}
 }

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
+	"runtime/debug"
 	"syscall"
 
 	"github.com/trpd/trpd/internal/app"
@@ -15,6 +16,8 @@ import (
 )
 
 func main() {
+	// Go would otherwise end a crash with exit code 2, which here means bad settings.
+	debug.SetTraceback("crash")
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	// The first signal asks for a clean stop. With the handler gone, a second one kills.
 	context.AfterFunc(ctx, stop)

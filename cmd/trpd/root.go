@@ -47,6 +47,7 @@ func commands(c *cli) []commandGroup {
 			newMigrateCommand(c),
 			newVersionCommand(c),
 			newManCommand(c),
+			newReloadCommand(c),
 		}},
 	}
 }

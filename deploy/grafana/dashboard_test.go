@@ -168,6 +168,13 @@ func TestProvisioningNamesWhereThePackagePutsTheDashboard(t *testing.T) {
 	}
 }
 
+// Grafana's units of currency abbreviate, so that $999,999 reads $1000K.
+func TestDollarsAreWrittenInFull(t *testing.T) {
+	if strings.Contains(string(must.Get(os.ReadFile("dashboards/trpd.json"))), `"currency`) {
+		t.Error("a panel has a unit of currency; use locale")
+	}
+}
+
 // BenchmarkTenYears asks each query for the whole of ten years of daily runs of 500 names. Storing
 // them takes about a gigabyte.
 func BenchmarkTenYears(b *testing.B) {

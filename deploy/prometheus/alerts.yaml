@@ -10,6 +10,14 @@ groups:
         annotations:
           summary: No trpd daemon is being scraped
 
+      # A target is trpd's if its job is named so, or if it has given trpd's metrics in the last week.
+      - alert: TrpdDown
+        expr: up{job=~"trpd.*"} == 0 or (up == 0 and on (job, instance) last_over_time(trpd_leader[1w]))
+        for: 45s
+        labels: {severity: critical}
+        annotations:
+          summary: The daemon at {{ $labels.instance }} does not answer
+
       # A book that has been retired for good stops alerting after a day.
       - alert: TrpdNoLeader
         expr: max by (book) (last_over_time(trpd_leader[1d])) unless max by (book) (trpd_leader == 1)
@@ -67,11 +75,19 @@ groups:
         annotations:
           summary: The last run of book {{ $labels.book }} is {{ $labels.status }}
 
-      # The count is compared over a week, since a slot is recorded as missed only after the downtime.
+      # Fires for an hour after a miss is recorded. Only a daemon records one, so while none leads, this
+      # goes by the last slot that was announced, for a day after it.
       - alert: TrpdRunMissed
         expr: >
           max by (book) (last_over_time(trpd_runs{status="missed"}[1h]))
-          > max by (book) (last_over_time(trpd_runs{status="missed"}[1w] offset 1h))
+          > (
+            max by (book) (last_over_time(trpd_runs{status="missed"}[1w] offset 1h))
+            or min by (book) (min_over_time(trpd_runs{status="missed"}[1h]))
+          )
+          or (
+            time() - max by (book) (last_over_time(trpd_next_run_timestamp_seconds[1w])) > 60 < 86400
+            unless max by (book) (trpd_leader == 1)
+          )
         labels: {severity: warning}
         annotations:
           summary: Book {{ $labels.book }} has missed a scheduled run

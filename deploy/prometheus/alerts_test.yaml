@@ -136,6 +136,53 @@ tests:
             exp_annotations: {summary: Book main has missed a scheduled run}
       - {eval_time: 7h30m, alertname: TrpdRunMissed}
 
+  - name: a slot passes while no daemon runs
+    interval: 1m
+    input_series:
+      - {series: 'trpd_leader{book="main", instance="a"}', values: 1x5 stale _x24 1x10}
+      - {series: 'trpd_next_run_timestamp_seconds{book="main", instance="a"}', values: 1200x5 stale _x24 87600x10}
+      # This leader is still running its slot.
+      - {series: 'trpd_leader{book="busy", instance="b"}', values: 1x40}
+      - {series: 'trpd_next_run_timestamp_seconds{book="busy", instance="b"}', values: 1200x40}
+    alert_rule_test:
+      - {eval_time: 19m, alertname: TrpdRunMissed}
+      - eval_time: 22m
+        alertname: TrpdRunMissed
+        exp_alerts:
+          - exp_labels: {severity: warning, book: main}
+            exp_annotations: {summary: Book main has missed a scheduled run}
+      - {eval_time: 35m, alertname: TrpdRunMissed}
+
+  - name: a miss in the first hour of scraping
+    interval: 1m
+    input_series:
+      - {series: 'trpd_runs{book="main", instance="a", status="missed"}', values: 3x5 4x5}
+    alert_rule_test:
+      - {eval_time: 4m, alertname: TrpdRunMissed}
+      - eval_time: 8m
+        alertname: TrpdRunMissed
+        exp_alerts:
+          - exp_labels: {severity: warning, book: main}
+            exp_annotations: {summary: Book main has missed a scheduled run}
+
+  - name: targets that are scraped but down
+    interval: 1m
+    input_series:
+      - {series: 'up{job="trpd", instance="never"}', values: 0x9}
+      - {series: 'up{job="desk", instance="standby"}', values: 1x2 0x6}
+      - {series: 'trpd_leader{book="main", job="desk", instance="standby"}', values: 0x2 stale}
+      - {series: 'up{job="desk", instance="leader"}', values: 1x9}
+      - {series: 'trpd_leader{book="main", job="desk", instance="leader"}', values: 1x9}
+      - {series: 'up{job="desk", instance="printer"}', values: 0x9}
+    alert_rule_test:
+      - eval_time: 8m
+        alertname: TrpdDown
+        exp_alerts:
+          - exp_labels: {severity: critical, job: trpd, instance: never}
+            exp_annotations: {summary: The daemon at never does not answer}
+          - exp_labels: {severity: critical, job: desk, instance: standby}
+            exp_annotations: {summary: The daemon at standby does not answer}
+
   - name: a long run is no failure to reconcile
     interval: 1m
     input_series:

@@ -108,7 +108,8 @@ func (a *App) Daemon(settings func() (*config.Settings, error)) daemon.Options {
 				return nil, err
 			}
 			engine := func(db *store.Store) *cycle.Engine { return w.Engine(openBook(s, db), false) }
-			return &daemon.Setup{Settings: s, Log: w.log, Engine: engine, Load: w.load}, w.reader.CheckTradable()
+			setup := &daemon.Setup{Settings: s, Log: w.log, Engine: engine, Load: w.load, Reader: &w.reader}
+			return setup, w.reader.CheckTradable()
 		},
 		Open: func(ctx context.Context, s *daemon.Setup) (*store.Store, error) {
 			book, err := a.Open(ctx, s.Settings)

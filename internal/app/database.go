@@ -21,6 +21,7 @@ func (a *App) DatabaseURL(ctx context.Context, s *config.Settings) (string, erro
 		server, err := localpg.Start(ctx, localpg.Options{
 			StateDir: s.StateDir, BinDir: s.Database.BinDir, Download: s.Database.Download,
 			Mirror: s.Database.Mirror, Throwaway: a.Throwaway, Log: a.Logger(s),
+			Listen: s.Database.Listen, ReaderPassword: s.Database.ReaderPassword,
 		})
 		if err != nil {
 			return "", err

@@ -42,6 +42,8 @@ type Options struct {
 	Open func(context.Context, *Setup) (*store.Store, error)
 	// Reload asks for the settings to be read again.
 	Reload <-chan os.Signal
+	// RuntimeDir, if set, is where the daemon listens for [RequestReload].
+	RuntimeDir string
 	// Clock times the schedule. Leases, outages and the watchdog go by the machine's.
 	Clock clock.Clock
 	// Name tells this daemon from others, and Version is its build.
@@ -56,8 +58,10 @@ type daemon struct {
 	systemd notifier
 	life    life
 
-	postgres, broker, webhook link
-	leading, settingsRefused  atomic.Bool
+	postgres, broker, webhook, heartbeat, inputs link
+	// beats holds a request to alerts.heartbeat that is due.
+	beats                    chan struct{}
+	leading, settingsRefused atomic.Bool
 	// delayed is the slot that is being tried again, or nil.
 	delayed atomic.Pointer[time.Time]
 	// tended says that the account has been looked after at least once.
@@ -85,7 +89,11 @@ func (d *daemon) run(ctx context.Context) error {
 	// The helpers outlive the context, since a run takes a while to cancel its orders.
 	helping, stopHelping := context.WithCancel(context.WithoutCancel(ctx))
 	var helpers sync.WaitGroup
-	for _, helper := range []func(context.Context){d.reloads, d.feedWatchdog, d.watchPostgres, d.sendAlerts} {
+	requests := d.listenForReloads(helping)
+	helpers.Go(func() { d.reloads(helping, requests) })
+	for _, helper := range []func(context.Context){
+		d.feedWatchdog, d.watchPostgres, d.watchInputs, d.sendAlerts, d.sendHeartbeats,
+	} {
 		helpers.Go(func() { helper(helping) })
 	}
 	stopping := sync.OnceFunc(d.systemd.stopping)
@@ -108,8 +116,9 @@ func (d *daemon) run(ctx context.Context) error {
 }
 
 func newDaemon(opts Options) *daemon {
-	d := &daemon{Options: opts}
+	d := &daemon{Options: opts, beats: make(chan struct{}, 1)}
 	d.postgres.name, d.broker.name, d.webhook.name = "Postgres", "the broker", "the webhook"
+	d.heartbeat.name, d.inputs.name = "the heartbeat's address", "the inputs"
 	return d
 }
 
@@ -132,7 +141,14 @@ func (d *daemon) open(ctx context.Context) (*store.Store, error) {
 	if errors.Is(err, store.ErrNewer) {
 		err = fault.Input.Wrap(err)
 	}
-	return db, err
+	if err != nil {
+		return nil, err
+	}
+	if err := ledger.Writable(ctx, db.Pool()); err != nil {
+		db.Close()
+		return nil, err
+	}
+	return db, nil
 }
 
 // connect waits for Postgres. The daemon counts as started after the first try, so that an outage

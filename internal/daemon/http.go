@@ -122,8 +122,10 @@ func (d *daemon) servePage(w http.ResponseWriter, r *http.Request) {
 		Name: d.Name, Version: d.Version, Schedule: s.schedule.String(), Settings: s.Settings,
 		Now: d.Clock.Now(), Problems: d.obstacles(),
 	}
-	if problem := d.webhook.problem(); problem != "" {
-		about.Problems = append(about.Problems, problem)
+	for _, l := range []*link{&d.inputs, &d.webhook, &d.heartbeat} {
+		if problem := l.problem(); problem != "" {
+			about.Problems = append(about.Problems, problem)
+		}
 	}
 	if d.settingsRefused.Load() {
 		about.Problems = append(about.Problems,

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/trpd/trpd/internal/daemon/alert"
+	"github.com/trpd/trpd/internal/record/ledger"
 )
 
 // outageAlertAfter lets a restart of Postgres, or a few failed requests, pass without an alert.
@@ -92,7 +93,7 @@ func (l *link) announce(send func(news string) error) error {
 	return nil
 }
 
-// checkPostgres reports whether Postgres answers.
+// checkPostgres reports whether Postgres would take a write.
 func (d *daemon) checkPostgres(ctx context.Context) bool {
 	db := d.store.Load()
 	if db == nil {
@@ -100,7 +101,10 @@ func (d *daemon) checkPostgres(ctx context.Context) bool {
 	}
 	bounded, cancel := context.WithTimeout(ctx, readTimeout)
 	defer cancel()
-	err := db.Pool().Ping(bounded)
+	err := ledger.Writable(bounded, db.Pool())
+	if errors.Is(err, ledger.ErrReadOnly) {
+		db.Pool().Reset() // New connections look for the primary.
+	}
 	if ctx.Err() == nil {
 		d.postgres.report(d.log(), err)
 	}

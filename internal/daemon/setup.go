@@ -11,6 +11,7 @@ import (
 	"github.com/trpd/trpd/internal/calendar/schedule"
 	"github.com/trpd/trpd/internal/daemon/alert"
 	"github.com/trpd/trpd/internal/fault"
+	"github.com/trpd/trpd/internal/input/source"
 	"github.com/trpd/trpd/internal/record/ledger"
 	"github.com/trpd/trpd/internal/setting"
 	"github.com/trpd/trpd/internal/trade/cycle"
@@ -25,10 +26,13 @@ type Setup struct {
 	Engine func(*store.Store) *cycle.Engine
 	// Load reads the inputs of a rebalance afresh.
 	Load func(context.Context) *cycle.Inputs
+	// Reader, if set, is tried ahead of any run.
+	Reader *source.Reader
 
 	schedule *schedule.Schedule
-	// webhook is nil if none is set.
-	webhook *alert.Webhook
+	// webhook and heartbeat are nil if not set.
+	webhook   *alert.Webhook
+	heartbeat *alert.Heartbeat
 }
 
 // fixed lists the settings that say which book this is and where it lives, and what is bound at the start.
@@ -45,6 +49,18 @@ func (s *Setup) complete() (err error) {
 	when := s.Settings.Schedule
 	if s.schedule, err = schedule.Parse(when.At, when.Days, when.Cron); err != nil {
 		return fault.Input.Errorf("schedule: %w", err)
+	}
+	switch db, alerts := s.Settings.Database, s.Settings.Alerts; {
+	case db.Listen != "off" && db.URL != "":
+		return fault.Input.Errorf(
+			"database.listen opens the private Postgres, but database.url names another; unset one")
+	case db.Listen != "off" && db.ReaderPassword == "":
+		return fault.Input.Errorf("database.listen needs the secret TRPD_DATABASE_READER_PASSWORD")
+	case alerts.Summary && alerts.Webhook == "":
+		return fault.Input.Errorf("alerts.summary needs the secret TRPD_ALERTS_WEBHOOK")
+	}
+	if s.heartbeat, err = alert.NewHeartbeat(s.Settings.Alerts.Heartbeat); err != nil {
+		return err
 	}
 	s.webhook, err = alert.New(s.Settings.Alerts.Webhook)
 	return err
@@ -71,33 +87,6 @@ func (d *daemon) configure() (*Setup, error) {
 		return nil, err
 	}
 	return s, s.complete()
-}
-
-// reloads reads the settings again on each request. A run in progress keeps those it began with.
-func (d *daemon) reloads(ctx context.Context) {
-	for {
-		select {
-		case <-ctx.Done():
-			return
-		case <-d.Reload:
-		}
-		d.systemd.reloading()
-		s, err := d.configure()
-		if err == nil {
-			err = checkChange(d.setup.Load().Settings, s.Settings)
-		}
-		d.settingsRefused.Store(err != nil)
-		if err == nil {
-			d.setup.Store(s)
-			s.Log.Info("reloaded the settings", "schedule", s.schedule.String())
-		} else {
-			d.log().Error("keeping the old settings", "error", err)
-		}
-		d.systemd.reloaded()
-		if err != nil {
-			d.raise(ctx, "reload_refused", fmt.Sprintf("%s keeps its old settings: %v", d.Name, err))
-		}
-	}
 }
 
 // raise queues an alert, if Postgres is there to take it.

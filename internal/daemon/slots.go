@@ -37,7 +37,7 @@ type dueSlot struct {
 // can trade, since all would trade the same inputs.
 func (t *term) keepSchedule(ctx context.Context) (time.Time, error) {
 	now := t.Clock.Now()
-	next, err := t.using.schedule.Next(ctx, t.calendar, now)
+	next, err := t.schedule.Next(ctx, t.calendar, now)
 	if err != nil {
 		return time.Time{}, err
 	}
@@ -73,7 +73,7 @@ func (t *term) latestSlot(ctx context.Context, from, now time.Time) (time.Time, 
 		if after.Before(from) {
 			after = from
 		}
-		slots, err := t.using.schedule.Between(ctx, t.calendar, after, until)
+		slots, err := t.schedule.Between(ctx, t.calendar, after, until)
 		if err != nil {
 			return time.Time{}, err
 		}
@@ -89,7 +89,7 @@ func (t *term) latestSlot(ctx context.Context, from, now time.Time) (time.Time, 
 func (t *term) missBetween(ctx context.Context, from, latest time.Time) error {
 	for n, slot := 1, from; n <= mostMissed; n++ {
 		var err error
-		if slot, err = t.using.schedule.Next(ctx, t.calendar, slot); err != nil || !slot.Before(latest) {
+		if slot, err = t.schedule.Next(ctx, t.calendar, slot); err != nil || !slot.Before(latest) {
 			return err
 		}
 		why := "the next had come before a daemon could run it"

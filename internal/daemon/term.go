@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/trpd/trpd/broker"
+	"github.com/trpd/trpd/internal/calendar/schedule"
 	"github.com/trpd/trpd/internal/fault"
 	"github.com/trpd/trpd/internal/record/ledger"
 	"github.com/trpd/trpd/internal/trade/cycle"
@@ -17,10 +18,11 @@ import (
 type term struct {
 	*daemon
 	lease *ledger.Leader
-	// using is the setup that engine and calendar were made from.
+	// using is the setup that engine, calendar and schedule were made from.
 	using    *Setup
 	engine   *cycle.Engine
 	calendar broker.Calendar
+	schedule *schedule.Schedule
 	// worked says that the engine has been called, and so that there is memory to give back.
 	worked bool
 
@@ -56,6 +58,9 @@ func (t *term) step(ctx context.Context) (wake time.Time, err error) {
 		t.using, t.engine = s, s.Engine(t.store.Load())
 		t.engine.Clock = &heartbeatClock{Clock: t.engine.Clock, life: &t.life}
 		t.calendar = calendarOf(t.engine.Broker, t.Clock)
+		if t.schedule = s.schedule; !broker.TraitsOf(t.engine.Broker).AlwaysOpen {
+			t.schedule = s.schedule.InHours(s.Settings.Schedule.RetryFor)
+		}
 		t.tendAt, t.scheduleAt = time.Time{}, time.Time{}
 	}
 	t.logControl(ctx)
@@ -144,6 +149,9 @@ func (t *term) tend(ctx context.Context) error {
 	default:
 		if err != nil && out.Run == nil {
 			t.log().Warn("a run cannot go on", "reason", err)
+		}
+		if !out.InPast {
+			t.beat()
 		}
 		t.tended = true
 		t.tendPause.reset()

@@ -29,6 +29,9 @@ type Schedule struct {
 	days   string
 	cron   *cron.SpecSchedule
 	text   string
+	// inHours and wait are set by InHours.
+	inHours bool
+	wait    time.Duration
 }
 
 // Parse reads a time of day (open+15m, close-20m or 10:30) and the days (daily, weekly or monthly).

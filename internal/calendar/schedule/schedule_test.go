@@ -145,3 +145,19 @@ func TestCacheAsksDailyAndOutlastsAnOutage(t *testing.T) {
 		t.Errorf("beyond what is cached, got %v", err)
 	}
 }
+
+func TestInHours(t *testing.T) {
+	for _, c := range []struct{ why, rule, after, want string }{
+		{"after the close", "cron */30 * * * * *", "2024-03-07 15:59:30", "2024-03-08 09:30"},
+		{"half day", "cron */30 * * * *", "2024-11-29 12:30", "2024-12-02 09:30"},
+		{"one may wait for the open", "cron 0 9,14,20 * * *", "2024-03-07 14:00", "2024-03-08 09:00"},
+		{"and only once", "cron 0 9,14,20 * * *", "2024-03-08 09:00", "2024-03-08 14:00"},
+		{"too early to wait", "cron 0 */2 * * *", "2024-03-07 14:00", "2024-03-08 10:00"},
+		{"never in hours", "cron 0 17 * * *", "2024-03-07 14:00", "2024-03-07 17:00"},
+	} {
+		got, err := mustParse(t, c.rule).InHours(time.Hour).Next(t.Context(), calendar.NYSE{}, at(t, c.after))
+		if err != nil || !got.Equal(at(t, c.want)) {
+			t.Errorf("%s: %s after %s is %v, %v; want %s", c.why, c.rule, c.after, got, err, c.want)
+		}
+	}
+}

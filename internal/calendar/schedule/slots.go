@@ -69,6 +69,9 @@ func (s *Schedule) period(t time.Time) time.Time {
 
 // nextOn returns the first slot on the session's day that is later than after, or zero.
 func (s *Schedule) nextOn(session broker.Session, after time.Time) time.Time {
+	if s.inHours {
+		return s.nextInHours(session, after)
+	}
 	if s.cron != nil {
 		return s.nextCron(session, after)
 	}

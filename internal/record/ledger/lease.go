@@ -20,6 +20,9 @@ var (
 	ErrLocked = errors.New("locked by another trpd process")
 	// ErrLost means that the connection that held a lock has gone, and the lock with it.
 	ErrLost = errors.New("lost the connection to Postgres, and with it the lock")
+	// ErrReadOnly means that the server takes no writes.
+	ErrReadOnly = errors.New("the server is read-only, as a replica is; " +
+		"list the primary among the hosts of database.url")
 )
 
 const (
@@ -43,6 +46,16 @@ type Lease struct {
 	alive context.Context
 	end   context.CancelCauseFunc
 	done  sync.WaitGroup
+}
+
+// Writable fails unless the server answers and would take a write.
+func Writable(ctx context.Context, pool *pgxpool.Pool) error {
+	var readOnly bool
+	err := pool.QueryRow(ctx, `SELECT current_setting('transaction_read_only')::bool`).Scan(&readOnly)
+	if readOnly {
+		return ErrReadOnly
+	}
+	return err
 }
 
 // acquire takes the named lock, waiting for it no longer than wait.

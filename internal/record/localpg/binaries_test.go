@@ -144,3 +144,17 @@ func TestDownloadIsUsableAndKept(t *testing.T) {
 		f.opts.Download = false
 	}
 }
+
+func TestNothingIsDownloadedForAnOldGlibc(t *testing.T) {
+	f, top := bareFinder(t, Options{Download: true})
+	f.acquire = func(embedded.DownloadProvider, context.Context,
+		embedded.BinaryRequest) (*embedded.Installation, error) {
+		return nil, errors.New("asked for a build")
+	}
+	must.OK(t, os.Mkdir(filepath.Join(top, "path"), 0o755))
+	for version, want := range map[string]string{"2.35": "has glibc 2.35", "2.36": "asked for a build"} {
+		must.OK(t, os.WriteFile(filepath.Join(top, "path", "getconf"), []byte("#!/bin/sh\necho glibc "+version), 0o755))
+		_, err := f.find(t.Context(), 0)
+		wantError(t, err, want, "install postgresql")
+	}
+}

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/jackc/pgx/v5/pgxpool"
 
 	"github.com/trpd/trpd/internal/fault"
@@ -34,17 +35,22 @@ type server struct {
 // probe asks the database without changing it.
 func probe(ctx context.Context, c *pgx.ConnConfig) (s server, err error) {
 	c.ConnectTimeout = cmp.Or(c.ConnectTimeout, patience)
-	conn, err := pgx.ConnectConfig(ctx, c)
+	c.DefaultQueryExecMode = pgx.QueryExecModeExec // A pooler may lose a prepared statement.
+	primary := c.Copy()
+	primary.ValidateConnect = pgconn.ValidateConnectTargetSessionAttrsReadWrite
+	conn, err := pgx.ConnectConfig(ctx, primary)
+	if errors.Is(err, pgconn.ErrReadOnlyConnection) {
+		return server{readOnly: true}, nil
+	}
 	if err != nil {
 		return s, err
 	}
 	defer conn.Close(ctx)
 	var migrated bool
 	err = conn.QueryRow(ctx, `
-		SELECT current_setting('server_version_num')::int / 10000, pg_is_in_recovery() OR
-		    current_setting('transaction_read_only')::bool, has_database_privilege(current_database(), 'CREATE'),
+		SELECT current_setting('server_version_num')::int / 10000, has_database_privilege(current_database(), 'CREATE'),
 		    to_regclass('trpd_data.goose_db_version') IS NOT NULL`).
-		Scan(&s.major, &s.readOnly, &s.mayCreate, &migrated)
+		Scan(&s.major, &s.mayCreate, &migrated)
 	if err == nil && migrated {
 		err = conn.QueryRow(ctx, `SELECT coalesce(max(version_id), 0) FROM trpd_data.goose_db_version`).Scan(&s.schema)
 	}
@@ -73,11 +79,11 @@ func (e *exam) checkDatabase(ctx context.Context) {
 	switch {
 	case err != nil:
 		e.fail(name, err, cureDatabase)
+	case s.readOnly:
+		e.reject(name, fault.Input, place+" is read-only", "point database.url at a server that takes writes")
 	case s.major < oldestServer:
 		e.reject(name, fault.Input, fmt.Sprintf("%s is Postgres %d", place, s.major),
 			fmt.Sprintf("upgrade it to %d or later", oldestServer))
-	case s.readOnly:
-		e.reject(name, fault.Input, place+" is read-only", "point database.url at a server that takes writes")
 	case s.schema == 0 && !s.mayCreate:
 		e.reject(name, fault.Input, "this user may not create trpd's schemas in "+place,
 			"grant the user CREATE on the database")

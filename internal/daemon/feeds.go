@@ -1,0 +1,71 @@
+package daemon
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"runtime/debug"
+	"time"
+
+	"github.com/trpd/trpd/internal/fault"
+	"github.com/trpd/trpd/internal/input/source"
+	"github.com/trpd/trpd/signals"
+)
+
+// recheckEvery is how often inputs that could not be read are tried again.
+const recheckEvery = 5 * time.Minute
+
+// watchInputs reads the inputs once for each set of settings, so that people hear of a fault before
+// a run is due. A fault stops nothing: the book still needs watching, and the file may yet come.
+func (d *daemon) watchInputs(ctx context.Context) {
+	var checked *Setup
+	var checkedAt time.Time
+	every(ctx, lookEvery, func() {
+		s := d.setup.Load()
+		failing := s == checked && d.inputs.problem() != ""
+		if s.Reader == nil || d.book() == nil || s == checked && (!failing || time.Since(checkedAt) < recheckEvery) {
+			return
+		}
+		err := tryInputs(ctx, *s.Reader)
+		if ctx.Err() != nil {
+			return
+		}
+		checked, checkedAt = s, time.Now()
+		d.inputs.report(s.Log, err)
+		if err != nil && !failing {
+			d.raise(ctx, "input_unreadable",
+				fmt.Sprintf("%s cannot trade until this is mended: %v", d.Name, err))
+		}
+		debug.FreeOSMemory()
+	})
+}
+
+// tryInputs reads all that does not come from the broker. Inputs that are old, unfinished or
+// incomplete are merely late, and are left for a run to judge.
+func tryInputs(ctx context.Context, r source.Reader) error {
+	for _, path := range []string{r.Settings.Signals.Path, r.Settings.Prices.Path} {
+		if info, err := os.Stat(path); err == nil && info.Mode()&os.ModeNamedPipe != 0 {
+			return nil // What is read from a pipe is gone.
+		}
+	}
+	if r.Bars != nil {
+		r.Bars = noBars{}
+	}
+	ctx, cancel := context.WithTimeout(ctx, loadTimeout)
+	defer cancel()
+	_, err := r.Read(ctx, time.Time{})
+	if errors.Is(err, errNoBars) || fault.Of(err) == fault.Stopped {
+		return nil
+	}
+	return err
+}
+
+// noBars ends a reading at the prices from a vendor, which come last and cost part of its rate limit.
+type noBars struct{}
+
+var errNoBars = errors.New("the vendor is not asked")
+
+func (noBars) Bars(context.Context, []string, time.Duration, int, time.Time) (*signals.Prices, error) {
+	return nil, errNoBars
+}
