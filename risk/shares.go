@@ -19,6 +19,8 @@ type Lot struct {
 	Price float64
 	// Fractional allows a long position to hold part of a share.
 	Fractional bool
+	// Held is the signed quantity that is held now, which rounding prefers.
+	Held float64
 }
 
 // Shares turns a fitted book into signed quantities, zero for fixed entries.
@@ -26,7 +28,9 @@ type Lot struct {
 // Truncating each name would leave a small book far under its target, and by a different amount on
 // each side. So each side then spends what truncation saved on one more share of the names with
 // the largest remainders, passing over those that it cannot afford or that would break a cap. Each
-// name ends within one share of its target, and each side at or just under its own.
+// name ends within one share of its target, and each side at or just under its own. A remainder
+// counts half a share more if that share is held already, so that prices must move some way before one
+// name's share goes to another.
 func Shares(lots []Lot, capital float64, opts Options) ([]decimal.Decimal, error) {
 	if !(capital > 0) || math.IsInf(capital, 0) {
 		return nil, fmt.Errorf("capital is %v; expected a positive number", capital)
@@ -65,6 +69,9 @@ func Shares(lots []Lot, capital float64, opts Options) ([]decimal.Decimal, error
 // roundingError is the relative error forgiven in a quantity, so that 99.99999999999 is 100.
 const roundingError = 1e-13
 
+// heldBonus is what a remainder gains if the share that it stands for is held.
+const heldBonus = 0.5
+
 type remainder struct {
 	lot   int
 	share float64
@@ -101,7 +108,11 @@ func (r *rounding) truncate(i int, exact float64) {
 	r.hold(i, float64(whole*r.lots[i].Price))
 	*r.savings(i) += float64((exact - whole) * r.lots[i].Price)
 	if exact > whole*(1+roundingError) {
-		r.remainders = append(r.remainders, remainder{i, exact - whole})
+		share := exact - whole
+		if lot := &r.lots[i]; math.Copysign(1, lot.Weight)*lot.Held > whole+0.5 {
+			share += heldBonus
+		}
+		r.remainders = append(r.remainders, remainder{i, share})
 	}
 }
 

@@ -13,6 +13,11 @@ func lot(weight, price float64) risk.Lot {
 	return risk.Lot{Entry: risk.Entry{Weight: weight}, Price: price}
 }
 
+func held(l risk.Lot, qty float64) risk.Lot {
+	l.Held = qty
+	return l
+}
+
 func TestShares(t *testing.T) {
 	for name, c := range map[string]struct {
 		lots []risk.Lot
@@ -25,6 +30,8 @@ func TestShares(t *testing.T) {
 		"a dear name is passed over": {[]risk.Lot{lot(0.45, 500), lot(0.012, 10)}, 1, "[0 2]"},
 		"the cap holds":              {[]risk.Lot{lot(0.19, 100), lot(0.02, 100)}, 0.19, "[1 1]"},
 		"rounding error is no share": {[]risk.Lot{lot(0.57, 0.57), lot(0.1, 0.1)}, 1, "[1000 1000]"},
+		"a held share stays":         {[]risk.Lot{held(lot(-0.14, 100), -2), lot(-0.16, 100)}, 1, "[-2 -1]"},
+		"but not at any distance":    {[]risk.Lot{held(lot(0.11, 100), 2), lot(0.19, 100)}, 1, "[1 2]"},
 		"only longs have fractions": {
 			[]risk.Lot{
 				{Entry: risk.Entry{Weight: 0.2}, Price: 300, Fractional: true},

@@ -20,7 +20,7 @@ const MomentumRows = momentumFrom + 1
 
 // Momentum returns the built-in signal at p's last row t: the log return from row t-252 to row
 // t-21, standardised over the symbols that have both prices and are not in exclude. A bad tick, as
-// [Prices.Window] defines it, is no price.
+// [Prices.Window] defines it under WaitOutJumps, is no price.
 func Momentum(p *Prices, exclude []string) (map[string]float64, error) {
 	if len(p.Times) < MomentumRows {
 		return nil, fault.Input.Errorf("momentum needs %d rows of prices, but there are %d%s",
@@ -32,7 +32,8 @@ func Momentum(p *Prices, exclude []string) (map[string]float64, error) {
 	sum := 0.0
 	for i, symbol := range p.Symbols {
 		prices := p.Close[i]
-		if sound(prices, t-momentumFrom) && sound(prices, t-momentumTo) && !slices.Contains(exclude, symbol) {
+		if badtick.Sound(prices, t-momentumFrom) && badtick.Sound(prices, t-momentumTo) &&
+			!slices.Contains(exclude, symbol) {
 			move := logRatio(prices[t-momentumTo], prices[t-momentumFrom])
 			symbols, moves, sum = append(symbols, symbol), append(moves, move), sum+move
 		}
@@ -55,9 +56,4 @@ func Momentum(p *Prices, exclude []string) (map[string]float64, error) {
 		scores[symbol] = (moves[i] - mean) / deviation
 	}
 	return scores, nil
-}
-
-// sound reports whether row t has a price that is no bad tick.
-func sound(prices []float64, t int) bool {
-	return badtick.Usable(prices[t]) && !badtick.Between(neighbour(prices, t, -1), prices[t], neighbour(prices, t, 1))
 }

@@ -3,6 +3,7 @@ package signals
 import (
 	"fmt"
 	"math"
+	"slices"
 	"time"
 
 	"github.com/trpd/trpd/internal/badtick"
@@ -15,6 +16,10 @@ type WindowOptions struct {
 	Lookback    int     // Number of returns, which takes one more row of prices.
 	MinCoverage float64 // Share of those rows in which a symbol needs a price.
 	Simple      bool    // Simple returns instead of logarithmic ones.
+	// WaitOutJumps extends the rules on bad ticks from one row to ten.
+	WaitOutJumps bool
+	// Confirmed lists the symbols whose recent jump is known to be real.
+	Confirmed []string
 }
 
 // Window holds the latest returns of the symbols that have enough good prices.
@@ -33,6 +38,9 @@ type Window struct {
 // price, and the move across a gap falls on the row that ends it. A symbol is excluded if less than
 // o.MinCoverage of its rows have a price, or if its last price is missing or has moved by a factor
 // of more than 4, since no later row can confirm that.
+//
+// With o.WaitOutJumps, a stretch of under ten prices that such jumps enter and leave is bad ticks too,
+// and a jump among the last ten that has not been undone excludes the symbol.
 func (p *Prices) Window(o WindowOptions) (*Window, error) {
 	if o.Lookback < 1 {
 		return nil, fault.Input.Errorf("book.lookback is %d, but must be positive", o.Lookback)
@@ -77,6 +85,8 @@ type series struct {
 	times  []time.Time
 	prices []float64
 	notes  []string
+	// verdict is nil until a move is large enough to call for it.
+	verdict *badtick.Verdict
 }
 
 // fill writes the returns, or gives the reason why the symbol cannot be used.
@@ -93,10 +103,8 @@ func (s *series) fill(returns []float64, o WindowOptions) (reason string) {
 		}
 		if count > 0 {
 			if price > minSplit*previous || previous > minSplit*price {
-				if t == last && badtick.Jumps(previous, price) {
-					return fmt.Sprintf(
-						"price jumps from %.6g to %.6g on %s, the last row: a bad tick or an unadjusted split",
-						previous, price, clock.Stamp(s.times[t]))
+				if reason := s.doubt(previous, t, o); reason != "" {
+					return reason
 				}
 				if !s.believe(previous, t) {
 					continue
@@ -118,13 +126,35 @@ func (s *series) fill(returns []float64, o WindowOptions) (reason string) {
 	return ""
 }
 
+// doubt says, at a large move into row t, why the symbol's last price cannot be believed, if it cannot.
+func (s *series) doubt(previous float64, t int, o WindowOptions) (reason string) {
+	const cause = "a bad tick or an unadjusted split"
+	if !o.WaitOutJumps {
+		if t < len(s.prices)-1 || !badtick.Jumps(previous, s.prices[t]) || slices.Contains(o.Confirmed, s.symbol) {
+			return ""
+		}
+		return fmt.Sprintf("price jumps from %.6g to %.6g on %s, the last row: %s",
+			previous, s.prices[t], clock.Stamp(s.times[t]), cause)
+	}
+	if s.verdict == nil {
+		verdict := badtick.Judge(s.prices, 0)
+		s.verdict = &verdict
+	}
+	if len(s.verdict.Open) == 0 || slices.Contains(o.Confirmed, s.symbol) {
+		return ""
+	}
+	jump := s.verdict.Open[0]
+	return fmt.Sprintf("price jumps from %.6g to %.6g on %s, and has not yet held for %d rows: it may be %s",
+		jump.Before, s.prices[jump.From], clock.Stamp(s.times[jump.From]), badtick.Hold, cause)
+}
+
 // believe judges a large move into row t, and notes what is suspect about it.
 func (s *series) believe(previous float64, t int) bool {
-	price, next := s.prices[t], neighbour(s.prices, t, 1)
-	if badtick.Between(previous, price, next) {
-		s.notes = append(s.notes,
-			fmt.Sprintf("%s: %.6g on %s, between %.6g and %.6g, is a bad tick and counts as missing",
-				s.symbol, price, clock.Stamp(s.times[t]), previous, next))
+	price := s.prices[t]
+	if from, to, bad := s.badStretch(previous, t); bad {
+		if t == from {
+			s.noteBad(previous, from, to)
+		}
 		return false
 	}
 	if likeSplit(max(price/previous, previous/price)) {
@@ -135,14 +165,32 @@ func (s *series) believe(previous float64, t int) bool {
 	return true
 }
 
-// neighbour returns the nearest price before (step -1) or after (step 1) row t, or else t's own.
-func neighbour(prices []float64, t, step int) float64 {
-	for i := t + step; i >= 0 && i < len(prices); i += step {
-		if badtick.Usable(prices[i]) {
-			return prices[i]
+// badStretch returns the bad ticks that row t is among, up to the row of the next good price.
+func (s *series) badStretch(previous float64, t int) (from, to int, bad bool) {
+	if s.verdict == nil {
+		to = t + 1 + slices.IndexFunc(s.prices[t+1:], badtick.Usable)
+		return t, to, badtick.Between(previous, s.prices[t], s.prices[to])
+	}
+	// A stretch comes after those that lie within it.
+	for _, stretch := range slices.Backward(s.verdict.Bad) {
+		if stretch.From <= t && t < stretch.To {
+			return stretch.From, stretch.To, true
 		}
 	}
-	return prices[t]
+	return 0, 0, false
+}
+
+func (s *series) noteBad(previous float64, from, to int) {
+	last := to - 1
+	for !badtick.Usable(s.prices[last]) {
+		last--
+	}
+	note := fmt.Sprintf("%s: %.6g on %s, between %.6g and %.6g, is a bad tick and counts as missing",
+		s.symbol, s.prices[from], clock.Stamp(s.times[from]), previous, s.prices[to])
+	if last > from {
+		note += ", as do the prices up to " + clock.Stamp(s.times[last])
+	}
+	s.notes = append(s.notes, note)
 }
 
 // A split shows as a whole factor, give or take the day's own move. Factors such as 3 for 2 are

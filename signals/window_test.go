@@ -100,6 +100,54 @@ func TestWindow(t *testing.T) {
 	}
 }
 
+func TestWindowWaitsOutJumps(t *testing.T) {
+	for name, c := range map[string]struct {
+		from, rows int
+		confirmed  []string
+		// moves counts the returns that are not 0.
+		moves          int
+		note, excluded string
+	}{
+		"one tick":        {from: 5, rows: 1, note: "is a bad tick"},
+		"nine ticks":      {from: 5, rows: 9, note: "as do the prices up to 2024-01-14"},
+		"ten rows":        {from: 5, rows: 10, moves: 2, note: "split"},
+		"a new level":     {from: 21, rows: 10, excluded: "jumps from 100 to 1 on 2024-01-22"},
+		"that holds":      {from: 20, rows: 11, moves: 1, note: "split"},
+		"or is confirmed": {from: 30, rows: 1, confirmed: []string{"A"}, moves: 1},
+	} {
+		prices := slices.Repeat([]float64{100}, 31)
+		copy(prices[c.from:], slices.Repeat([]float64{1}, c.rows))
+		w, err := table(prices).Window(WindowOptions{Lookback: 30, WaitOutJumps: true, Confirmed: c.confirmed})
+		switch {
+		case err != nil:
+			t.Fatal(err)
+		case c.excluded != "":
+			if len(w.Excluded) != 1 || !strings.Contains(w.Excluded[0].Reason, c.excluded) {
+				t.Errorf("%s: got %+v", name, w)
+			}
+		case len(slices.DeleteFunc(w.Returns[0], func(r float64) bool { return r == 0 })) != c.moves ||
+			!strings.Contains(strings.Join(w.Notes, " "), c.note):
+			t.Errorf("%s: got %+v", name, w)
+		}
+	}
+}
+
+func TestMomentumSkipsAStretchOfBadTicks(t *testing.T) {
+	rising := func(rate float64) (prices []float64) {
+		for row := range MomentumRows {
+			prices = append(prices, 100+rate*float64(row))
+		}
+		return prices
+	}
+	wrong := rising(3)
+	for row := 228; row < 235; row++ {
+		wrong[row] /= 100
+	}
+	if scores, err := Momentum(table(rising(1), rising(2), wrong), nil); err != nil || len(scores) != 2 {
+		t.Errorf("got %v, %v", scores, err)
+	}
+}
+
 func TestExcludedSymbolLeavesNoTrace(t *testing.T) {
 	w, err := table([]float64{10, 11, 99}, []float64{nan, 10, 15}).Window(WindowOptions{Lookback: 2})
 	if err != nil || !slices.Equal(w.Symbols, []string{"B"}) ||
