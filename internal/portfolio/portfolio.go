@@ -33,11 +33,13 @@ type Account struct {
 	Prices map[string]decimal.Decimal `json:"prices"`
 	// Marks are the last known prices of held symbols, to value those that are locked or unquoted.
 	Marks map[string]decimal.Decimal `json:"marks"`
+	// Confirmed lists the symbols whose recent jump in price a real broker's quote has borne out.
+	Confirmed []string `json:"confirmed,omitempty"`
 	// Assets says what may be traded. An absent symbol may not.
 	Assets map[string]broker.Asset `json:"assets"`
 	// Locked says why a symbol must not be traded. It is frozen at its position, which may be 0.
 	Locked map[string]Lock `json:"locked"`
-	// PaperCosts says that fills cost what the paper settings say.
+	// PaperCosts says that fills are simulated: they need a quote, and cost what the paper settings say.
 	PaperCosts bool `json:"paper_costs"`
 	// Memories are the half-life's, under [WholeBook].
 	Memories map[string]Memory `json:"memories,omitempty"`
@@ -70,8 +72,12 @@ type Step struct {
 	Weight float64 `json:"weight"`
 }
 
-// ExitStep is the rule of the step that marks a frozen holding which would otherwise be closed.
-const ExitStep = "exit"
+const (
+	// ExitStep is the rule of the step that marks a frozen holding which would otherwise be closed.
+	ExitStep = "exit"
+	// ImbalanceStep is the rule of the step that shrinks the heavier side of a rounded book.
+	ImbalanceStep = "execution.max_imbalance"
+)
 
 // Trade is one order's worth of change in a position.
 type Trade struct {

@@ -30,6 +30,8 @@ type account struct {
 	delistAfter int
 
 	today day
+	// lastRow is that of the backtest's last day.
+	lastRow int
 	// long and short are the holdings' values at their marks, both positive.
 	cash, long, short                      decimal.Decimal
 	slippage, commission, borrow, interest decimal.Decimal
@@ -122,6 +124,10 @@ func (a *account) settle(column int) bool {
 	h := &a.holdings[column]
 	h.unquoted = true
 	if price := a.prices.Close[column][a.today.row]; badtick.Usable(price) {
+		if a.today.row == a.lastRow && badtick.Near(h.doubted, price) {
+			// No later row will settle a level that has begun to hold, and a crash must not go unbooked.
+			h.mark = fill.Settlement(h.qty, h.mark, money.Decimal(price))
+		}
 		h.silent, h.doubted = 0, price
 		return false
 	}
@@ -174,7 +180,6 @@ func (a *account) view(book *plan.Weights) portfolio.Account {
 		CanShort:    a.multiplier.IntPart() > 1 && !equity.LessThan(minShortEquity),
 		Positions:   a.positions, Prices: a.quotes, Marks: map[string]decimal.Decimal{}, Assets: a.assets,
 	}
-	v.Rules.CloseUnquoted = false // A day without a close had no market to close a holding in.
 	clear(v.Prices)
 	for column, h := range a.holdings {
 		if symbol := a.prices.Symbols[column]; h.qty.Sign() != 0 && h.unquoted {

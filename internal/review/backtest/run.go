@@ -32,6 +32,7 @@ type run struct {
 
 func newRun(w *walk, control bool) *run {
 	r := &run{walk: w, account: newAccount(w.Data.Prices, w.Settings)}
+	r.account.lastRow = w.days[len(w.days)-1].row
 	r.Method, r.Variant, r.Control = w.Settings.Book.Method, w.Variant, control
 	if control {
 		r.Variant = withoutRho(w.Variant)

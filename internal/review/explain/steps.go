@@ -11,7 +11,6 @@ import (
 	"github.com/trpd/trpd/internal/portfolio"
 	"github.com/trpd/trpd/internal/trade/plan"
 	"github.com/trpd/trpd/internal/view/render"
-	"github.com/trpd/trpd/signals"
 	"github.com/trpd/trpd/topology"
 )
 
@@ -69,7 +68,7 @@ func (x *explainer) leftOut() string {
 // ownQuantities recomputes what a long-only method weighs by, which the ledger does not keep.
 func (x *explainer) ownQuantities() {
 	in, s := x.stored.Inputs, x.stored.Settings
-	weights, err := plan.Weigh(in, s)
+	weights, err := plan.WeighFor(in, s, x.stored.Account)
 	if err != nil {
 		x.Notes = append(x.Notes, "the method's own quantities cannot be recomputed: "+err.Error())
 		return
@@ -83,13 +82,9 @@ func (x *explainer) ownQuantities() {
 		x.Notes = append(x.Notes, fmt.Sprintf("recomputing gives a raw weight of %s; trpd replay %d shows what differs",
 			weight(row.Raw), x.Run.ID))
 	}
-	window, err := in.Prices.Select([]string{x.Symbol}).Window(signals.WindowOptions{
-		Lookback: s.Book.Lookback, Simple: s.Book.Returns == "simple",
-	})
-	if err == nil && len(window.Returns) == 1 {
-		x.step("volatility", render.Percent(stat.StdDev(window.Returns[0], nil), 3),
-			"the standard deviation of its %d returns, a bar", len(window.Returns[0]))
-	}
+	returns := weights.Returns(x.Symbol)
+	x.step("volatility", render.Percent(stat.StdDev(returns, nil), 3),
+		"the standard deviation of its %d returns, a bar", len(returns))
 	own := func(name, meaning string, of func(plan.Row) *float64, cell func(float64) render.Cell) {
 		if of(row) == nil {
 			return
@@ -148,6 +143,10 @@ func (x *explainer) ruleDetail(step portfolio.Step, before float64) string {
 			render.Percent(risk.TargetVolatility, 1))
 	case portfolio.BandStep:
 		return x.bandDetail(step)
+	case portfolio.ExitStep:
+		return "due to be closed"
+	case portfolio.ImbalanceStep:
+		return "cut with the rest of its side, since in shares the other side comes to less"
 	case "frozen":
 		return "kept as held: " + t.Reason
 	case "reduce-only":

@@ -104,11 +104,7 @@ func Run(ctx context.Context, book *ledger.Book, run ledger.Run, set []string) (
 }
 
 func (r *Result) recompute(s *Stored) error {
-	allocation, err := plan.Allocate(s.Inputs, s.Settings)
-	if err != nil {
-		return err
-	}
-	weights, err := allocation.Weigh(s.Settings, s.Account.Memories[portfolio.WholeBook])
+	weights, err := plan.WeighFor(s.Inputs, s.Settings, s.Account)
 	if err != nil {
 		return err
 	}

@@ -29,7 +29,7 @@ var (
 		"book.", "trp.", "nrp.", "erc.", "hrp.", "risk.", "execution.fractional",
 		"execution.band", "execution.min_notional",
 		"execution.collar_bps", "execution.style", "limits.restricted", "limits.max_gross", "limits.max_net",
-		"broker.kind", "paper.slippage_bps", "paper.commission_bps",
+		"execution.max_imbalance", "broker.kind", "paper.slippage_bps", "paper.commission", "paper.commission_bps",
 	}
 )
 

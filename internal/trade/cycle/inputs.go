@@ -24,6 +24,8 @@ type Inputs struct {
 	Err     error
 
 	encoded []byte
+	// confirmed lists the symbols whose jump in price the broker's quote has borne out.
+	confirmed []string
 	// named holds the symbols of the feed or universe.
 	named map[string]bool
 	// memories are what the weights were smoothed from.

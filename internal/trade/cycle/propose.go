@@ -44,7 +44,7 @@ func (e *Engine) propose(
 		Equity: a.Equity, BuyingPower: a.BuyingPower, Multiplier: a.Multiplier, CanShort: a.CanShort,
 		ReduceOnly: control == ledger.ReduceOnly, Locked: lockedSymbols(state, open, 0),
 		Positions: map[string]decimal.Decimal{}, Prices: map[string]decimal.Decimal{},
-		Marks: map[string]decimal.Decimal{},
+		Marks: map[string]decimal.Decimal{}, Confirmed: in.confirmed,
 	}}
 	symbols := slices.Collect(maps.Keys(state.Positions))
 	for _, row := range in.Weights.Rows {

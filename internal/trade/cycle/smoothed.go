@@ -9,11 +9,13 @@ import (
 	"github.com/trpd/trpd/internal/record/ledger"
 )
 
-// recall returns the inputs weighed again with the half-life's memory, for a plan made at now. The
-// memory is no part of their fingerprint: a run changes it, and a repeat would then trade again.
+// recall returns the inputs weighed again with confirmed jumps and the half-life's memory, for a plan
+// made at now. Neither is part of their fingerprint: a run changes the memory, and a repeat would then
+// trade again.
 func (e *Engine) recall(ctx context.Context, book *ledger.Book, in *Inputs, now time.Time) (*Inputs, error) {
-	if e.Settings.TRP.HalfLife == 0 {
-		return in, nil
+	in, err := e.confirm(ctx, in)
+	if err != nil || e.Settings.TRP.HalfLife == 0 {
+		return in, err
 	}
 	remembered, err := book.Remembered(ctx)
 	if err != nil {

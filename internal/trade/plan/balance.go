@@ -9,13 +9,14 @@ import (
 	"github.com/shopspring/decimal"
 
 	"github.com/trpd/trpd/internal/money"
+	"github.com/trpd/trpd/internal/portfolio"
 	"github.com/trpd/trpd/risk"
 )
 
 const (
 	unhedged   = "the other side is too small to hedge it"
 	notOpened  = "nothing is opened in this run"
-	imbalanced = "execution.max_imbalance"
+	imbalanced = portfolio.ImbalanceStep
 )
 
 // balance shrinks the heavier side of a rounded book until its net is within bounds.
@@ -28,6 +29,11 @@ func (m *maker) balance() error {
 		return nil
 	}
 	needed := m.capitalNeeded(bounds)
+	// Ending a little inside the bounds keeps costs, or the next tick, from taking net out again.
+	shrunk := m.shrink(bounds.narrowed((bounds.hi - bounds.lo) / 20).excess(rounded))
+	if err := m.round(); err != nil {
+		return err
+	}
 	cut := m.trim(bounds)
 	for _, i := range cut {
 		t, l := &m.Targets[i], &m.lines[i]
@@ -36,7 +42,7 @@ func (m *maker) balance() error {
 	}
 	var note string
 	switch {
-	case len(cut) > 0:
+	case shrunk || len(cut) > 0:
 		note = fmt.Sprintf("net would be %.1f%% against the book's %.1f%%, so the heavier side is cut to within %s",
 			100*rounded, 100*m.idealNet(), imbalanced)
 	case needed > 0:
@@ -51,13 +57,37 @@ func (m *maker) balance() error {
 	return nil
 }
 
+// shrink scales down the weights on the side that has the sign of excess, to that much under what the
+// side's goals come to. It reports whether there is such a side.
+func (m *maker) shrink(excess float64) bool {
+	var side []int
+	var weights, goals float64
+	for i := range m.Targets {
+		if t := &m.Targets[i]; !t.Frozen && t.Weight*excess > 0 {
+			side, weights, goals = append(side, i), weights+t.Weight, goals+m.weight(i, m.lines[i].goal)
+		}
+	}
+	if goals == 0 {
+		return false
+	}
+	for _, i := range side {
+		if scale := (goals - excess) / weights; scale > 0 {
+			m.step(i, imbalanced, scale*m.Targets[i].Weight)
+		} else {
+			m.step(i, imbalanced, 0)
+			m.Targets[i].Reason = unhedged
+		}
+	}
+	return true
+}
+
 // capitalNeeded returns a round capital from which rounding leaves net within bounds, or 0 if rounding
 // is not what takes it out. One capital can be lucky, so the next two must do as well.
 func (m *maker) capitalNeeded(bounds span) float64 {
 	lots := m.lots()
 	var frozen, free float64
 	for i, lot := range lots {
-		if lot.Fixed {
+		if lots[i].Held = 0; lot.Fixed {
 			frozen += m.entries[i].Weight
 		} else {
 			free += lot.Weight
@@ -129,10 +159,7 @@ func (m *maker) trimSide(excess, slack float64) (cut []int) {
 	}
 	for _, i := range side {
 		exact := share * math.Abs(m.lines[i].goal)
-		shares := math.Floor(exact)
-		if excess > 0 && m.holdsFractions(i) {
-			shares = math.Ceil(exact*1e9) / 1e9
-		}
+		shares := m.sharesOff(i, exact, math.Floor)
 		if remainders[i] = exact - shares; shares > 0 {
 			take(i, shares)
 		}
@@ -177,7 +204,7 @@ func (m *maker) withhold() {
 		case l.goal*l.held < 0:
 			m.setGoal(i, decimal.Zero)
 			t.Reason = notOpened
-		case math.Abs(l.goal) > math.Abs(l.held), m.Stopped != nil && m.onlyRounding(i):
+		case math.Abs(l.goal) > math.Abs(l.held), m.Stopped != nil && m.onlyRounding(i, 0):
 			m.setGoal(i, t.Held)
 			t.Reason = notOpened
 		}
@@ -192,10 +219,4 @@ func (m *maker) withhold() {
 	if len(cut) > 0 {
 		m.Notes = append(m.Notes, "since nothing is opened, the heavier side is cut to keep net within "+imbalanced)
 	}
-}
-
-// onlyRounding reports whether target i's holding is its weight, rounded one way or the other.
-func (m *maker) onlyRounding(i int) bool {
-	weight := m.Targets[i].Weight
-	return weight != 0 && math.Abs(m.weight(i, m.lines[i].held)-weight) < m.weight(i, 1)
 }

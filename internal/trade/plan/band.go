@@ -20,6 +20,7 @@ const (
 
 	underMinBuy      = "a buy under $1 cannot be placed"
 	underMinNotional = "the trade is under execution.min_notional"
+	underRounding    = "the trade would only round the book another way"
 	underBand        = "the trade is within execution.band"
 )
 
@@ -30,13 +31,14 @@ func (m *maker) band() error {
 	var banded []heldBack
 	bounds := m.bandedNet()
 	m.steadied.resting = m.atRest()
+	reasons := m.skipped(minNotional)
 	for i := range m.Targets {
 		t, l := &m.Targets[i], &m.lines[i]
 		if t.Frozen || l.goal == l.held {
 			t.Goal = t.Held
 			continue
 		}
-		if reason := m.tooSmall(i, minNotional); reason != "" {
+		if reason := reasons[i]; reason != "" {
 			if reason != underMinBuy && l.held*l.goal >= 0 {
 				banded = append(banded, heldBack{i, t.Goal, t.Reason, m.weight(i, l.goal), m.weight(i, l.held)})
 			}
@@ -54,6 +56,74 @@ func (m *maker) band() error {
 			"raise book.capital or risk.min_weight, or lower execution.min_notional")
 	}
 	return nil
+}
+
+// skipped says, for each target, why its trade is not worth making, if it is not.
+func (m *maker) skipped(minNotional float64) []string {
+	reasons := make([]string, len(m.lines))
+	for i := range m.lines {
+		if m.lines[i].goal != m.lines[i].held {
+			reasons[i] = m.tooSmall(i, minNotional)
+		}
+	}
+	if m.account.Rules.PreferHeld {
+		for _, i := range slices.Concat(m.reshuffled(1, reasons), m.reshuffled(-1, reasons)) {
+			reasons[i] = underRounding
+		}
+	}
+	return reasons
+}
+
+// reshuffled returns the trades that are left among the longs, or for a sign of -1 the shorts, if all
+// that they do is round that side another way because its total has drifted a little.
+func (m *maker) reshuffled(sign float64, skipped []string) (trades []int) {
+	// A name that is short of its weight by this many more shares than another is to have its share.
+	const overdue = 0.5
+	var held, goal, weight float64
+	neediest, fullest, costs := math.Inf(-1), math.Inf(1), m.costs()
+	for i := range m.lines {
+		t, l := &m.Targets[i], &m.lines[i]
+		if t.Frozen || l.held*sign <= 0 && t.Weight*sign <= 0 {
+			continue
+		}
+		held, goal, weight = held+sign*m.weight(i, l.held), goal+sign*m.weight(i, l.goal), weight+sign*t.Weight
+		if l.goal == l.held || skipped[i] != "" {
+			continue
+		}
+		if !m.onlyRounding(i, costs) || m.overCap(i, l.held) {
+			return nil
+		}
+		if lacks := sign * (t.Weight/m.weight(i, 1) - l.held); sign*l.goal > sign*l.held {
+			neediest = max(neediest, lacks)
+		} else {
+			fullest = min(fullest, lacks+1+costs*sign*l.held)
+		}
+		trades = append(trades, i)
+	}
+	drift := max(m.settings.Execution.Band, costs) * weight
+	if neediest > fullest+overdue || (span{min(goal, weight-drift), weight + drift}).excess(held) != 0 {
+		return nil
+	}
+	return trades
+}
+
+// onlyRounding reports whether target i's holding is its weight, rounded one way or the other, give or
+// take a share of it.
+func (m *maker) onlyRounding(i int, give float64) bool {
+	weight, grain := m.Targets[i].Weight, m.weight(i, 1)
+	if weight > 0 && m.holdsFractions(i) {
+		grain = 0
+	}
+	held := math.Copysign(1, weight) * m.weight(i, m.lines[i].held)
+	return weight != 0 && held >= 0 &&
+		held > (1-give)*math.Abs(weight)-grain && held < (1+give)*m.withoutReserve(i)+grain
+}
+
+// overCap reports whether a quantity of target i is over risk.cap, by more than the costs of buying it
+// would have made it.
+func (m *maker) overCap(i int, qty float64) bool {
+	size := math.Abs(m.weight(i, qty))
+	return size > m.opts.Cap+tolerance && (!m.account.Rules.PreferHeld || size*(1-m.costs()) > m.opts.Cap)
 }
 
 func (m *maker) buysTooLittle(i int, from, to float64) bool {
@@ -76,12 +146,14 @@ func (m *maker) tooSmall(i int, minNotional float64) (reason string) {
 		return underMinBuy
 	case m.rests(i):
 		return withinRiskBand
-	case l.goal == 0, math.Abs(m.weight(i, from)) > m.opts.Cap+tolerance:
+	case l.goal == 0, m.overCap(i, from):
 		return ""
 	case change*l.price < minNotional:
 		return underMinNotional
 	case m.settings.Risk.Band == 0 && change < m.settings.Execution.Band*math.Abs(l.goal)*(1-tolerance):
 		return underBand
+	case m.withinReserve(i):
+		return onlyReserve
 	}
 	return ""
 }
@@ -110,7 +182,11 @@ func (e *exposure) move(group string, from, to float64) {
 
 // maxGross is the gross beyond which bands hold back no cut.
 func (m *maker) maxGross() float64 {
-	return min(m.affordable, guard.Limits(m.settings.Limits, m.settings.Risk.Leverage, m.Capital).MaxGross)
+	limit := guard.Limits(m.settings.Limits, m.settings.Risk.Leverage, m.Capital).MaxGross
+	if m.account.Rules.FundOrders {
+		return limit // The budgets see to the rest.
+	}
+	return min(m.affordable, limit)
 }
 
 // bandedNet is where bands may leave net. It is called while the goals are those of rounding.
@@ -128,7 +204,7 @@ func (m *maker) bandedNet() span {
 }
 
 // release lets skipped trades go ahead, largest first, while they bring the book back toward a
-// limit that it is over: a group's cap, buying power, limits.max_gross or the bounds on net.
+// limit that it is over: a group's cap, a budget, limits.max_gross or the bounds on net.
 func (m *maker) release(banded []heldBack, net span) {
 	var e exposure
 	if m.opts.GroupCap > 0 {
@@ -142,9 +218,10 @@ func (m *maker) release(banded []heldBack, net span) {
 			e.net += m.weight(i, l.held+l.pending/2-l.mostHeld())
 		}
 	}
-	maxGross := m.maxGross()
+	maxGross, overdrawn := m.maxGross(), m.shortfall() > 0
 	needed := func(h heldBack) bool {
-		over := e.gross > maxGross+tolerance || e.groups[m.Targets[h.target].Group] > m.opts.GroupCap+tolerance
+		over := overdrawn || e.gross > maxGross+tolerance ||
+			e.groups[m.Targets[h.target].Group] > m.opts.GroupCap+tolerance
 		return m.lines[h.target].banded && (over && math.Abs(h.traded) < math.Abs(h.stays) ||
 			(h.traded-h.stays)*net.excess(e.net) < 0)
 	}
@@ -160,5 +237,6 @@ func (m *maker) release(banded []heldBack, net span) {
 		m.setGoal(h.target, h.goal)
 		m.Targets[h.target].Reason, m.lines[h.target].banded = h.reason, false
 		e.move(m.Targets[h.target].Group, h.stays, h.traded)
+		overdrawn = m.shortfall() > 0
 	}
 }

@@ -81,6 +81,14 @@ func targeted(targets []portfolio.Target, weight func(*portfolio.Target) float64
 	}
 }
 
+// Returns gives a symbol's returns in the window, or nil if it is not there.
+func (w *Weights) Returns(symbol string) []float64 {
+	if i, ok := slices.BinarySearch(w.history.Symbols, symbol); ok {
+		return w.history.Returns[i]
+	}
+	return nil
+}
+
 // Forecast predicts the risk of the final weights.
 func (w *Weights) Forecast() portfolio.Forecast { return w.history.forecast(w.finals()) }
 

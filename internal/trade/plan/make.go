@@ -49,7 +49,13 @@ type maker struct {
 	opts risk.Options
 	// affordable is the most gross exposure that buying power can hold, as a share of capital.
 	affordable float64
-	lines      []line
+	// unreserved is the leverage that the account could hold if orders needed no reserve.
+	unreserved float64
+	// bookCostRate is what trading the ideal book takes out of equity, as a share of its value.
+	bookCostRate float64
+	// budgets are what the finished plan must be paid from.
+	budgets []budget
+	lines   []line
 	// entries go into the risk step: raw weights for what may be traded, fixed ones for the frozen.
 	entries  []risk.Entry
 	steadied steadying
@@ -107,7 +113,7 @@ func Make(w *Weights, account portfolio.Account, s *config.Settings) (*Plan, err
 	}
 	m.capital = money.Float(m.Capital)
 	m.gather()
-	for _, step := range []func() error{m.screen, m.afford, m.refit, m.size, m.balance, m.band} {
+	for _, step := range []func() error{m.screen, m.afford, m.refit, m.size, m.band, m.fund} {
 		if err := step(); err != nil {
 			return nil, err
 		}

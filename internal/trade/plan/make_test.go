@@ -146,9 +146,9 @@ func TestMake_Differences(t *testing.T) {
 			signals: pair, prices: values{"A": 30}, set: set{"execution.fractional=true"},
 			adjust: asset("A", broker.Asset{Tradable: true}), want: "buy 166 A, short 500 B",
 		},
-		"no fractions in the closing auction": {
+		"fractions beside the closing auction": {
 			signals: pair, prices: values{"A": 30}, set: set{"execution.fractional=true", "execution.style=close"},
-			want: "buy 166 A, short 500 B",
+			want: "buy 166.666666666 A, short 500 B",
 		},
 		"whole orders on top of a split's fraction": {
 			signals: pair, held: values{"A": 600.5, "B": -100.5}, adjust: asset("A", broker.Asset{Tradable: true}),

@@ -50,7 +50,7 @@ func TestMake_KeepsTheBooksNet(t *testing.T) {
 			signals: pair, held: values{"C": 200}, prices: values{"C": 1}, adjust: broken("C"),
 			want: "buy 300 A, short 500 B",
 		},
-		"a long-only book fills up": {signals: longs, adjust: lock("B"), want: "buy 1000 A"},
+		"a long-only book fills up": {signals: longs, adjust: lock("B"), want: "buy 999 A"},
 		"bands stay within it": {
 			signals: pair, held: values{"A": 520, "B": -490}, set: set{"execution.max_imbalance=0.02"},
 			want: "sell 20 A",
@@ -83,7 +83,11 @@ func TestMake_HeedsTheAccount(t *testing.T) {
 		},
 		"an exit needs no quote": {
 			signals: pair, held: values{"A": 500, "B": -500, "C": 7, "E": -3}, prices: values{"C": 0, "E": 0},
-			set: set{"limits.restricted=E"}, want: "sell 7 C, cover 3 E",
+			set: set{"limits.restricted=E"}, adjust: func(a *portfolio.Account) { a.PaperCosts = false },
+			want: "sell 7 C, cover 3 E",
+		},
+		"except on paper, where it could not fill": {
+			signals: pair, held: values{"A": 500, "B": -500, "C": 7}, prices: values{"C": 0},
 		},
 	})
 }

@@ -90,12 +90,17 @@ func checkPlan(p *plan.Plan, a portfolio.Account, s *config.Settings) error {
 	free, frozen := values{}, values{}
 	for _, t := range p.Targets {
 		size := t.Goal.Abs().Mul(t.Price).InexactFloat64() / 100000
+		limit := s.Risk.Cap
+		if t.Goal.Equal(t.Held) {
+			limit /= 1 - 2*s.Risk.Leverage*s.Paper.SlippageBps/1e4 // The last run's costs have shrunk the cap.
+		}
 		switch {
 		case !positions[t.Symbol].Equal(t.Goal):
 			return fmt.Errorf("the trades leave %s of %+v", positions[t.Symbol], t)
 		case t.Frozen:
 			frozen[t.Group] += size
-		case size > s.Risk.Cap+1e-9, t.Qty.IsZero() && size > slack, !t.Goal.Equal(t.Qty) && t.Reason == "":
+		case size > limit+1e-9, t.Weight == 0 && size > slack,
+			!t.Goal.Equal(t.Qty) && t.Reason == "":
 			return fmt.Errorf("wrong goal in %+v", t)
 		default:
 			free[t.Group] += size

@@ -117,9 +117,9 @@ func (m *maker) sideGap(sign float64) (gap, slack float64) {
 // costs is the most that the last run is taken to have cost, as a share of capital. It has shrunk
 // the targets by as much.
 func (m *maker) costs() float64 {
-	bps := 10.0 // A wide half spread.
-	if paper := m.settings.Paper; m.account.PaperCosts {
-		bps = paper.SlippageBps + paper.CommissionBps
+	rate := 10 / 1e4 // A wide half spread.
+	if m.account.PaperCosts {
+		rate = m.bookCostRate
 	}
-	return 2 * m.opts.Leverage * bps / 1e4
+	return 2 * m.opts.Leverage * rate
 }

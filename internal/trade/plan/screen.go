@@ -1,7 +1,6 @@
 package plan
 
 import (
-	"fmt"
 	"maps"
 	"math"
 	"slices"
@@ -13,7 +12,6 @@ import (
 	"github.com/trpd/trpd/internal/money"
 	"github.com/trpd/trpd/internal/portfolio"
 	"github.com/trpd/trpd/internal/setting"
-	"github.com/trpd/trpd/internal/trade/guard"
 	"github.com/trpd/trpd/internal/view/render"
 )
 
@@ -121,7 +119,7 @@ func (m *maker) admit(i int, quoted, restricted bool) (report string) {
 		return m.freeze(i, t.Reason)
 	case !l.asset.Tradable:
 		obstacle = notTradable
-	case !quoted && (!l.leaving || l.price == 0):
+	case !quoted && (!l.leaving || l.price == 0 || m.account.PaperCosts):
 		obstacle = noQuote
 	}
 	switch {
@@ -162,46 +160,4 @@ func (m *maker) freeze(i int, reason string) (report string) {
 		return "left out (locked)"
 	}
 	return ""
-}
-
-// mostHeld is the size of the holding with or without what is pending, whichever is larger.
-func (l *line) mostHeld() float64 { return max(math.Abs(l.held), math.Abs(l.held+l.pending)) }
-
-// afford cuts leverage to what buying power can hold, leaving room for what the broker reserves for
-// an order beyond its value and for what trading takes out of equity.
-func (m *maker) afford() error {
-	var held, shorts float64
-	for i := range m.lines {
-		// The broker has already taken a working order out of buying power.
-		held += m.weight(i, m.lines[i].mostHeld())
-		shorts += max(0, -m.lines[i].ideal)
-	}
-	// Closing a position frees its value. Buying power never reads under zero, so an account that
-	// is past its limit shows only in the second bound.
-	most := money.Float(m.account.BuyingPower)/m.capital + held
-	multiplier := money.Float(m.account.Multiplier)
-	if multiplier > 0 {
-		most = min(most, multiplier*money.Float(m.account.Equity)/m.capital)
-	}
-	collar, shorts := m.settings.Execution.CollarBps, shorts/max(m.weights.Gross, tolerance)
-	reserve := guard.Reserve(shorts, collar)
-	if !m.account.Rules.SpreadRoom {
-		reserve = collar/1e4 + shorts*guard.ShortMargin
-	}
-	if paper := m.settings.Paper; m.account.PaperCosts {
-		// A run trades up to twice the book, and each dollar of cost takes multiplier dollars.
-		reserve += 2 * max(multiplier, 1) * (paper.SlippageBps + paper.CommissionBps) / 1e4
-	}
-	m.affordable = most / (1 + reserve)
-	if m.affordable >= m.opts.Leverage {
-		return nil
-	}
-	if m.affordable <= 0 {
-		return fault.Stopped.Errorf("the account has no buying power (%s); free some, or add cash",
-			m.account.BuyingPower)
-	}
-	m.Notes = append(m.Notes, fmt.Sprintf("buying power can hold a gross of %.4g, not the %.4g of risk.leverage",
-		m.affordable, m.opts.Leverage))
-	m.opts.Leverage = m.affordable
-	return nil
 }

@@ -28,6 +28,10 @@ func (m *maker) lots() []risk.Lot {
 	lots := make([]risk.Lot, len(m.Targets))
 	for i := range lots {
 		lots[i] = risk.Lot{Entry: m.entries[i], Price: m.lines[i].price, Fractional: m.holdsFractions(i)}
+		// Under reduce-only, targets that followed the holdings down would never come to rest.
+		if m.account.Rules.PreferHeld && !m.account.ReduceOnly {
+			lots[i].Held = m.lines[i].held
+		}
 		if lots[i].Weight = m.Targets[i].Weight; m.lines[i].pending != 0 {
 			lots[i].Weight = m.weight(i, m.lines[i].mostHeld())
 		}
@@ -56,8 +60,8 @@ func sharesByGroup(lots []risk.Lot, capital float64, opts risk.Options) ([]decim
 	return shares, nil
 }
 
-// size turns weights into quantities.
-func (m *maker) size() error {
+// round gives each target its weight in shares, as its quantity and its goal.
+func (m *maker) round() error {
 	round := risk.Shares
 	if m.account.ReduceOnly {
 		round = sharesByGroup
@@ -66,7 +70,6 @@ func (m *maker) size() error {
 	if err != nil {
 		return err
 	}
-	var wanted, unsized int
 	for i, qty := range shares {
 		t, l := &m.Targets[i], &m.lines[i]
 		if t.Frozen {
@@ -77,15 +80,33 @@ func (m *maker) size() error {
 		}
 		t.Qty, l.qty = qty, money.Float(qty)
 		t.Goal, l.goal = t.Qty, l.qty
+		if !t.Frozen && t.Weight != 0 {
+			m.keepOrderWhole(i)
+		}
+	}
+	return nil
+}
+
+// size turns weights into quantities that keep the book's net.
+func (m *maker) size() error {
+	if err := m.round(); err != nil {
+		return err
+	}
+	if err := m.balance(); err != nil {
+		return err
+	}
+	var wanted, unsized int
+	for i := range m.Targets {
+		t, l := &m.Targets[i], &m.lines[i]
 		if t.Frozen || t.Weight == 0 {
 			continue
 		}
-		wanted++
-		if l.qty == 0 {
+		if wanted++; l.qty == 0 {
 			t.Reason = roundsToNothing
 			unsized++
+		} else if l.goal != l.qty {
+			t.Reason = "the order must be for whole shares"
 		}
-		m.keepOrderWhole(i)
 	}
 	if unsized == wanted && !m.account.ReduceOnly && m.Stopped == nil {
 		return fault.Stopped.Errorf(
@@ -98,10 +119,10 @@ func (m *maker) size() error {
 	return nil
 }
 
-// takesFractions reports whether an order in target i may be for part of a share. The closing
-// auction takes only whole ones.
+// takesFractions reports whether an order in target i may be for part of a share.
 func (m *maker) takesFractions(i int) bool {
-	return m.lines[i].asset.Fractionable && !m.account.NoFractions && m.settings.Execution.Style != "close"
+	return m.lines[i].asset.Fractionable && !m.account.NoFractions &&
+		(m.account.Rules.AuctionFractions || m.settings.Execution.Style != "close")
 }
 
 // holdsFractions reports whether a long position in target i is to be sized in fractions.
@@ -121,8 +142,5 @@ func (m *maker) keepOrderWhole(i int) {
 	if l.held < 0 {
 		goal = goal.Neg()
 	}
-	if !goal.Equal(t.Qty) {
-		m.setGoal(i, goal)
-		t.Reason = "the order must be for whole shares"
-	}
+	m.setGoal(i, goal)
 }

@@ -123,7 +123,7 @@ func TestForecast_IsTheRiskOverTheWindow(t *testing.T) {
 func TestTargetVolatility_ScalesTheCappedBookAndNeverRaisesIt(t *testing.T) {
 	in := generated(t, 40, 3)
 	for _, method := range []string{"trp-sector", "hrp"} {
-		common := set{"book.method=" + method, "risk.cap=0.04"}
+		common := set{"book.method=" + method, "risk.cap=0.04", "paper.slippage_bps=0"}
 		full := weigh(t, in, common...)
 		for target, share := range map[float64]float64{*full.Forecast().Volatility / 2: 0.5, 1: 1} {
 			overrides := append(common, fmt.Sprint("risk.target_volatility=", target))

@@ -39,6 +39,8 @@ type Weights struct {
 	Smoothed map[string]float64
 
 	history *history
+	// doubted has the last close of each symbol that is left out for a recent jump.
+	doubted map[string]float64
 	// unscaled is the book before risk.target_volatility, if that has changed it.
 	unscaled *Weights
 }
@@ -65,15 +67,24 @@ type Exclusion struct {
 // Weigh returns the book that a first plan would aim at. An empty book is an error, never an order
 // to sell everything.
 func Weigh(in portfolio.Inputs, s *config.Settings) (*Weights, error) {
-	a, err := Allocate(in, s)
+	return WeighFor(in, s, portfolio.Account{Rules: portfolio.CurrentRules()})
+}
+
+// WeighFor is [Weigh] under an account's rules, with its memory and the jumps that its quotes confirm.
+func WeighFor(in portfolio.Inputs, s *config.Settings, account portfolio.Account) (*Weights, error) {
+	a, err := allocate(in, s, account.Rules, account.Confirmed)
 	if err != nil {
 		return nil, err
 	}
-	return a.Weigh(s, portfolio.Memory{})
+	return a.Weigh(s, account.Memories[portfolio.WholeBook])
 }
 
 // Allocate builds the return window, and the method's raw weights on it.
 func Allocate(in portfolio.Inputs, s *config.Settings) (*Allocation, error) {
+	return allocate(in, s, portfolio.CurrentRules(), nil)
+}
+
+func allocate(in portfolio.Inputs, s *config.Settings, rules portfolio.Rules, confirmed []string) (*Allocation, error) {
 	if in.Prices == nil || len(in.Prices.Times) == 0 {
 		return nil, fault.Input.Errorf("there are no prices; check prices.path and the as-of date")
 	}
@@ -84,10 +95,15 @@ func Allocate(in portfolio.Inputs, s *config.Settings) (*Allocation, error) {
 	prices := in.Prices.Select(wanted(in, s))
 	options := signals.WindowOptions{
 		Lookback: s.Book.Lookback, MinCoverage: s.Book.MinCoverage, Simple: s.Book.Returns == "simple",
+		WaitOutJumps: rules.WaitOutJumps, Confirmed: confirmed,
 	}
 	window, err := prices.Window(options)
 	if err != nil {
 		return nil, fault.Input.Wrap(err)
+	}
+	w.findDoubted(prices, window.Excluded)
+	if rules.DropStill && !topology.NeedsSignals(s.Book.Method) {
+		dropStill(window)
 	}
 	w.history = &history{
 		Window: window, times: prices.Times[len(prices.Times)-s.Book.Lookback-1:], options: options,
@@ -112,6 +128,7 @@ func Allocate(in portfolio.Inputs, s *config.Settings) (*Allocation, error) {
 	w.Allocate = time.Since(start)
 	w.adopt(book)
 	w.noteSurprises(s)
+	w.noteLateListings(prices, s)
 	return &Allocation{*w}, nil
 }
 
