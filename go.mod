@@ -3,6 +3,7 @@ module github.com/trpd/trpd
 go 1.26.0
 
 require (
+	aead.dev/minisign v0.3.0
 	github.com/alpacahq/alpaca-trade-api-go/v3 v3.9.1
 	github.com/chromedp/cdproto v0.160.1
 	github.com/chromedp/chromedp v0.24.0

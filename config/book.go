@@ -4,15 +4,16 @@ import "github.com/shopspring/decimal"
 
 // Book says which book to build, and from what window.
 type Book struct {
-	Name        string          `json:"name" default:"main" doc:"Name of the book. It keys every row, so books can share a database."`
-	Method      string          `json:"method" default:"trp-sector" oneof:"trp-sector trp-mst trp-groups nrp erc erc-centrality hrp hrp-peripheral equal inverse-vol min-variance" doc:"How to allocate."`
-	Capital     decimal.Decimal `json:"capital" default:"0" min:"0" doc:"Dollars that weights refer to. 0: the account's equity."`
-	Lookback    int             `json:"lookback" default:"252" min:"2" doc:"Number of returns in the window."`
-	MinCoverage float64         `json:"min_coverage" default:"0.9" min:"0" max:"1" doc:"Share of the window's rows in which a symbol needs a price."`
-	Returns     string          `json:"returns" default:"log" oneof:"log simple" doc:"Kind of return."`
-	Covariance  string          `json:"covariance" default:"sample" oneof:"sample ledoit-wolf realized" doc:"Covariance estimator."`
-	Groups      string          `json:"groups" path:"true" doc:"Table of symbol and one column per level of grouping, coarse to fine."`
-	Universe    string          `json:"universe" path:"true" doc:"Symbols of a long-only book: a file or a list. Unset: the feed's symbols, else all that have prices."`
+	Name         string          `json:"name" default:"main" doc:"Name of the book. It keys every row, so books can share a database."`
+	Method       string          `json:"method" default:"trp-sector" oneof:"trp-sector trp-mst trp-groups nrp erc erc-centrality hrp hrp-peripheral equal inverse-vol min-variance" doc:"How to allocate."`
+	Capital      decimal.Decimal `json:"capital" default:"0" min:"0" doc:"Dollars that weights refer to. 0: the account's equity."`
+	Lookback     int             `json:"lookback" default:"252" min:"2" doc:"Number of returns in the window."`
+	MinCoverage  float64         `json:"min_coverage" default:"0.9" min:"0" max:"1" doc:"Share of the window's rows in which a symbol needs a price."`
+	Returns      string          `json:"returns" default:"log" oneof:"log simple" doc:"Kind of return."`
+	Covariance   string          `json:"covariance" default:"sample" oneof:"sample ledoit-wolf realized" doc:"Covariance estimator."`
+	Groups       string          `json:"groups" path:"true" doc:"Table of symbol and one column per level of grouping, coarse to fine."`
+	GroupColumns string          `json:"group_columns" doc:"Columns of book.groups that are levels, coarse to fine. Unset: all, unless some could be mere detail."`
+	Universe     string          `json:"universe" path:"true" doc:"Symbols of a long-only book: a file or a list. Unset: the feed's symbols, else all that have prices."`
 }
 
 // TRP tunes Topological Risk Parity.

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/trpd/trpd/internal/calendar/schedule"
 	"github.com/trpd/trpd/signals"
@@ -68,6 +69,8 @@ func (l *loader) check(s *Settings) {
 	rule(s.Signals.Source == "http" && s.Signals.URL == "", "http needs signals.url", "signals.source", "signals.url")
 	rule(s.Signals.Source == "postgres" && s.Signals.Query == "",
 		"postgres needs signals.query", "signals.source", "signals.query")
+	_, zoneErr := time.LoadLocation(s.Input.DateZone)
+	rule(zoneErr != nil, "got "+strconv.Quote(s.Input.DateZone)+", want a zone such as Europe/London", "input.date_zone")
 	rule(!listenable(s.HTTP.Listen),
 		"got "+strconv.Quote(s.HTTP.Listen)+", want host:port, such as 127.0.0.1:9466, or off", "http.listen")
 	rule(!listenable(s.Database.Listen) || strings.HasSuffix(s.Database.Listen, ":0"),

@@ -159,7 +159,8 @@ func (d document) value(f setting.Field, node *yaml.Node, origin string) {
 		d.put(f, node.Value, origin, filepath.Dir(d.path))
 		return
 	}
-	if node.Kind != yaml.SequenceNode || (f.Kind != setting.Symbols && f.Key != universeKey) {
+	isList := f.Kind == setting.Symbols || f.Key == universeKey || f.Key == groupColumnsKey
+	if node.Kind != yaml.SequenceNode || !isList {
 		d.fail(origin, f.Key, "want a single value, not a list or section; quote it if it starts with [ or {")
 		return
 	}

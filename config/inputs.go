@@ -5,7 +5,7 @@ import "time"
 // Signals says where the signal feed comes from.
 type Signals struct {
 	Source       string        `json:"source" default:"file" oneof:"file http postgres momentum" doc:"Where signals come from."`
-	Path         string        `json:"path" path:"true" doc:"Signal file, a glob whose newest match is read, or - for standard input."`
+	Path         string        `json:"path" path:"true" doc:"Signal file, a folder of parts, a glob whose newest match is read, or - for standard input."`
 	URL          string        `json:"url" secret:"url" doc:"Address of an HTTP(S) feed."`
 	Token        string        `json:"token" secret:"true" doc:"Bearer token for signals.url."`
 	Timeout      time.Duration `json:"timeout" default:"30s" above:"0" doc:"Time limit for one request or query."`
@@ -15,6 +15,9 @@ type Signals struct {
 	SymbolColumn string        `json:"symbol_column" doc:"Column of symbols, if its name is not a usual one."`
 	ValueColumn  string        `json:"value_column" doc:"Column of signals, if its name is not a usual one."`
 	DateColumn   string        `json:"date_column" doc:"Column of dates, if its name is not a usual one."`
+	SideColumn   string        `json:"side_column" doc:"Column that says long or short, if its name is not a usual one. none: ignore such columns."`
+	Transform    string        `json:"transform" default:"none" oneof:"none center zscore rank" doc:"How scores become signed signals, across the symbols of each date."`
+	PublicKey    string        `json:"public_key" path:"true" doc:"Minisign public key, or its file. If set, a feed needs a signature that it verifies."`
 	MaxAge       Age           `json:"max_age" default:"2d" doc:"Oldest feed to trade on: trading days (2d) or a duration (6h)."`
 	MaxShrink    float64       `json:"max_shrink" default:"0.2" min:"0" max:"1" doc:"Share of the last run's symbols that may leave the feed at once."`
 	MaxUnpriced  float64       `json:"max_unpriced" default:"0.2" min:"0" max:"1" doc:"Share of the feed's symbols that may have no prices."`
@@ -36,6 +39,7 @@ type Prices struct {
 // Input settles what a table leaves ambiguous.
 type Input struct {
 	DateOrder string        `json:"date_order" default:"auto" oneof:"auto dmy mdy ymd" doc:"Order of the parts in dates such as 01/02/2024 and 24/02/01."`
+	DateZone  string        `json:"date_zone" doc:"Zone, such as Europe/London, whose midnight stands for a date although it is written in UTC."`
 	Decimal   string        `json:"decimal" default:"auto" oneof:"auto point comma" doc:"Decimal mark."`
 	Encoding  string        `json:"encoding" default:"auto" doc:"Character set of files that have no byte-order mark and are not UTF-8."`
 	Sheet     string        `json:"sheet" doc:"Sheet to read from a workbook that has several."`

@@ -130,7 +130,14 @@ func (l *loader) put(f setting.Field, text, origin, dir string) {
 	l.layers.Set(f.Key, entry{text: text, origin: origin})
 }
 
-const universeKey = "book.universe"
+const (
+	universeKey     = "book.universe"
+	groupColumnsKey = "book.group_columns"
+	publicKeyKey    = "signals.public_key"
+)
+
+// publicKey tells a minisign key, which may hold slashes, from the path of its file.
+var publicKey = regexp.MustCompile(`(?m)^RW[A-Za-z0-9+/]{54}$`)
 
 // extension tells universe.csv from BRK.B.
 var extension = regexp.MustCompile(`\.(gz|[A-Za-z]{3,7})$`)
@@ -138,6 +145,9 @@ var extension = regexp.MustCompile(`\.(gz|[A-Za-z]{3,7})$`)
 func (l *loader) resolve(key, path, dir string) string {
 	if rest, ok := strings.CutPrefix(path+"/", "~/"); ok && l.env["HOME"] != "" {
 		return filepath.Join(l.env["HOME"], rest)
+	}
+	if text := publicKey.FindString(path); key == publicKeyKey && text != "" {
+		return text
 	}
 	if path == "" || path == "-" || filepath.IsAbs(path) {
 		return path

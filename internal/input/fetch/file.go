@@ -27,6 +27,7 @@ type Document struct {
 type Files struct {
 	Clock  clock.Clock
 	Settle time.Duration // How long a file must have been left unchanged.
+	Key    *Key          // If not nil, a file must have a signature that it verifies.
 }
 
 const (
@@ -40,6 +41,13 @@ const (
 
 // Read returns a file once it has settled. It fails with [fault.Stopped] if that takes too long.
 func (f Files) Read(ctx context.Context, path string) (*Document, error) {
+	if f.Key != nil {
+		return f.readSigned(ctx, path)
+	}
+	return f.read(ctx, path)
+}
+
+func (f Files) read(ctx context.Context, path string) (*Document, error) {
 	for range patience {
 		doc, wait, err := f.try(path)
 		if err != nil || doc != nil {
@@ -98,17 +106,36 @@ func (f Files) try(path string) (doc *Document, wait time.Duration, err error) {
 // workbook that is open in a spreadsheet.
 func plainText(data string) bool { return !strings.Contains(data[:min(len(data), 512)], "\x00") }
 
-// Stream reads standard input or a pipe to its end.
+// maxStreamBytes is lower than a file's limit, since only holding a stream shows how long it is.
+const maxStreamBytes = 512 << 20
+
+// Stream reads standard input or a pipe to its end. It gathers pieces, since a buffer that grows
+// would take several times the memory.
 func Stream(name string, r io.Reader) (*Document, error) {
-	var b strings.Builder
-	n, err := io.Copy(&b, io.LimitReader(r, table.MaxBytes+1))
-	if err != nil {
-		return nil, pathError(name, err)
+	const firstPiece, largestPiece = 64 << 10, 8 << 20
+	limit := maxStreamBytes
+	if file, ok := r.(interface{ Stat() (fs.FileInfo, error) }); ok {
+		if info, err := file.Stat(); err == nil && info.Mode().IsRegular() { // As after trpd < file.
+			if info.Size() > table.MaxBytes {
+				return nil, tooLarge(name)
+			}
+			limit = max(limit, int(info.Size()))
+		}
 	}
-	if n > table.MaxBytes {
-		return nil, tooLarge(name)
+	var pieces []string
+	for total, size := 0, firstPiece; total <= limit; size = min(2*size, largestPiece) {
+		var piece strings.Builder
+		piece.Grow(size)
+		_, err := io.CopyN(&piece, r, int64(size))
+		pieces, total = append(pieces, piece.String()), total+piece.Len()
+		if errors.Is(err, io.EOF) && total <= limit {
+			return &Document{Name: name, Data: strings.Join(pieces, "")}, nil
+		} else if err != nil && !errors.Is(err, io.EOF) {
+			return nil, pathError(name, err)
+		}
 	}
-	return &Document{Name: name, Data: b.String()}, nil
+	return nil, fault.Input.Errorf("%s: goes on beyond the limit of %d MB for a pipe: save it as a file",
+		name, maxStreamBytes>>20)
 }
 
 func tooLarge(name string) error {

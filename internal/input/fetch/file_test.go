@@ -85,9 +85,25 @@ func TestGlobSkipsUnfinishedFiles(t *testing.T) {
 		must.OK(t, os.WriteFile(filepath.Join(dir, name), nil, 0o600))
 	}
 	for pattern, want := range map[string]string{"*": "s.csv", "s_temp_*": "s_temp_1.csv"} {
-		if got, err := fetch.Glob(filepath.Join(dir, pattern)); err != nil || len(got) != 1 ||
-			filepath.Base(got[0].Path) != want {
+		if got, err := fetch.Find(filepath.Join(dir, pattern), false); err != nil || len(got.Files) != 1 ||
+			filepath.Base(got.Files[0].Path) != want {
 			t.Errorf("%s gives %v, %v", pattern, got, err)
 		}
+	}
+}
+
+// endless is a writer at the other end of a pipe that never stops.
+type endless struct{ given int }
+
+func (e *endless) Read(p []byte) (int, error) {
+	e.given += len(p)
+	return len(p), nil
+}
+
+func TestAnEndlessStreamIsRefused(t *testing.T) {
+	var pipe endless
+	_, err := fetch.Stream("standard input", &pipe)
+	if fault.Of(err) != fault.Input || !strings.Contains(err.Error(), "512 MB") || pipe.given > 600<<20 {
+		t.Errorf("got %v after %d bytes", err, pipe.given)
 	}
 }

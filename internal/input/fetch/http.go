@@ -31,6 +31,7 @@ type Web struct {
 	Timeout    time.Duration // For one try, with its redirects and body.
 	Retries    int
 	Clock      clock.Clock
+	Key        *Key // If not nil, the feed must have a signature that it verifies.
 }
 
 // passing is a failure that another try may not meet.
@@ -49,7 +50,7 @@ func (w Web) Get(ctx context.Context) (*Document, error) {
 	name := address.Scheme + "://" + address.Host
 	pause := firstPause
 	for try := 1; ; try++ {
-		doc, err := w.try(ctx)
+		doc, err := w.tryBoth(ctx, *address)
 		if err == nil {
 			doc.Name = name
 			return doc, nil
@@ -68,10 +69,39 @@ func (w Web) Get(ctx context.Context) (*Document, error) {
 	}
 }
 
-func (w Web) try(parent context.Context) (*Document, error) {
+func (p passing) Unwrap() error { return p.error }
+
+// tryBoth gets the feed and then any signature, which is at the same address with .minisig after
+// the path. One that is missing or does not fit may be about to be replaced.
+func (w Web) tryBoth(ctx context.Context, address url.URL) (*Document, error) {
+	doc, err := w.try(ctx, w.URL)
+	if err != nil || w.Key == nil {
+		return doc, err
+	}
+	if address.Path += signatureSuffix; address.RawPath != "" {
+		address.RawPath += signatureSuffix
+	}
+	signature, err := w.try(ctx, address.String())
+	if refused, ok := errors.AsType[refusal](err); ok {
+		// Object stores answer 403 for what is not there.
+		return nil, passing{error: fault.Stopped.Errorf("for the signature, at the feed's path with %s after it, %w: "+
+			"publish it, as signals.public_key asks", signatureSuffix, refused)}
+	} else if err != nil {
+		return nil, fmt.Errorf("get the signature: %w", err)
+	}
+	if err := w.Key.verify(doc, signature.Data); err != nil {
+		return nil, passing{error: err}
+	}
+	return doc, nil
+}
+
+// refusal is a status that says the address is wrong or forbidden.
+type refusal struct{ error }
+
+func (w Web) try(parent context.Context, address string) (*Document, error) {
 	ctx, cancel := context.WithTimeout(parent, w.Timeout)
 	defer cancel()
-	request, err := http.NewRequestWithContext(ctx, http.MethodGet, w.URL, nil)
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, address, nil)
 	if err != nil {
 		return nil, fault.Input.Errorf("signals.url is not a valid address")
 	}
@@ -148,11 +178,11 @@ func statusError(reply *http.Response) error {
 	case code == http.StatusOK:
 		return nil
 	case code == http.StatusUnauthorized, code == http.StatusForbidden:
-		return fault.Input.Errorf("%w: check signals.token", err)
+		return fault.Input.Errorf("%w: check signals.token", refusal{err})
 	case code == http.StatusAccepted, code == http.StatusRequestTimeout,
 		code == http.StatusTooManyRequests, code >= 500:
 		seconds, _ := strconv.ParseUint(reply.Header.Get("Retry-After"), 10, 16) // 0 leaves the usual pause.
 		return passing{error: err, pause: time.Duration(seconds) * time.Second}
 	}
-	return fault.Input.Errorf("%w: check signals.url", err)
+	return fault.Input.Errorf("%w: check signals.url", refusal{err})
 }

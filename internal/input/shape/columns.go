@@ -1,6 +1,7 @@
 package shape
 
 import (
+	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -84,10 +85,14 @@ func (l *layout) first(column int) table.Cell {
 	return table.Cell{}
 }
 
-func (l *layout) holdsWords(column int) bool {
-	c := l.first(column)
-	return !c.Blank() && !table.IsNumber(c) && !table.IsDate(c)
+// anyCell reports whether a cell of the column passes the test in one of the first rows.
+func (l *layout) anyCell(column int, test func(table.Cell) bool) bool {
+	return slices.ContainsFunc(l.sample, func(r table.Row) bool { return test(r.Cell(column)) })
 }
+
+func isWords(c table.Cell) bool { return !table.Missing(c) && !table.IsNumber(c) && !table.IsDate(c) }
+
+func (l *layout) holdsWords(column int) bool { return isWords(l.first(column)) }
 
 func (l *layout) holdsDates(column int) bool { return table.IsDate(l.first(column)) }
 
@@ -115,6 +120,9 @@ func (l *layout) symbolColumn() (int, error) {
 // dateColumn takes a wide table's first column for its dates whatever it is called. In a long table
 // a column of unknown name could hold other dates, such as those of earnings.
 func (l *layout) dateColumn(wide bool) (int, error) {
+	if len(l.dates) > 0 {
+		return l.dates[0], nil
+	}
 	column, err := l.find("date_column", l.named.Date, dateNames, func(c int) bool {
 		return dateNames.sure(l.Header[c]) || l.holdsDates(c)
 	})
@@ -149,14 +157,16 @@ type symbols struct {
 	spelling map[string]int
 }
 
+// usListing matches Bloomberg's suffixes for the United States and its exchanges. Stooq's is .US.
+var usListing = regexp.MustCompile(`(?i)[ _.-]+U[SNWQRAPF][ _.-]+Equity$| U[NWQ]$`)
+
 // id returns the number of the symbol that text spells, or the reason why it is no symbol.
 func (s *symbols) id(text string) (id int, problem string) {
 	if id, ok := s.spelling[text]; ok {
 		return id, ""
 	}
 	const longest = 64
-	// The suffixes are Stooq's and Bloomberg's for a US listing.
-	name := strings.TrimSuffix(strings.TrimSuffix(signals.Symbol(norm.NFKC.String(text)), ".US.EQUITY"), ".US")
+	name := strings.TrimSuffix(signals.Symbol(usListing.ReplaceAllString(norm.NFKC.String(text), "")), ".US")
 	switch {
 	case name == "":
 		return 0, "the symbol is missing"

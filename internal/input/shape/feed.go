@@ -30,16 +30,9 @@ func Signals(t *table.Table, named Columns) (*signals.History, error) {
 	if f.date, err = l.dateColumn(f.symbol == none); err != nil {
 		return nil, err
 	}
-	if f.value, err = l.find("value_column", named.Value, signalNames, func(int) bool { return true }); err != nil {
-		return nil, err
-	}
-	switch {
-	case f.symbol != none:
+	if f.symbol != none {
 		err = f.readLong()
-	case f.date == none || f.value != none ||
-		slices.ContainsFunc(l.others(f.date), l.holdsWords) && len(l.others(f.date)) == 2:
-		err = l.missing("symbols", "symbol_column", "symbol")
-	default:
+	} else {
 		err = f.readWide()
 	}
 	if err != nil {
@@ -63,18 +56,25 @@ type entry struct {
 }
 
 func (f *feed) readLong() error {
-	if err := f.settleValue(); err != nil {
+	sides, err := f.settleValue()
+	if err != nil {
 		return err
 	}
-	numbers, dates := f.Numbers(f.value), f.Dates(f.date)
-	side := slices.IndexFunc(f.Header, isSide)
-	return f.Each(func(r table.Row) error {
+	numbers, dates, signer, sieve := f.Numbers(f.value), f.Dates(f.date), f.newSigner(sides), f.newSieve(f.symbol)
+	sieve.cash = true
+	err = f.Each(func(r table.Row) error {
+		if sieve.drops(r) {
+			return nil
+		}
 		id, err := f.symbols.read(f.layout, r, f.symbol)
 		if err != nil {
 			return err
 		}
 		value, err := numbers.Read(r, f.value)
 		if err != nil {
+			return err
+		}
+		if value, err = signer.sign(r, value); err != nil {
 			return err
 		}
 		var at time.Time
@@ -84,59 +84,31 @@ func (f *feed) readLong() error {
 			}
 			at = asDate(at)
 		}
-		if side >= 0 && side != f.value && value > 0 && isShort(r.Cells[side]) {
-			return f.CellErrorf(r.Line, side,
-				"says %s, but the signal is positive: trpd reads the side from the sign, so make shorts negative",
-				table.Quote(r.Cells[side].String()))
-		}
 		f.byTime[at] = append(f.byTime[at],
 			entry{symbol: int32(id), column: int32(f.value), line: r.Line, value: value})
 		return nil
 	})
-}
-
-func isSide(name string) bool { return fold(name) == "side" || fold(name) == "direction" }
-
-func isShort(c table.Cell) bool {
-	return slices.Contains([]string{"short", "sell", "s"}, fold(c.Text)) || c.String() == "-1"
-}
-
-// settleValue takes the only column left for the signals, if none has a usual name, and says what
-// it made of the others.
-func (f *feed) settleValue() error {
-	var rest []int
-	for _, column := range f.others(f.symbol, f.date) {
-		if first := f.first(column); table.IsDate(first) && !table.IsNumber(first) {
-			if f.date == none {
-				f.Notef("the dates in column %s are not used; set signals.date_column if they date the signals",
-					table.Quote(f.Header[column]))
-			}
-			continue
-		}
-		rest = append(rest, column)
-	}
-	if f.value == none {
-		if len(rest) != 1 {
-			return f.missing("signals", "value_column", "signal")
-		}
-		f.value = rest[0]
-	}
-	if name := f.Header[f.value]; f.named.Value == "" && fold(name) != "signal" && !isIndex(name) &&
-		(len(rest) > 1 || signalNames.tier(name) < 0) {
-		f.Notef("signals are from column %s", table.Quote(name))
-	}
-	return nil
+	sieve.note()
+	return cmp.Or(err, signer.finish(), f.checkZone(dates, false))
 }
 
 // readWide takes an empty cell for a symbol that is not in that date's feed, since a wide table has
 // no other way to drop one. NA or NaN names it without a number.
 func (f *feed) readWide() error {
+	value, err := f.find("value_column", f.named.Value, signalNames, func(int) bool { return true })
+	if err != nil {
+		return err
+	}
+	if rest := f.others(f.date); f.date == none || value != none || f.holdsFields(rest) ||
+		f.letterClose(rest) != none || len(rest) == 2 && slices.ContainsFunc(rest, f.holdsWords) {
+		return f.missing("symbols", "symbol_column", "symbol")
+	}
 	all, columns, err := f.symbols.wide(f.layout, f.date)
 	if err != nil {
 		return err
 	}
 	numbers, dates := f.Numbers(columns...), f.Dates(f.date)
-	return f.Each(func(r table.Row) error {
+	err = f.Each(func(r table.Row) error {
 		at, err := dates.Read(r)
 		if err != nil {
 			return err
@@ -150,6 +122,7 @@ func (f *feed) readWide() error {
 		}
 		return nil
 	})
+	return cmp.Or(err, f.checkZone(dates, false))
 }
 
 // addCell files a cell, unless it is empty.

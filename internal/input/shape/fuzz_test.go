@@ -4,6 +4,7 @@ import (
 	"archive/zip"
 	"bytes"
 	"errors"
+	"fmt"
 	"io"
 	"maps"
 	"math"
@@ -51,7 +52,7 @@ func readEveryWay(t *testing.T, data string) {
 			}
 		}
 	}
-	if g, err := shape.Groups(parsed); ok(err) {
+	if g, err := shape.Groups(parsed, shape.GroupOptions{}); ok(err) {
 		if slices.ContainsFunc(slices.Collect(maps.Values(g.Labels)),
 			func(labels []string) bool { return len(labels) != len(g.Levels) }) {
 			t.Fatalf("unsound groups %v", g)
@@ -72,6 +73,10 @@ func FuzzDelimited(f *testing.F) {
 		",2024-03-08,\"Mar 9, 2024\"\nA,1,\n",
 		"\xff\xfeA\x00,\x001\x00\n\x00",
 		"A\nB\n",
+		"ticker,name,side,weight\nA,a,sell,1\nUSD,cash,1,2\n",
+		"A US Equity,,B US Equity,\nDate,PX_LAST,Date,PX_LAST\n2024-03-08,1,20240307,2\n",
+		"t,o,h,l,c,v\n2024-03-10T23:00Z,2,4,1,3,9000\n",
+		"date,ticker,prc,cfacpr,price\n20240308,A,-1,2,3\n",
 	} {
 		f.Add(seed)
 	}
@@ -89,6 +94,7 @@ func FuzzJSON(f *testing.F) {
 		"{\"symbol\": \"A\", \"signal\": 1}\n{\"symbol\": \"B\", \"signal\": 2}",
 		`[["symbol", "score"], ["A", 1]]`,
 		`[{}]`,
+		`{"bars": {"A": [{"t": 1709856000, "c": 1, "vw": 1}], "B\u0042": null}, "symbol": "A"}`,
 	} {
 		f.Add(seed)
 	}
@@ -162,6 +168,17 @@ func TestBrokenSheetIsNotAShortOne(t *testing.T) {
 	}
 	if _, err := table.Parse("broken", pack(t, row+"&"+row), table.Options{}); err == nil ||
 		!strings.Contains(err.Error(), "damaged") {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestStrayCellsFarFromTheTable(t *testing.T) {
+	var rows strings.Builder
+	for i := range 300 {
+		fmt.Fprintf(&rows, `<row r="%d"><c r="XFD%[1]d"><v>2</v></c></row>`, i+1)
+	}
+	if _, err := table.Parse("f", pack(t, rows.String()), table.Options{}); fault.Of(err) != fault.Input ||
+		!strings.Contains(err.Error(), "as far out as XFD") {
 		t.Errorf("got %v", err)
 	}
 }

@@ -10,17 +10,14 @@ import (
 	"github.com/trpd/trpd/signals"
 )
 
-// companyNames head columns that describe a symbol, and would make each a group of its own.
-var companyNames = tiers{{"name", "security", "company", "companyname", "securityname", "description"}}
-
 // Groups reads a table of symbols with a column for each level, coarse to fine. A missing label is
 // empty. Labels that differ only in case, spacing, Unicode form or a final full stop are one.
-func Groups(t *table.Table) (*signals.Groups, error) {
+func Groups(t *table.Table, o GroupOptions) (*signals.Groups, error) {
 	l, err := findHeader(t, Columns{}, "")
 	if err != nil {
 		return nil, err
 	}
-	symbol, levels, err := l.groupColumns()
+	symbol, levels, err := l.groupColumns(o)
 	if err != nil {
 		return nil, err
 	}
@@ -28,7 +25,12 @@ func Groups(t *table.Table) (*signals.Groups, error) {
 	var lines []int
 	var keys [][]string             // By symbol and level.
 	spelling := map[string]string{} // The bytewise first of each key, so that the order of rows does not matter.
+	sieve := l.newSieve(symbol)
+	sieve.nameless = true
 	err = l.Each(func(r table.Row) error {
+		if sieve.drops(r) {
+			return nil
+		}
 		id, err := all.read(l, r, symbol)
 		if err != nil {
 			return err
@@ -58,6 +60,12 @@ func Groups(t *table.Table) (*signals.Groups, error) {
 	if len(keys) == 0 {
 		return nil, t.Errorf("has no symbols")
 	}
+	if len(o.Columns) == 0 {
+		if err := l.checkLevels(levels, keys, o.Neutral); err != nil {
+			return nil, err
+		}
+	}
+	sieve.note()
 	groups := &signals.Groups{Labels: make(map[string][]string, len(keys))}
 	order := coarseFirst(keys)
 	for _, level := range order {
@@ -101,34 +109,6 @@ func subdivides(keys [][]string, fine, coarse int) bool {
 	return len(labels) > 1 && len(labels) < len(within)
 }
 
-func (l *layout) groupColumns() (symbol int, levels []int, err error) {
-	if symbol, err = l.symbolColumn(); err != nil {
-		return none, nil, err
-	}
-	if symbol == none {
-		return none, nil, l.missing("symbols", "", "symbol")
-	}
-	for _, column := range l.others(symbol) {
-		switch name := l.Header[column]; {
-		case name == "":
-			return none, nil, l.Errorf("column %d has no name: each level needs one, such as sector", column+1)
-		case companyNames.tier(name) >= 0:
-			l.Notef("column %s is not taken for a level of grouping", table.Quote(name))
-		default:
-			levels = append(levels, column)
-		}
-	}
-	const mostLevels = 20
-	if len(levels) > mostLevels {
-		return none, nil, l.Errorf("has %d columns besides the symbols, but the limit is %d levels of grouping",
-			len(levels), mostLevels)
-	}
-	if len(levels) == 0 {
-		return none, nil, l.Errorf("has symbols, but no column of groups, such as sector")
-	}
-	return symbol, levels, nil
-}
-
 // Universe reads symbols, sorted and unique, from the column of symbols in a table, or from a bare
 // list with one to a line or all on one line.
 func Universe(t *table.Table) ([]string, error) {
@@ -150,7 +130,12 @@ func Universe(t *table.Table) ([]string, error) {
 		}
 	}
 	var all symbols
+	sieve := l.newSieve(columns[0])
+	sieve.cash, sieve.nameless = true, true
 	err = l.Each(func(r table.Row) error {
+		if len(columns) == 1 && sieve.drops(r) {
+			return nil
+		}
 		for _, column := range columns {
 			if _, err := all.read(l, r, column); err != nil {
 				return err
@@ -164,6 +149,7 @@ func Universe(t *table.Table) ([]string, error) {
 	if len(all.names) == 0 {
 		return nil, t.Errorf("has no symbols")
 	}
+	sieve.note()
 	slices.Sort(all.names)
 	return all.names, nil
 }
@@ -172,7 +158,7 @@ func universeLayout(t *table.Table) (*layout, error) {
 	first := t.Head[0]
 	bare := !t.Declared && namedRow(t.Head, Columns{}) < 0 && (len(t.Head) == 1 || usualWidth(t.Head) == 1)
 	// SYM alone in the first line is a ticker, and sym a header.
-	if name := first.Cells[0].Text; bare && (symbolNames.tier(name) < 0 || tickerPattern.MatchString(name)) {
+	if name := first.Cells[0].Text; bare && (symbolNames.tier(name) < 0 || tickerPattern.MatchString(name) || len(name) == 1) {
 		width := len(first.Cells)
 		for width > 1 && first.Cells[width-1].Blank() {
 			width--

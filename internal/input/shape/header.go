@@ -3,6 +3,7 @@ package shape
 import (
 	"regexp"
 	"slices"
+	"strings"
 
 	"github.com/trpd/trpd/internal/input/table"
 )
@@ -13,6 +14,9 @@ type layout struct {
 	sample  []table.Row // The first rows below the header.
 	named   Columns
 	section string // Of the settings that name columns, or "" if there are none.
+
+	headings []heading // Of a header in several rows.
+	dates    []int     // The columns that such a header calls dates.
 }
 
 func newLayout(t *table.Table, skip int, header []string, named Columns, section string) *layout {
@@ -27,28 +31,32 @@ func findHeader(t *table.Table, named Columns, section string) (*layout, error) 
 		if at = namedRow(t.Head, named); at < 0 {
 			at = firstWideRow(t.Head)
 			if first := t.Head[at]; holdsData(first) {
-				return newLayout(t, at, make([]string, len(first.Cells)), named, section), skipTitle(t, at)
+				l := newLayout(t, at, make([]string, len(first.Cells)), named, section)
+				return l, l.skipTitle(at, 0)
 			}
 		}
 	}
-	return newLayout(t, at+1, texts(t.Head[at]), named, section), skipTitle(t, at)
+	l := newLayout(t, at+1, texts(t.Head[at]), named, section)
+	return l, l.skipTitle(at, t.Head[at].Filled()/2)
 }
 
 func namedRow(head []table.Row, named Columns) int {
 	narrow := usualWidth(head) < 2
 	isHeader := func(r table.Row) bool {
 		keyed := slices.ContainsFunc(r.Cells, func(c table.Cell) bool {
-			return named.Kind(c.Text) == table.Symbols || named.Kind(c.Text) == table.Times
+			kind := named.Kind(c.Text)
+			return (kind == table.Symbols || kind == table.Times) && !strings.HasSuffix(c.Text, ":")
 		})
 		return keyed && (narrow || r.Filled() > 1) && !holdsData(r)
 	}
 	at := slices.IndexFunc(head, isHeader)
-	// "Ticker,SPY" may be part of a title, if the real header comes before any data.
+	// "Ticker,SPY" may be part of a title, if the real header is wider or comes before any data.
+	inTitle := true
 	for i := at + 1; at >= 0 && i < len(head); i++ {
-		if isHeader(head[i]) {
-			at = i
+		if isHeader(head[i]) && (inTitle || head[i].Filled() > head[at].Filled() && head[at].Filled() <= 2) {
+			at, inTitle = i, true
 		} else if likeRecord(head[i]) || !holdsData(head[i]) {
-			break
+			inTitle = false
 		}
 	}
 	return at
@@ -95,16 +103,22 @@ func likeRecord(r table.Row) bool {
 }
 
 // skipTitle refuses to skip what looks like data, as when a file was sorted along with its header.
-func skipTitle(t *table.Table, rows int) error {
-	if i := slices.IndexFunc(t.Head[:rows], likeRecord); i >= 0 {
-		return t.LineErrorf(t.Head[i].Line,
+// A row with fewer cells than width is not data.
+func (l *layout) skipTitle(rows, width int) error {
+	isData := func(r table.Row) bool { return r.Filled() >= width && likeRecord(r) }
+	if i := slices.IndexFunc(l.Head[:rows], isData); i >= 0 {
+		return l.LineErrorf(l.Head[i].Line,
 			"looks like data, but the table starts in %s: put the header first, and give each row all its cells",
-			t.Line(t.Head[rows].Line))
+			l.Line(l.Head[rows].Line))
 	}
 	if rows > 0 {
-		t.Notef("ignored the text above the table, which starts in %s", t.Line(t.Head[rows].Line))
+		l.noteTitle(rows)
 	}
 	return nil
+}
+
+func (l *layout) noteTitle(rows int) {
+	l.Notef("ignored the text above the table, which starts in %s", l.Line(l.Head[rows].Line))
 }
 
 func texts(r table.Row) []string {
@@ -113,57 +127,4 @@ func texts(r table.Row) []string {
 		names[i] = c.String()
 	}
 	return names
-}
-
-// findStackedHeader recognises yfinance's header: a row of fields and a row of tickers, in either
-// order, and perhaps a row that only names the dates. It joins them into names such as Close_AAPL.
-func findStackedHeader(t *table.Table, o PriceOptions) *layout {
-	isField := func(c table.Cell) bool { return o.fieldTier(c.Text) >= 0 }
-	isKey := func(c table.Cell) bool { return o.Columns.Kind(c.Text) == table.Symbols }
-	for i := 0; !t.Declared && i+2 < len(t.Head); i++ {
-		upper, lower, next := t.Head[i], t.Head[i+1], t.Head[i+2]
-		if holdsData(upper) || holdsData(lower) {
-			continue
-		}
-		fields, tickers := upper, lower
-		fieldsFirst := slices.ContainsFunc(upper.Cells[1:], isField)
-		if !fieldsFirst {
-			fields, tickers = lower, upper
-		}
-		indexRow := next.Filled() == 1 && !holdsData(next)
-		labelled := isKey(tickers.Cells[0]) || tickers.Cells[0].Blank() && (fieldsFirst || indexRow)
-		if !labelled || !slices.ContainsFunc(fields.Cells[1:], isField) || slices.ContainsFunc(fields.Cells, isKey) ||
-			slices.ContainsFunc(tickers.Cells[1:], isField) {
-			continue
-		}
-		skip := i + 2
-		if indexRow {
-			skip++
-		}
-		return newLayout(t, skip, joinHeader(upper, lower, o.Columns), o.Columns, "prices")
-	}
-	return nil
-}
-
-func joinHeader(upper, lower table.Row, named Columns) []string {
-	header := make([]string, max(len(upper.Cells), len(lower.Cells)))
-	above := ""
-	for i := range header {
-		top, bottom := upper.Cell(i).Text, lower.Cell(i).Text
-		if top != "" && i > 0 {
-			above = top // A workbook merges the cells that repeat it.
-		}
-		switch {
-		case named.Kind(top) == table.Times:
-			header[i] = top
-		case named.Kind(bottom) == table.Times:
-			header[i] = bottom
-		case i > 0 && bottom != "":
-			header[i] = above + "_" + bottom
-		}
-	}
-	if named.Date != "" && !slices.ContainsFunc(header, func(name string) bool { return sameName(name, named.Date) }) {
-		header[0] = named.Date
-	}
-	return header
 }

@@ -24,9 +24,11 @@ type Prices struct {
 
 	fields      []string // Names of the columns that values came from.
 	namedByFile []string
-	zeros       int
-	firstZero   string
+	secondBest  []string // Symbols whose best column is empty.
+	emptyFiles  []string
 	notes       []string
+
+	zeros, midpoints, undivided tally
 }
 
 // NewPrices returns an empty matrix.
@@ -38,73 +40,10 @@ func (p *Prices) used(field string) {
 	}
 }
 
-// addRow files a row's values. One without any, such as a holiday's, leaves no trace.
-func (p *Prices) addRow(
-	l *layout, r table.Row, dates *table.Dates, numbers *table.Numbers, all []series, capacity int,
-) error {
-	written, err := dates.Read(r)
-	if err != nil {
-		return err
-	}
-	for len(p.values) < len(p.symbols.names) {
-		p.values = append(p.values, nil)
-	}
-	row, returns := none, p.options.returns()
-	for _, s := range all {
-		v, err := numbers.Read(r, s.column)
-		if err != nil {
-			return err
-		}
-		if v <= 0 || returns {
-			if v, err = p.vet(l, r, s.column, v); err != nil {
-				return err
-			}
-		}
-		if math.IsNaN(v) {
-			continue
-		}
-		if row == none {
-			if row = p.row(p.rowTime(written)); len(p.times) > table.MaxCells/len(p.values) {
-				return l.LineErrorf(r.Line, "symbols times dates exceed the limit of %d", table.MaxCells)
-			}
-		}
-		if before, ok := p.put(s.symbol, row, v, capacity); !ok {
-			return l.CellErrorf(r.Line, s.column, "%s is %v on %s, but was given as %v before: %s",
-				p.symbols.names[s.symbol], v, p.times[row].Format(time.DateOnly), before, p.cureForConflict(written))
-		}
-	}
-	return nil
-}
+// Empty records a file that has no rows.
+func (p *Prices) Empty(name string) { p.emptyFiles = append(p.emptyFiles, name) }
 
-func (p *Prices) cureForConflict(written time.Time) string {
-	switch {
-	case !p.options.Hourly && !asDate(written).Equal(p.rowTime(written)):
-		return "keep one a day, or set prices.bar to 1h if these are hourly bars"
-	case len(p.symbols.names) == 1:
-		return "keep one, or set prices.symbol_column if they are for different symbols"
-	}
-	return "keep one"
-}
-
-// vet judges a value that is not a plain positive price. Vendors write 0 for "no trade".
-func (p *Prices) vet(l *layout, r table.Row, column int, v float64) (float64, error) {
-	const largestLog = 20
-	text := table.Quote(r.Cells[column].String())
-	switch kind := p.options.Kind; {
-	case kind == simpleReturns && v <= -1, kind == logReturns && math.Abs(v) > largestLog:
-		return 0, l.CellErrorf(r.Line, column,
-			"%s cannot be a return: write 1.5%% as 0.015 or with its percent sign, and check prices.kind", text)
-	case p.options.returns():
-		return v, nil
-	case v < 0:
-		return 0, l.CellErrorf(r.Line, column,
-			"%s is negative: want a price, or prices.kind set to returns if that is what the table holds", text)
-	}
-	if p.zeros++; p.zeros == 1 {
-		p.firstZero = l.Place(r.Line, column)
-	}
-	return math.NaN(), nil
-}
+func (p *Prices) priced(symbol int) bool { return symbol < len(p.values) && p.values[symbol] != nil }
 
 func (p *Prices) row(t time.Time) int {
 	row, ok := p.rows[t]
@@ -152,7 +91,7 @@ func (p *Prices) Finish(name string) (*signals.Prices, error) {
 	sorted, scratch := slices.IsSorted(from), make([]float64, len(from))
 	for _, symbol := range slices.Sorted(slices.Values(p.symbols.names)) {
 		id := p.symbols.ids[symbol]
-		if id >= len(p.values) || p.values[id] == nil {
+		if !p.priced(id) {
 			continue
 		}
 		column := pad(p.values[id], len(from))
@@ -164,8 +103,10 @@ func (p *Prices) Finish(name string) (*signals.Prices, error) {
 		}
 		out.Symbols, out.Close = append(out.Symbols, symbol), append(out.Close, column)
 	}
-	if p.options.Hourly && len(slices.CompactFunc(slices.Clone(out.Times), sameDay)) == len(out.Times) {
-		return nil, fault.Input.Errorf("%s: has one row a day, but prices.bar is 1h", name)
+	if p.options.Hourly {
+		if err := checkHourly(name, out); err != nil {
+			return nil, err
+		}
 	}
 	filled := p.dropFilledDays(out)
 	out.Notes = p.remarks(name, out)
@@ -216,8 +157,6 @@ func keepRows[T any](column []T, rows []int) []T {
 	return column[:len(rows)]
 }
 
-func sameDay(a, b time.Time) bool { return clock.Day(a).Equal(clock.Day(b)) }
-
 func (p *Prices) remarks(name string, out *signals.Prices) []string {
 	const most = 10 // A folder may have thousands of files, each with the same title.
 	notes := p.notes
@@ -235,44 +174,29 @@ func (p *Prices) remarks(name string, out *signals.Prices) []string {
 		}
 		notes = append(notes, note)
 	}
-	if p.zeros > 0 {
-		notes = append(notes, fmt.Sprintf("%s: a price of 0 counts as missing (%d in all)", p.firstZero, p.zeros))
+	list := func(format string, names []string) {
+		if len(names) > 0 {
+			slices.Sort(names)
+			notes = append(notes, name+": "+fmt.Sprintf(format, strings.ReplaceAll(table.List(names), `"`, "")))
+		}
 	}
+	list("left out for having no rows: %s", p.emptyFiles)
+	list("left out for having no prices at all: %s",
+		slices.DeleteFunc(slices.Clone(p.symbols.names), func(s string) bool { return p.priced(p.symbols.ids[s]) }))
+	list("the best column is empty for %s, so the next best is read, which may not be adjusted", p.secondBest)
+	count := func(t tally, what string) {
+		if t.n > 0 {
+			notes = append(notes, fmt.Sprintf("%s: %s (%d in all)", t.first, what, t.n))
+		}
+	}
+	count(p.zeros, "a price of 0 counts as missing")
+	count(p.midpoints, "a minus sign is CRSP's mark for a bid-ask midpoint, which is read as the price")
+	count(p.undivided, "a price without a divisor counts as missing")
 	if !p.options.Hourly {
-		notes = append(notes, sparseBars(name, out)...)
+		list("the bars of %s look weekly or monthly, not daily; book.lookback and momentum count "+
+			"rows as days", sparseSymbols(out))
 	}
 	return notes
-}
-
-// sparseBars warns of symbols whose latest prices are mostly five days or more apart. Daily bars
-// are never more than four, short of a closure.
-func sparseBars(name string, p *signals.Prices) []string {
-	const gaps, long = 20, 4*24*time.Hour + 12*time.Hour
-	var sparse []string
-	for i, column := range p.Close {
-		var later time.Time
-		seen, wide := 0, 0
-		for row := len(column) - 1; row >= 0 && seen < gaps; row-- {
-			if math.IsNaN(column[row]) {
-				continue
-			}
-			if !later.IsZero() {
-				if seen++; later.Sub(p.Times[row]) > long {
-					wide++
-				}
-			}
-			later = p.Times[row]
-		}
-		if seen > 1 && 2*wide > seen {
-			sparse = append(sparse, p.Symbols[i])
-		}
-	}
-	if len(sparse) == 0 {
-		return nil
-	}
-	return []string{fmt.Sprintf("%s: the bars of %s look weekly or monthly, not daily; book.lookback "+
-		"and momentum count rows as days",
-		name, strings.ReplaceAll(table.List(sparse), `"`, ""))}
 }
 
 // compound turns returns into an index that is 100 in the row before each symbol's first return.

@@ -15,20 +15,25 @@ import (
 // Columns holds the names that a user gave to columns. An empty one is found by its usual names.
 type Columns struct {
 	Symbol, Value, Date string
+	Side                string // Of a feed. The word none says that it has no such column.
 }
 
 // tiers are the usual names of a column, folded, best first. Two columns of one tier are ambiguous.
+// A star stands for any beginning.
 type tiers [][]string
 
 // The last tier of symbols and of dates could be tickers in a wide table (SYM, DAY, DT), or mean
 // something else. Such a name counts only if the cells below it agree.
 var (
 	symbolNames = tiers{
-		{"symbol", "ticker", "symbols", "tickers", "tickersymbol", "stocksymbol"},
-		{"sym", "tic", "asset", "stock", "instrument", "security", "code", "name", "id", "uniqueid"},
+		{"symbol", "ticker", "symbols", "tickers", "tickersymbol", "stocksymbol", "holdingticker"},
+		{"*ticker", "*symbol"},
+		{"sym", "tic", "asset", "stock", "instrument", "security", "code", "name", "id", "uniqueid", "t", "s",
+			"fundticker", "etfticker", "indexticker", "benchmarkticker"},
 	}
 	dateNames = tiers{
-		{"date", "dates", "asof", "asofdate", "signaldate", "tradedate", "pricedate", "datadate", "rebalancedate"},
+		{"date", "dates", "asof", "asofdate", "signaldate", "tradedate", "pricedate", "datadate", "rebalancedate",
+			"caldt", "dlycaldt", "yyyymmdd", "tradingdate", "tradingday"},
 		{"datetime", "timestamp", "generatedat"},
 		{"time", "day", "dt", "ts", "ds", "t", "datum", "period"},
 	}
@@ -39,22 +44,32 @@ var (
 	closeNames = tiers{
 		{"adjclose", "adjustedclose", "closeadj", "closeadjusted", "adjusted", "adjprice",
 			"adjustedprice", "adjcloseprice", "5adjustedclose"},
-		{"close", "closelast", "closeprice", "closingprice", "4close"},
-		{"price", "lastprice", "pxlast"},
+		{"close", "closelast", "closeprice", "closingprice", "4close", "dlyclose", "prccd"},
+		{"price", "lastprice", "pxlast", "prc", "dlyprc"},
 	}
 	remarkNames    = tiers{{"note", "notes", "remark", "remarks", "comment", "comments"}}
-	returnNames    = tiers{{"return", "returns", "simplereturn", "dailyreturn"}}
+	returnNames    = tiers{{"return", "returns", "simplereturn", "dailyreturn", "ret", "dlyret"}}
 	logReturnNames = tiers{{"logreturn", "logreturns", "logret"}, {"return", "returns"}}
 )
 
 // tier returns where a name stands, or -1.
 func (t tiers) tier(name string) int {
 	name = fold(name)
-	return slices.IndexFunc(t, func(names []string) bool { return slices.Contains(names, name) })
+	if i := slices.IndexFunc(t, func(names []string) bool { return slices.Contains(names, name) }); i >= 0 {
+		return i
+	}
+	return slices.IndexFunc(t, func(names []string) bool {
+		return slices.ContainsFunc(names, func(usual string) bool {
+			return usual[0] == '*' && strings.HasSuffix(name, usual[1:])
+		})
+	})
 }
 
 // sure reports whether a name is in any tier but the last.
-func (t tiers) sure(name string) bool { return t[:len(t)-1].tier(name) >= 0 }
+func (t tiers) sure(name string) bool {
+	tier := t.tier(name)
+	return tier >= 0 && tier < len(t)-1
+}
 
 // fold keeps letters and digits, in lower case, so that "Adj. Close" is adj_close.
 func fold(name string) string {

@@ -1,6 +1,7 @@
 package shape
 
 import (
+	"maps"
 	"path/filepath"
 	"regexp"
 	"slices"
@@ -57,8 +58,7 @@ func (p *Prices) Add(t *table.Table) error {
 		}
 	}
 	if len(l.sample) == 0 {
-		t.Notef("has no rows")
-		p.notes = append(p.notes, t.Notes...)
+		p.Empty(t.Name)
 		return nil
 	}
 	symbol, err := l.symbolColumn()
@@ -81,132 +81,91 @@ func (p *Prices) Add(t *table.Table) error {
 	return err
 }
 
-func (p *Prices) valueColumn(l *layout) (int, error) {
-	return l.find("value_column", p.options.Columns.Value, p.options.valueNames(), func(int) bool { return true })
+// valueColumns returns the column of values among the rest, and then those to fall back on.
+func (p *Prices) valueColumns(l *layout, rest []int) ([]int, error) {
+	given, names := p.options.Columns.Value, p.options.valueNames()
+	var columns []int
+	for worst := -1; given == "" || len(columns) == 0; {
+		column, err := l.find("value_column", given, names, func(c int) bool { return names.tier(l.Header[c]) > worst })
+		if err != nil && len(columns) == 0 {
+			return nil, err
+		}
+		if column == none {
+			break
+		}
+		columns, worst = append(columns, column), names.tier(l.Header[column])
+	}
+	if len(columns) == 0 && !p.options.returns() {
+		if column := l.letterClose(rest); column != none {
+			return []int{column}, nil
+		}
+	}
+	return columns, nil
 }
 
+// notPrices are columns that are never read as prices for being the only one.
+var notPrices = tiers{{"*volume", "vol", "v", "*return", "*returns", "ret", "signal", "weight", "marketcap"}}
+
+// addLong reads a table with a column of symbols. One whose best column is empty throughout is read
+// from the next best.
 func (p *Prices) addLong(l *layout, date, symbol int) error {
-	value, err := p.valueColumn(l)
-	if err != nil {
+	rest := l.others(date, symbol)
+	values, err := p.valueColumns(l, rest)
+	switch {
+	case err != nil:
 		return err
+	case len(values) > 0:
+	case len(rest) > 1 && strings.Join(l.Header, "") == "":
+		return l.Errorf("has no header that names its columns: add one, or, if the dates run across the top, " +
+			"transpose it to a row a day")
+	case len(rest) != 1:
+		return l.missing("prices", "value_column", "close")
+	case !p.options.returns() && notPrices.tier(l.Header[rest[0]]) >= 0:
+		return l.Errorf("column %s holds no prices: set prices.kind if it holds returns, or else prices.value_column",
+			l.list(rest))
+	default:
+		values = rest
 	}
-	if value == none {
-		rest := l.others(date, symbol)
-		if len(rest) > 1 && strings.Join(l.Header, "") == "" {
-			return l.Errorf("has no header that names its columns: add one, or, if the dates run across the top, " +
-				"transpose it to a row a day")
+	p.used(l.Header[values[0]])
+	empty, err := p.readLong(l, date, symbol, values[0], nil)
+	for _, value := range values[1:] {
+		if err != nil || len(empty) == 0 {
+			break
 		}
-		if len(rest) != 1 {
-			return l.missing("prices", "value_column", "close")
-		}
-		value = rest[0]
-	}
-	p.used(l.Header[value])
-	numbers, dates := l.Numbers(value), l.Dates(date)
-	return l.Each(func(r table.Row) error {
-		id, err := p.symbols.read(l, r, symbol)
-		if err != nil {
-			return err
-		}
-		return p.addRow(l, r, dates, numbers, []series{{value, id}}, 0)
-	})
-}
-
-func (p *Prices) addWide(l *layout, date int) error {
-	all, err := p.findSeries(l, date)
-	if err != nil {
-		return err
-	}
-	columns := make([]int, len(all))
-	for i, s := range all {
-		columns[i] = s.column
-	}
-	numbers, dates, capacity := l.Numbers(columns...), l.Dates(date), l.Capacity()
-	return l.Each(func(r table.Row) error { return p.addRow(l, r, dates, numbers, all, capacity) })
-}
-
-// findSeries returns the columns to read from a table without a column of symbols.
-func (p *Prices) findSeries(l *layout, date int) ([]series, error) {
-	value, err := p.valueColumn(l)
-	if value != none {
-		p.used(l.Header[value])
-		id, problem := p.symbols.id(symbolOfFile(l.Name))
-		if problem != "" {
-			return nil, l.Errorf(
-				"has no column of symbols, and its name gives none: name it after its symbol, as in AAPL.csv")
-		}
-		p.namedByFile = append(p.namedByFile, p.symbols.names[id])
-		return []series{{value, id}}, nil
-	}
-	if all, fieldErr := p.fieldSeries(l); len(all) > 0 || fieldErr != nil {
-		return all, fieldErr
-	}
-	if err != nil {
-		return nil, err
-	}
-	// OPEN and LOW are tickers, but these are not.
-	if slices.ContainsFunc(l.Header, func(name string) bool {
-		return fold(name) == "volume" || closeNames.tier(name) >= 0 || strings.EqualFold(name, "high") && name != "HIGH"
-	}) {
-		return nil, l.missing("prices", "value_column", p.options.valueNames()[0][0])
-	}
-	if rest := l.others(date); len(rest) == 2 && l.holdsWords(rest[0]) {
-		return nil, l.missing("symbols", "symbol_column", "symbol")
-	}
-	all, _, err := p.symbols.wide(l, date)
-	return all, err
-}
-
-// fieldSeries reads names that join a field and a symbol, such as Close_AAPL, AAPL.Adjusted or
-// ('Adj Close', 'AAPL'), and picks the best field that each symbol has.
-func (p *Prices) fieldSeries(l *layout) ([]series, error) {
-	type choice struct {
-		series
-		field string
-		tier  int
-	}
-	var choices []choice
-	best := map[int]int{}
-	for column, name := range l.Header {
-		field, symbol := p.splitField(name)
-		if field == "" {
-			continue
-		}
-		id, problem := p.symbols.id(symbol)
-		if problem != "" {
-			return nil, l.Errorf("header, column %d: %s", column+1, problem)
-		}
-		c := choice{series{column, id}, field, p.options.fieldTier(field)}
-		if tier, ok := best[id]; !ok || c.tier < tier {
-			best[id] = c.tier
-		}
-		choices = append(choices, c)
-	}
-	var all []series
-	for _, c := range choices {
-		if c.tier == best[c.symbol] {
-			all = append(all, c.series)
-			p.used(c.field)
-		}
-	}
-	return all, nil
-}
-
-// splitField cuts the longest field that it can off either end of a name.
-func (p *Prices) splitField(name string) (field, symbol string) {
-	const marks, longest = "_.,: ()'\"", 100
-	for i := 1; i < len(name) && len(name) <= longest; i++ {
-		if !strings.ContainsRune(marks, rune(name[i])) {
-			continue
-		}
-		left, right := strings.Trim(name[:i], marks), strings.Trim(name[i:], marks)
-		for _, try := range [][2]string{{left, right}, {right, left}} {
-			if len(try[0]) > len(field) && try[1] != "" && p.options.fieldTier(try[0]) >= 0 {
-				field, symbol = try[0], try[1]
+		wanted := empty
+		empty, err = p.readLong(l, date, symbol, value, wanted)
+		for id := range wanted {
+			if !empty[id] {
+				p.secondBest = append(p.secondBest, p.symbols.names[id])
 			}
 		}
 	}
-	return field, symbol
+	return err
+}
+
+// readLong reads a column, for the wanted symbols or else for all, and returns those of them that
+// are still without a price.
+func (p *Prices) readLong(l *layout, date, symbol, value int, wanted map[int]bool) (map[int]bool, error) {
+	reader, empty := p.newRowReader(l, date, l.Numbers(value), []series{{column: value}}), map[int]bool{}
+	err := l.Each(func(r table.Row) error {
+		if r.Cells[symbol].Blank() && table.Missing(r.Cells[value]) {
+			return nil
+		}
+		id, err := p.symbols.read(l, r, symbol)
+		if err != nil || wanted != nil && !wanted[id] {
+			return err
+		}
+		reader.series[0].symbol = id
+		if err = reader.add(r); !p.priced(id) {
+			empty[id] = true
+		}
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	maps.DeleteFunc(empty, func(id int, _ bool) bool { return p.priced(id) })
+	return empty, reader.finish()
 }
 
 var (

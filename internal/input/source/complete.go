@@ -54,9 +54,13 @@ func checkPriced(p *signals.Prices, wanted []string, what string, limit float64)
 	share := func(some []string) float64 { return float64(len(some)) / float64(max(len(wanted), 1)) }
 	switch {
 	case share(unpriced) > limit:
+		list := table.List(unpriced)
+		if matches := likelyMatches(wanted, p); matches != "" {
+			list += "; " + matches
+		}
 		return fault.Stopped.Errorf(
 			"%d of the %d symbols in %s have no prices, more than signals.max_unpriced %g allows: %s",
-			len(unpriced), len(wanted), what, limit, table.List(unpriced))
+			len(unpriced), len(wanted), what, limit, list)
 	case share(ended) > max(limit, half):
 		return fault.Stopped.Errorf("the last row of prices, %s, lacks %d of the %d symbols in %s: "+
 			"complete or remove it, or raise signals.max_unpriced: %s",

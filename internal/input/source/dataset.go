@@ -67,6 +67,14 @@ func (d *Dataset) inputs(
 			in.Notes = append(in.Notes, "book.universe is not used, since the feed names the symbols of "+s.Book.Method)
 		}
 	}
+	if needs.Signals {
+		in.Notes = append(in.Notes, outlierNote(in.Signals)...)
+		var err error
+		if in.Signals, err = transform(in.Signals, s.Signals.Transform); err != nil {
+			return portfolio.Inputs{}, err
+		}
+		in.Notes = append(in.Notes, sideNote(in.Signals)...)
+	}
 	if wanted == nil {
 		wanted = slices.AppendSeq(slices.Clone(needs.Anchors), maps.Keys(in.Signals))
 		for _, e := range in.Unusable {

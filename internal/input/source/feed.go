@@ -22,10 +22,23 @@ func hasFeed(s *config.Settings) bool {
 	return s.Signals.Source != momentum && (s.Signals.Source != "file" || s.Signals.Path != "")
 }
 
+// signingKey returns the key that the feed must be signed with, or nil.
+func (r Reader) signingKey() (*fetch.Key, error) {
+	s := r.Settings.Signals
+	switch {
+	case s.PublicKey == "" || !hasFeed(r.Settings):
+		return nil, nil
+	case s.Source == "postgres" || s.Source == "file" && s.Path == stdin:
+		return nil, fault.Input.Errorf("signals.public_key is set, but a query or standard input has no signature: " +
+			"give a file or signals.url, or unset it")
+	}
+	return fetch.LoadKey(s.PublicKey)
+}
+
 // feed returns the latest signals up to end, or with orFirst the earliest if all are later.
-func (r Reader) feed(ctx context.Context, end time.Time, orFirst bool) (*signals.Feed, error) {
-	h, err := r.history(ctx,
-		func(matches []fetch.Match) (*signals.History, error) { return r.newestFile(ctx, matches, end) })
+func (r Reader) feed(ctx context.Context, key *fetch.Key, end time.Time, orFirst bool) (*signals.Feed, error) {
+	h, err := r.history(ctx, key,
+		func(editions []fetch.Edition) (*signals.History, error) { return r.newestFile(ctx, key, editions, end) })
 	if err != nil {
 		return nil, err
 	}
@@ -38,24 +51,23 @@ func (r Reader) feed(ctx context.Context, end time.Time, orFirst bool) (*signals
 	return h.At(end)
 }
 
-func (r Reader) wholeHistory(ctx context.Context) (*signals.History, error) {
-	return r.history(ctx, func(matches []fetch.Match) (*signals.History, error) { return r.allFiles(ctx, matches) })
+func (r Reader) wholeHistory(ctx context.Context, key *fetch.Key) (*signals.History, error) {
+	return r.history(ctx, key,
+		func(editions []fetch.Edition) (*signals.History, error) { return r.allFiles(ctx, key, editions) })
 }
 
-// history reads the feed from its source. Files are left to fromFiles.
-func (r Reader) history(
-	ctx context.Context, fromFiles func([]fetch.Match) (*signals.History, error),
-) (h *signals.History, err error) {
+// chooser reads a feed from one or more of the tables that signals.path stands for.
+type chooser func([]fetch.Edition) (*signals.History, error)
+
+// history reads the feed from its source.
+func (r Reader) history(ctx context.Context, key *fetch.Key, choose chooser) (h *signals.History, err error) {
 	switch r.Settings.Signals.Source {
 	case "http":
-		h, err = r.webFeed(ctx)
+		h, err = r.webFeed(ctx, key)
 	case "postgres":
 		h, err = r.queryFeed(ctx)
 	default:
-		var matches []fetch.Match
-		if matches, err = fetch.Glob(r.Settings.Signals.Path); err == nil {
-			h, err = fromFiles(matches)
-		}
+		h, err = r.pathFeed(choose)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("read signals: %w", err)
@@ -63,35 +75,59 @@ func (r Reader) history(
 	return h, nil
 }
 
-func (r Reader) newestFile(ctx context.Context, matches []fetch.Match, end time.Time) (*signals.History, error) {
+func (r Reader) pathFeed(choose chooser) (*signals.History, error) {
+	path := r.Settings.Signals.Path
+	found, err := fetch.Find(path, false)
+	if err != nil {
+		return nil, err
+	}
+	editions := found.Editions()
+	if found.Folder && len(editions) > 1 && editions[0].Date.IsZero() {
+		return nil, severalTables(path, editions, "name one, or give a glob to read the newest")
+	}
+	h, err := choose(editions)
+	if err == nil {
+		h.Notes = append(h.Notes, skippedNote(path, found)...)
+	}
+	return h, err
+}
+
+func (r Reader) newestFile(
+	ctx context.Context, key *fetch.Key, editions []fetch.Edition, end time.Time,
+) (*signals.History, error) {
 	pattern := r.Settings.Signals.Path
-	for _, m := range slices.Backward(matches) {
-		if m.Date.After(end) {
+	for i, e := range slices.Backward(editions) {
+		if e.Date.After(end) {
 			continue
 		}
-		h, err := r.fileFeed(ctx, m.Path)
-		if err == nil && m.Path != pattern {
-			h.Notes = append(h.Notes, "signals are from "+m.Path+", the newest match")
+		h, err := r.fileFeed(ctx, key, e)
+		if err != nil || e.Files[0].Path == pattern || len(editions) == 1 && len(e.Files) > 1 {
+			return h, err
 		}
-		return h, err
+		note := "signals are from " + e.Name + ", the newest match"
+		if e.Date.IsZero() && i > 0 {
+			note += "; left out: " + editionNames(editions[:i])
+		}
+		h.Notes = append(h.Notes, note)
+		return h, nil
 	}
 	return nil, fault.Input.Errorf("%s: the names of all matches have dates after %s", pattern, clock.Date(end))
 }
 
 // allFiles joins files whose names have dates into one history, in which a later file replaces
 // what earlier ones say about its dates. Without such names it reads the newest.
-func (r Reader) allFiles(ctx context.Context, matches []fetch.Match) (*signals.History, error) {
-	if matches[0].Date.IsZero() {
-		return r.newestFile(ctx, matches, r.clock().Now())
+func (r Reader) allFiles(ctx context.Context, key *fetch.Key, editions []fetch.Edition) (*signals.History, error) {
+	if editions[0].Date.IsZero() {
+		return r.newestFile(ctx, key, editions, r.clock().Now())
 	}
 	all := &signals.History{Dated: true}
-	for _, m := range matches {
-		h, err := r.fileFeed(ctx, m.Path)
+	for _, e := range editions {
+		h, err := r.fileFeed(ctx, key, e)
 		if err != nil {
 			return nil, err
 		}
 		if !h.Dated {
-			h.Dates[0] = m.Date
+			h.Dates[0] = e.Date
 		}
 		keep, _ := slices.BinarySearchFunc(all.Dates, h.Dates[0], time.Time.Compare)
 		all.Dates, all.Signals, all.Notes = append(all.Dates[:keep], h.Dates...),
@@ -102,7 +138,7 @@ func (r Reader) allFiles(ctx context.Context, matches []fetch.Match) (*signals.H
 
 func (r Reader) signalColumns() shape.Columns {
 	s := r.Settings.Signals
-	return shape.Columns{Symbol: s.SymbolColumn, Value: s.ValueColumn, Date: s.DateColumn}
+	return shape.Columns{Symbol: s.SymbolColumn, Value: s.ValueColumn, Date: s.DateColumn, Side: s.SideColumn}
 }
 
 func (r Reader) signalOptions() table.Options { return r.options("signals", r.signalColumns()) }
@@ -116,18 +152,19 @@ func (r Reader) readFeed(t *table.Table, saved time.Time) (*signals.History, err
 	return h, err
 }
 
-func (r Reader) fileFeed(ctx context.Context, path string) (*signals.History, error) {
-	t, saved, err := r.open(ctx, path, r.signalOptions())
+func (r Reader) fileFeed(ctx context.Context, key *fetch.Key, e fetch.Edition) (*signals.History, error) {
+	t, saved, err := r.openEdition(ctx, e, r.signalOptions(), key)
 	if err != nil {
 		return nil, err
 	}
 	return r.readFeed(t, saved)
 }
 
-func (r Reader) webFeed(ctx context.Context) (h *signals.History, err error) {
+func (r Reader) webFeed(ctx context.Context, key *fetch.Key) (h *signals.History, err error) {
 	s := r.Settings.Signals
 	defer func() { err = hide(err, s.Token) }()
-	doc, err := fetch.Web{URL: s.URL, Token: s.Token, Timeout: s.Timeout, Retries: s.Retries, Clock: r.clock()}.Get(ctx)
+	web := fetch.Web{URL: s.URL, Token: s.Token, Timeout: s.Timeout, Retries: s.Retries, Clock: r.clock(), Key: key}
+	doc, err := web.Get(ctx)
 	if err != nil {
 		return nil, err
 	}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"os"
+	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
@@ -27,20 +28,26 @@ func displayName(path string) string {
 
 func (r Reader) options(content string, columns shape.Columns) table.Options {
 	s := r.Settings.Input
-	return table.Options{
+	o := table.Options{
 		Encoding: s.Encoding, Decimal: s.Decimal, DateOrder: s.DateOrder, Sheet: s.Sheet,
 		Content: content, Kind: columns.Kind,
 	}
+	if s.DateZone != "" {
+		o.DateZone, _ = time.LoadLocation(s.DateZone) // Loading the settings has checked it.
+	}
+	return o
 }
 
-// open reads a file or standard input, and tells when it was saved.
-func (r Reader) open(ctx context.Context, path string, o table.Options) (*table.Table, time.Time, error) {
+// open reads a file or standard input, and tells when it was saved. key may be nil.
+func (r Reader) open(
+	ctx context.Context, path string, o table.Options, key *fetch.Key,
+) (*table.Table, time.Time, error) {
 	var doc *fetch.Document
 	err := ctx.Err()
 	switch {
 	case err != nil:
 	case path != stdin:
-		doc, err = fetch.Files{Clock: r.clock(), Settle: r.Settings.Input.Settle}.Read(ctx, path)
+		doc, err = fetch.Files{Clock: r.clock(), Settle: r.Settings.Input.Settle, Key: key}.Read(ctx, path)
 	case r.Stdin == nil:
 		err = fault.Input.Errorf("this command has no standard input to read: give a file")
 	default:
@@ -78,9 +85,10 @@ func parse(doc *fetch.Document, o table.Options) (*table.Table, error) {
 func (r Reader) lists(ctx context.Context) (*Dataset, error) {
 	d, book := &Dataset{}, r.Settings.Book
 	if book.Groups != "" {
-		t, _, err := r.open(ctx, book.Groups, r.options("groups", shape.Columns{}))
+		t, err := r.openOnly(ctx, book.Groups, r.options("groups", shape.Columns{}))
 		if err == nil {
-			d.Groups, err = shape.Groups(t)
+			d.Groups, err = shape.Groups(t,
+				shape.GroupOptions{Columns: setting.List(book.GroupColumns), Neutral: r.Settings.Risk.Neutral})
 		}
 		if err != nil {
 			return nil, fmt.Errorf("read book.groups: %w", err)
@@ -103,16 +111,17 @@ func (r Reader) lists(ctx context.Context) (*Dataset, error) {
 var (
 	// likePath tells a missing file from a list, in which BRK.B and BRK/B may stand.
 	likePath = regexp.MustCompile(`^[./~]|^-$|\.(gz|[A-Za-z]{3,7})$|/[^/,;]{4,}$`)
+	// likeTicker keeps a universe of one symbol from being taken for a folder of that name.
+	likeTicker = regexp.MustCompile(`^[A-Z.]+$`)
 	// shareClass finds the space in BRK B, which does not part two symbols.
 	shareClass = regexp.MustCompile(`^\S+ [A-Za-z]$`)
 )
 
 func (r Reader) universeTable(ctx context.Context, text string) (*table.Table, error) {
 	o := r.options("universe", shape.Columns{})
-	if info, err := os.Stat(text); err == nil && !info.IsDir() ||
+	if info, err := os.Stat(text); err == nil && (!info.IsDir() || !likeTicker.MatchString(filepath.Base(text))) ||
 		likePath.MatchString(text) && len(setting.List(text)) == 1 {
-		t, _, err := r.open(ctx, text, o)
-		return t, err
+		return r.openOnly(ctx, text, o)
 	}
 	var rows [][]table.Cell
 	for _, item := range setting.List(text) {

@@ -2,6 +2,7 @@ package source
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -12,6 +13,7 @@ import (
 	"github.com/trpd/trpd/internal/fault"
 	"github.com/trpd/trpd/internal/input/fetch"
 	"github.com/trpd/trpd/internal/input/shape"
+	"github.com/trpd/trpd/internal/input/table"
 	"github.com/trpd/trpd/internal/setting"
 	"github.com/trpd/trpd/signals"
 )
@@ -81,16 +83,22 @@ func (r Reader) readPrices(ctx context.Context) (*signals.Prices, error) {
 	s := r.Settings.Prices
 	columns := shape.Columns{Symbol: s.SymbolColumn, Value: s.ValueColumn, Date: s.DateColumn}
 	matrix := shape.NewPrices(shape.PriceOptions{Columns: columns, Hourly: s.Bar == hourly, Kind: s.Kind})
-	paths, err := fetch.Tables(s.Path)
+	found, err := fetch.Find(s.Path, true)
 	if err != nil {
 		return nil, fmt.Errorf("read prices: %w", err)
 	}
-	for _, path := range paths {
-		t, _, err := r.open(ctx, path, r.options("prices", columns))
+	o := r.options("prices", columns)
+	for _, file := range found.Files {
+		t, _, err := r.open(ctx, file.Path, o, nil)
+		if err == nil {
+			t, err = table.Join(t.Name, []table.Part{{Table: t, Constants: partitionColumns(file, o, false)}})
+		}
 		if err == nil {
 			err = matrix.Add(t)
 		}
-		if err != nil {
+		if errors.Is(err, table.ErrEmpty) && len(found.Files) > 1 {
+			matrix.Empty(file.Path)
+		} else if err != nil {
 			return nil, fmt.Errorf("read prices: %w", err)
 		}
 	}
@@ -98,6 +106,7 @@ func (r Reader) readPrices(ctx context.Context) (*signals.Prices, error) {
 	if err != nil {
 		return nil, fmt.Errorf("read prices: %w", err)
 	}
+	prices.Notes = append(prices.Notes, skippedNote(s.Path, found)...)
 	return prices, nil
 }
 

@@ -39,6 +39,8 @@ type Reading struct {
 	Feed   *signals.Feed   // nil with momentum, or if the book uses no feed.
 	Prices *signals.Prices // All symbols, up to the as-of time.
 	Took   time.Duration
+	// KeyID is that of the key whose signature the feed has, or empty without signals.public_key.
+	KeyID string
 }
 
 // Read returns the inputs at the end of asOf's date in New York, or now if asOf is zero.
@@ -50,6 +52,10 @@ func (r Reader) Read(ctx context.Context, asOf time.Time) (*Reading, error) {
 	if err := r.checkSettings(r.Needs.Signals); err != nil {
 		return nil, err
 	}
+	key, err := r.signingKey()
+	if err != nil {
+		return nil, err
+	}
 	d, err := r.lists(ctx)
 	if err != nil {
 		return nil, err
@@ -57,7 +63,7 @@ func (r Reader) Read(ctx context.Context, asOf time.Time) (*Reading, error) {
 	end := r.end(asOf)
 	var feed *signals.Feed
 	if hasFeed(s) && (r.Needs.Signals || d.Universe == nil) {
-		if feed, err = r.feed(ctx, end, asOf.IsZero()); err != nil {
+		if feed, err = r.feed(ctx, key, end, asOf.IsZero()); err != nil {
 			return nil, err
 		}
 	}
@@ -73,6 +79,9 @@ func (r Reader) Read(ctx context.Context, asOf time.Time) (*Reading, error) {
 	if err != nil {
 		return nil, err
 	}
+	if d.respell(); feed == nil {
+		wanted = d.Universe
+	}
 	in, err := d.inputs(s, r.Needs, d.Prices, feed)
 	if err != nil {
 		return nil, err
@@ -80,7 +89,14 @@ func (r Reader) Read(ctx context.Context, asOf time.Time) (*Reading, error) {
 	if err := checkPriced(d.Prices, wanted, what, s.Signals.MaxUnpriced); err != nil {
 		return nil, err
 	}
-	return &Reading{Inputs: in, Feed: feed, Prices: d.Prices, Took: time.Since(start)}, nil
+	if matches := likelyMatches(wanted, d.Prices); matches != "" {
+		in.Notes = append(in.Notes, matches)
+	}
+	reading := &Reading{Inputs: in, Feed: feed, Prices: d.Prices, Took: time.Since(start)}
+	if key != nil && feed != nil {
+		reading.KeyID = key.ID()
+	}
+	return reading, nil
 }
 
 // All returns every date of the inputs, for any method. From a vendor it takes ten years of days.
@@ -90,12 +106,16 @@ func (r Reader) All(ctx context.Context) (*Dataset, error) {
 	if err := r.checkSettings(false); err != nil {
 		return nil, err
 	}
+	key, err := r.signingKey()
+	if err != nil {
+		return nil, err
+	}
 	d, err := r.lists(ctx)
 	if err != nil {
 		return nil, err
 	}
 	if hasFeed(s) {
-		if d.History, err = r.wholeHistory(ctx); err != nil {
+		if d.History, err = r.wholeHistory(ctx, key); err != nil {
 			return nil, err
 		}
 	}
@@ -108,6 +128,7 @@ func (r Reader) All(ctx context.Context) (*Dataset, error) {
 	if err != nil {
 		return nil, err
 	}
+	d.respell()
 	return d, nil
 }
 
@@ -128,9 +149,12 @@ func (r Reader) clock() clock.Clock {
 	return r.Clock
 }
 
-// CheckTradable reports what the settings lack for a rebalance, without reading anything.
+// CheckTradable reports what the settings lack for a rebalance, without reading any table.
 func (r Reader) CheckTradable() error {
 	if err := Tradable(r.Settings); err != nil {
+		return err
+	}
+	if _, err := r.signingKey(); err != nil {
 		return err
 	}
 	return r.checkSettings(r.Needs.Signals)

@@ -167,7 +167,6 @@ func TestBadSignals(t *testing.T) {
 			name: "no such column", data: cleanSignals, set: "signals.value_column=z",
 			says: `signals.value_column is "z", but the columns are "symbol", "signal"`,
 		},
-		{name: "unsigned shorts", data: "symbol,signal,side\nON,1,long\nNA,2,short\n", says: "make shorts negative"},
 		{name: "header sorted in", data: "BRK.B,0.5\nNA,1\nsymbol,signal\nTRUE,2\n", says: "line 1: looks like data"},
 		{
 			name: "one page", data: `{"next_page_token": "b", "data": ` + signalRecords + "}",

@@ -2,7 +2,6 @@ package table
 
 import (
 	"fmt"
-	"slices"
 	"strings"
 
 	"github.com/trpd/trpd/internal/fault"
@@ -103,9 +102,7 @@ func (b *Body) repeatsHeader(r Row) bool {
 	if b.skip == 0 || b.Declared {
 		return false
 	}
-	return slices.EqualFunc(r.Cells, b.Head[b.skip-1].Cells, func(x, y Cell) bool {
-		return x.Number == y.Number && strings.EqualFold(x.Text, y.Text)
-	})
+	return sameCells(r, b.Head[b.skip-1])
 }
 
 // isRemark recognises words alone in a row, such as a source or a count of rows. They are too many
@@ -118,7 +115,9 @@ func (b *Body) isRemark(r Row) bool {
 	if len(text) <= len("ABCD PRA") || strings.HasSuffix(strings.ToLower(text), " us equity") {
 		return text[0] == '(' // As in psql's (6 rows).
 	}
-	return !IsDate(r.Cells[0]) && (text[0] < '0' || text[0] > '9' || strings.HasSuffix(text, "s"))
+	const sentence = 40
+	return !IsDate(r.Cells[0]) &&
+		(text[0] < '0' || text[0] > '9' || strings.HasSuffix(text, "s") || len(text) > sentence)
 }
 
 // Place names a cell for a message.

@@ -3,6 +3,8 @@ package table
 import (
 	"slices"
 	"time"
+
+	"github.com/trpd/trpd/internal/clock"
 )
 
 // Dates reads a column of dates or times.
@@ -12,6 +14,9 @@ type Dates struct {
 	order  order
 	source string // Why it is that order.
 	known  map[Cell]time.Time
+
+	abroad   []time.Time // Times in UTC that could be midnight east of Greenwich.
+	anyOther bool
 }
 
 // order is the order of the parts of a date that neither starts with a full year nor names its month.
@@ -72,12 +77,39 @@ func (d *Dates) Read(r Row) (time.Time, error) {
 			"%s does not fit the order %s, which comes from %s: write all dates one way, and see input.date_order",
 			Quote(c.Text), d.order, d.source)
 	}
+	t = d.place(t)
 	const remembered = 1 << 16 // A long table repeats each date for every symbol.
 	if len(d.known) < remembered {
 		d.known[c] = t
 	}
 	return t, nil
 }
+
+// place gives a time in UTC the zone of Options.DateZone if it is midnight there. Without that
+// option it keeps the times for [Dates.Abroad].
+func (d *Dates) place(t time.Time) time.Time {
+	_, offset := t.Zone()
+	if zone := d.body.options.DateZone; zone != nil {
+		if there := t.In(zone); offset == 0 && there.Format(time.TimeOnly) == "00:00:00" {
+			return there
+		}
+		return t
+	}
+	const sydney = 13 // The hour of its midnight, in UTC.
+	switch local := t.In(clock.NewYork).Format(time.TimeOnly); {
+	case d.anyOther, offset == 0 && t.Equal(t.Truncate(24*time.Hour)): // London, in winter.
+	case offset == 0 && t.Hour() >= sydney && t.Equal(t.Truncate(30*time.Minute)) &&
+		local != "09:30:00" && local != "16:00:00":
+		d.abroad = append(d.abroad, t)
+	default:
+		d.abroad, d.anyOther = nil, true
+	}
+	return t
+}
+
+// Abroad returns the times read so far if all could be midnight in Europe or Asia, written in UTC.
+// Spark, DuckDB and pandas' JSON keep no zone, so such dates fall on the day before.
+func (d *Dates) Abroad() []time.Time { return d.abroad }
 
 // infer takes the order from the first date that can be read only one way, if there is one.
 func (d *Dates) infer() error {

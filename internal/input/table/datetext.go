@@ -127,12 +127,29 @@ func timeFromNumber(v float64, from1904 bool) (time.Time, bool) {
 		return time.Date(year, time.Month(month), day, 0, 0, 0, 0, clock.NewYork), float64(n) == v &&
 			validDate(year, month, day)
 	}
+	if t, ok := compactTime(v); ok {
+		return t, true
+	}
 	for _, perSecond := range []float64{1, 1e3, 1e6, 1e9} {
 		if seconds := v / perSecond; seconds >= 1e8 && seconds < 4.2e9 {
 			return time.UnixMilli(int64(math.Round(seconds * 1e3))).UTC(), true
 		}
 	}
 	return time.Time{}, false
+}
+
+// compactTime reads 202403081430 and 20240308143000. Unix milliseconds of 1976 have twelve digits
+// too, but a daily bar's are whole hours.
+func compactTime(v float64) (time.Time, bool) {
+	const hour = 3.6e6
+	if v > 1.9e11 && v < 2.2e11 && math.Mod(v, hour) != 0 {
+		v *= 100
+	}
+	if v < 1.9e13 || v > 2.2e13 {
+		return time.Time{}, false
+	}
+	t, err := time.ParseInLocation("20060102150405", strconv.FormatFloat(v, 'f', -1, 64), clock.NewYork)
+	return t, err == nil
 }
 
 // atoi gives 0 for anything but digits.

@@ -110,6 +110,7 @@ func unzip(data string) (content string, workbook bool, err error) {
 	}
 	defer r.Close()
 	var b strings.Builder
+	b.Grow(int(files[0].UncompressedSize64))
 	_, err = io.Copy(&b, r)
 	return b.String(), false, err
 }
@@ -123,15 +124,15 @@ func (t *Table) parseText(data string) error {
 	if strings.Contains(text, "\x00") {
 		return t.Errorf("has zero bytes, so it is damaged, or not CSV, TSV, JSON, xlsx or Parquet")
 	}
-	if strings.Contains(text, "\r") {
-		text = strings.ReplaceAll(strings.ReplaceAll(text, "\r\n", "\n"), "\r", "\n")
-	}
-	start := strings.TrimLeft(text, " \t\n")
+	start := strings.TrimLeft(text, " \t\r\n")
 	switch {
 	case strings.HasPrefix(start, "{"), strings.HasPrefix(start, "["):
 		return t.parseJSON(text)
 	case strings.HasPrefix(start, "<!"), strings.HasPrefix(start, "<?"), strings.HasPrefix(start, "<html"):
 		return t.Errorf("is a web page or XML, not a table")
+	}
+	if strings.Contains(text, "\r") {
+		text = strings.ReplaceAll(strings.ReplaceAll(text, "\r\n", "\n"), "\r", "\n")
 	}
 	t.parseDelimited(text)
 	return nil

@@ -13,11 +13,12 @@ func Missing(c Cell) bool {
 	}
 	switch strings.ToLower(c.Text) {
 	case "", "na", "n/a", "n.a.", "nan", "-nan", "+nan", "<na>", "nat", "null", "none", "nil", `\n`, "-",
-		"--", "–", "—", ".", "#n/a", "#na", "#n/a n/a", "#nv", "#div/0!", "#value!",
+		"--", "–", "—", ".", "#na", "#nv", "#div/0!", "#value!",
 		"#ref!", "#num!", "#name?", "#null!":
 		return true
 	}
-	return false
+	// Bloomberg adds a reason, as in #N/A Invalid Security.
+	return len(c.Text) >= len("#n/a") && strings.EqualFold(c.Text[:len("#n/a")], "#n/a")
 }
 
 // IsNumber reports whether a cell is a number under either decimal mark.
@@ -28,6 +29,22 @@ func IsNumber(c Cell) bool {
 	_, point := parseNumber(c.Text, '.')
 	_, comma := parseNumber(c.Text, ',')
 	return point || comma
+}
+
+// Rough returns a cell's number under whichever decimal mark fits, or else 0. It serves to judge
+// what a column holds, and never to read it.
+func Rough(c Cell) float64 {
+	if c.IsNumber {
+		if math.IsNaN(c.Number) {
+			return 0
+		}
+		return c.Number
+	}
+	v, ok := parseNumber(c.Text, '.')
+	if !ok {
+		v, _ = parseNumber(c.Text, ',')
+	}
+	return v
 }
 
 // Numbers reads columns that share a decimal mark.

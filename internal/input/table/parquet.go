@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"errors"
 	"io"
+	"maps"
 	"math/big"
 	"slices"
 	"strconv"
@@ -33,7 +34,13 @@ func (t *Table) parseParquet(data string) (err error) {
 	if err != nil {
 		return t.Errorf(damaged, err)
 	}
-	header, columns := parquetColumns(file)
+	if err := t.checkCodecs(file.Metadata()); err != nil {
+		return err
+	}
+	header, columns, err := t.parquetColumns(file)
+	if err != nil {
+		return err
+	}
 	var rows, size int64
 	for _, group := range file.Metadata().RowGroups {
 		rows += min(max(group.NumRows, 0), MaxCells+1)
@@ -81,6 +88,18 @@ func completeParquet(data string) bool {
 	return int64(binary.LittleEndian.Uint32([]byte(data[len(data)-8:]))) <= int64(len(data)-frame)
 }
 
+func (t *Table) checkCodecs(file *format.FileMetaData) error {
+	for _, group := range file.RowGroups {
+		for _, column := range group.Columns {
+			if codec := column.MetaData.Codec; codec == format.Lz4 || codec == format.LZO {
+				return t.Errorf("is compressed with the older codec %s, which trpd cannot read: "+
+					"write it with snappy, zstd, gzip or lz4_raw", codec)
+			}
+		}
+	}
+	return nil
+}
+
 func (t *Table) scanRowGroup(group parquet.RowGroup, yield func(parquet.Row) bool) (err error) {
 	defer t.survive(&err)
 	cursor := group.Rows()
@@ -104,24 +123,48 @@ func (t *Table) scanRowGroup(group parquet.RowGroup, yield func(parquet.Row) boo
 	return nil
 }
 
-// parquetColumns puts the index of a pandas frame first, as in its CSV, though it is stored last.
-func parquetColumns(file *parquet.File) (header []string, columns []parquetColumn) {
-	var pandas struct {
-		Index   []json.RawMessage `json:"index_columns"` // Names, or an object for a range that is not stored.
-		Columns []struct {
-			Field    string `json:"field_name"`
-			Metadata struct{ Timezone string }
+// pandasFrame is what pandas records about a frame that it saves.
+type pandasFrame struct {
+	Index   []json.RawMessage `json:"index_columns"` // Names, or an object for a range that is not stored.
+	Columns []struct {
+		Field    string `json:"field_name"`
+		Metadata struct{ Timezone string }
+	}
+}
+
+// parquetZones returns the zone of each column that has one. Times are stored in UTC, where
+// midnight in London falls on the day before.
+func (t *Table) parquetZones(file *parquet.File, pandas pandasFrame) (map[string]*time.Location, error) {
+	names := map[string]string{}
+	if schema, ok := file.Lookup("ARROW:schema"); ok {
+		var err error
+		if names, err = arrowZones(schema); err != nil {
+			return nil, t.Errorf(damaged, err)
 		}
 	}
+	for _, c := range pandas.Columns {
+		names[c.Field] = cmp.Or(names[c.Field], c.Metadata.Timezone)
+	}
+	zones := map[string]*time.Location{}
+	for _, column := range slices.Sorted(maps.Keys(names)) {
+		var err error
+		if zones[column], err = loadZone(names[column]); err != nil {
+			return nil, t.Errorf("column %s has the unknown time zone %s: write plain dates, or name a zone such as "+
+				"Europe/London", Quote(column), Quote(names[column]))
+		}
+	}
+	return zones, nil
+}
+
+// parquetColumns puts the index of a pandas frame first, as in its CSV, though it is stored last.
+func (t *Table) parquetColumns(file *parquet.File) (header []string, columns []parquetColumn, err error) {
+	var pandas pandasFrame
 	if text, ok := file.Lookup("pandas"); ok {
 		_ = json.Unmarshal([]byte(text), &pandas) // Without it, columns keep their order.
 	}
-	// Times are stored in UTC, where midnight in London falls on the day before.
-	zones := map[string]*time.Location{}
-	for _, c := range pandas.Columns {
-		if name := c.Metadata.Timezone; name != "" {
-			zones[c.Field], _ = time.LoadLocation(name) // UTC serves for one that is unknown.
-		}
+	zones, err := t.parquetZones(file, pandas)
+	if err != nil {
+		return nil, nil, err
 	}
 	paths := file.Schema().Columns()
 	columns = make([]parquetColumn, len(paths))
@@ -131,7 +174,11 @@ func parquetColumns(file *parquet.File) (header []string, columns []parquetColum
 			name := strings.Join(path, ".")
 			isIndex := slices.ContainsFunc(pandas.Index,
 				func(m json.RawMessage) bool { return string(m) == strconv.Quote(name) })
-			if isIndex != wantIndex || leaf.MaxRepetitionLevel > 0 {
+			if isIndex != wantIndex {
+				continue
+			}
+			if leaf.MaxRepetitionLevel > 0 {
+				t.Notef("column %s holds lists, and is left out", Quote(path[0]))
 				continue
 			}
 			columns[i] = parquetColumn{
@@ -143,10 +190,17 @@ func parquetColumns(file *parquet.File) (header []string, columns []parquetColum
 			header = append(header, name)
 		}
 	}
-	return header, columns
+	return header, columns, nil
 }
 
 func parquetCell(kind parquet.Type, zone *time.Location) func(parquet.Value) Cell {
+	if kind.Kind() == parquet.Int96 { // Spark's timestamp: nanoseconds of the day, then the Julian day.
+		return func(v parquet.Value) Cell {
+			const unixEpoch = 2440588
+			parts := v.Int96()
+			return Text(time.Unix((int64(parts[2])-unixEpoch)*86400, parts.Int64()).In(zone).Format(time.RFC3339Nano))
+		}
+	}
 	logical := kind.LogicalType()
 	if logical == nil {
 		return physicalCell
@@ -185,10 +239,6 @@ func physicalCell(v parquet.Value) Cell {
 		return Number(float64(v.Int32()))
 	case parquet.Int64:
 		return Number(float64(v.Int64()))
-	case parquet.Int96: // Spark's timestamp: nanoseconds of the day, then the Julian day.
-		const unixEpoch = 2440588
-		parts := v.Int96()
-		return Text(time.Unix((int64(parts[2])-unixEpoch)*86400, parts.Int64()).UTC().Format(time.RFC3339Nano))
 	case parquet.Boolean:
 		return Text(strconv.FormatBool(v.Boolean()))
 	}

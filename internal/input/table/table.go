@@ -11,6 +11,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 	"unicode"
 	"unicode/utf8"
 
@@ -31,7 +32,9 @@ type Options struct {
 	Decimal   string // point or comma. Otherwise inferred.
 	DateOrder string // dmy, mdy or ymd. Otherwise inferred.
 	Sheet     string // Sheet of a workbook.
-	Content   string // What is being read, such as prices. A sheet or JSON member so named is preferred.
+	// DateZone is where midnight, though written in UTC, stands for a date. It may be nil.
+	DateZone *time.Location
+	Content  string // What is being read, such as prices. A sheet or JSON member so named is preferred.
 	// Kind tells what a column's name stands for, which helps to find the delimiter of text and
 	// the orientation of JSON. It may be nil.
 	Kind func(name string) Kind
@@ -111,12 +114,15 @@ type Table struct {
 	Head     []Row    // The first rows, among which to look for a header. Neither it nor they are empty.
 	Declared bool     // The format names its columns, so Head[0] is the header.
 	Notes    []string // What a user should know about how the table was read.
+	Subject  string   // The symbol that a JSON envelope says the table is about.
 	Unended  bool     // Delimited text whose last line has no line end.
 	Cut      bool     // Unended, and in the middle of a value.
 
 	options   Options
 	scan      func(yield func(Row) bool) error // May reuse a row's cells for the next.
 	rows      int                              // Counting blank ones.
+	lines     int                              // The last Row.Line, where that may exceed rows.
+	spans     []span                           // Of a table that was joined from parts.
 	size      int                              // Of delimited text.
 	unit      string                           // What Row.Line counts.
 	delimiter byte                             // 0 unless the table is delimited text.
@@ -181,6 +187,9 @@ func (t *Table) each(visit func(Row) error) error {
 	return err
 }
 
+// ErrEmpty is wrapped by the error about a file that has no rows at all.
+var ErrEmpty = errors.New("is empty")
+
 var errStop = errors.New("enough rows")
 
 func (t *Table) readHead() error {
@@ -192,7 +201,7 @@ func (t *Table) readHead() error {
 		return nil
 	})
 	if err == nil && (len(t.Head) == 0 || len(t.Head[0].Cells) == 0) {
-		return t.Errorf("is empty")
+		return t.Errorf("%w", ErrEmpty)
 	}
 	return err
 }
@@ -211,6 +220,11 @@ func (t *Table) LineErrorf(line int, format string, args ...any) error {
 func (t *Table) Line(line int) string {
 	if line == 0 {
 		return "header"
+	}
+	for _, s := range slices.Backward(t.spans) {
+		if line > s.after && len(t.spans) > 1 {
+			return s.part.Line(line-s.after) + " of " + s.part.Name
+		}
 	}
 	return t.unit + " " + strconv.Itoa(line)
 }

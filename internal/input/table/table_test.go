@@ -6,6 +6,7 @@ import (
 	"compress/gzip"
 	"errors"
 	"math/rand/v2"
+	"runtime"
 	"strconv"
 	"strings"
 	"testing"
@@ -112,5 +113,20 @@ func TestLimits(t *testing.T) {
 		if _, err := Parse("f", data, Options{}); fault.Of(err) != fault.Input || !strings.Contains(err.Error(), says) {
 			t.Errorf("got %v, want %q", err, says)
 		}
+	}
+}
+
+func TestJSONIsNotCopied(t *testing.T) {
+	text := "[" + strings.Repeat(`{"date": "2024-03-08", "symbol": "NaN", "close": NaN, "v": -Infinity},`+"\r\n",
+		50_000) + "{}]"
+	var before, after runtime.MemStats
+	runtime.ReadMemStats(&before)
+	table, err := Parse("f", text, Options{})
+	runtime.ReadMemStats(&after)
+	if err != nil || table.Head[2].Line != 2 || table.Head[2].Cells[3].Text != "-Infinity" {
+		t.Fatalf("got %v, %v", table, err)
+	}
+	if allocated := after.TotalAlloc - before.TotalAlloc; allocated > uint64(len(text))/4 {
+		t.Errorf("%d bytes of JSON took %d more", len(text), allocated)
 	}
 }

@@ -2,6 +2,7 @@ package table
 
 import (
 	"archive/zip"
+	"cmp"
 	"encoding/xml"
 	"errors"
 	"fmt"
@@ -38,8 +39,23 @@ func (t *Table) parseWorkbook(data string) (err error) {
 	if err != nil {
 		return t.Errorf("sheet %s: %w", Quote(sheet), err)
 	}
-	t.unit = "row"
-	t.hold(rows)
+	t.unit, t.rows = "row", len(rows)
+	if len(rows) > 0 {
+		t.lines = rows[len(rows)-1].line
+	}
+	t.scan = func(yield func(Row) bool) error {
+		var cells []Cell
+		for _, row := range rows {
+			cells = append(cells[:0], make([]Cell, row.width)...)
+			for i, column := range row.columns {
+				cells[column] = row.cells[i]
+			}
+			if !yield(Row{Line: row.line, Cells: cells}) {
+				break
+			}
+		}
+		return nil
+	}
 	return nil
 }
 
@@ -91,16 +107,17 @@ func (t *Table) chooseSheet(book *excelize.File) (string, error) {
 			return all[i], nil
 		}
 	}
-	var filled []string
+	var used, filled []string
 	for _, sheet := range all {
-		if visible, _ := book.GetSheetVisible(sheet); visible {
-			err := eachSheetRow(book, sheet, true, func(int, []string) bool {
+		err := eachSheetRow(book, sheet, true, func(int, []string) bool {
+			used = append(used, sheet)
+			if visible, _ := book.GetSheetVisible(sheet); visible {
 				filled = append(filled, sheet)
-				return false
-			})
-			if err != nil {
-				return "", t.Errorf(damaged, err)
 			}
+			return false
+		})
+		if err != nil {
+			return "", t.Errorf(damaged, err)
 		}
 	}
 	if tables := slices.DeleteFunc(slices.Clone(filled), proseSheet.MatchString); len(tables) > 0 {
@@ -108,10 +125,13 @@ func (t *Table) chooseSheet(book *excelize.File) (string, error) {
 	}
 	switch len(filled) {
 	case 0:
-		return "", t.Errorf("is empty")
+		return "", t.Errorf("%w", ErrEmpty)
 	case 1:
 		if t.options.Sheet != "" {
 			t.Notef("has no sheet %s, so its only table, %s, is read", Quote(t.options.Sheet), Quote(filled[0]))
+		}
+		if others := slices.DeleteFunc(used, func(s string) bool { return s == filled[0] }); len(others) > 0 {
+			t.Notef("sheet %s is read; left out: %s", Quote(filled[0]), List(others))
 		}
 		return filled[0], nil
 	}
@@ -119,36 +139,61 @@ func (t *Table) chooseSheet(book *excelize.File) (string, error) {
 		List(filled), Quote(t.options.Content))
 }
 
+// sheetRow holds only the cells that are filled, since one stray cell may be 16,384 columns out.
+type sheetRow struct {
+	line, width int
+	columns     []int32
+	cells       []Cell
+}
+
+func newSheetRow(line int, texts []string) sheetRow {
+	row := sheetRow{line: line, width: len(texts)}
+	for i, text := range texts {
+		if text != "" {
+			row.columns = append(row.columns, int32(i))
+		}
+	}
+	row.cells = make([]Cell, len(row.columns))
+	for i, column := range row.columns {
+		text := texts[column]
+		row.cells[i] = Text(text)
+		if v, err := strconv.ParseFloat(text, 64); err == nil && strings.Trim(text, "0123456789.eE+-") == "" {
+			row.cells[i] = Number(v)
+		}
+	}
+	return row
+}
+
 // readSheet also finds the symbol TRUE, which Excel takes for a truth value and stores as 1.
 // Asking for a cell's type searches the whole sheet, so the displayed values are read instead.
-func readSheet(book *excelize.File, sheet string) ([]Row, error) {
-	var rows []Row
-	cells, binary := 0, map[int]int{} // From the line of each row that has a 0 or 1 to its index.
+func readSheet(book *excelize.File, sheet string) ([]sheetRow, error) {
+	var rows []sheetRow
+	var refusal error
+	spanned, filled, binary := 0, 0, map[int]int{} // From the line of each row that has a 0 or 1 to its index.
 	err := eachSheetRow(book, sheet, true, func(line int, texts []string) bool {
 		if slices.Contains(texts, "0") || slices.Contains(texts, "1") {
 			binary[line] = len(rows)
 		}
-		row := Row{Line: line, Cells: make([]Cell, len(texts))}
-		for i, text := range texts {
-			row.Cells[i] = Text(text)
-			if v, err := strconv.ParseFloat(text, 64); err == nil && strings.Trim(text, "0123456789.eE+-") == "" {
-				row.Cells[i] = Number(v)
-			}
+		row := newSheetRow(line, texts)
+		rows, spanned, filled = append(rows, row), spanned+row.width, filled+len(row.cells)
+		switch {
+		case spanned > maxSheetCells:
+			refusal = fmt.Errorf("has more cells than the limit of %d", maxSheetCells)
+		case spanned > maxStrayCells && spanned > 1000*filled:
+			column, _ := excelize.ColumnNumberToName(row.width) // The library has just read it.
+			refusal = fmt.Errorf("has stray cells as far out as %s%d, and so more empty cells than the limit of %d: "+
+				"delete the columns beside the table", column, line, maxStrayCells)
 		}
-		rows, cells = append(rows, row), cells+len(texts)
-		return cells <= maxSheetCells
+		return refusal == nil
 	})
-	if cells > maxSheetCells {
-		return nil, fmt.Errorf("has more cells than the limit of %d", maxSheetCells)
-	}
-	if err != nil || len(binary) == 0 {
+	if err = cmp.Or(refusal, err); err != nil || len(binary) == 0 {
 		return rows, err
 	}
 	return rows, eachSheetRow(book, sheet, false, func(line int, texts []string) bool {
 		if at, ok := binary[line]; ok {
-			for i, text := range texts[:min(len(texts), len(rows[at].Cells))] {
-				if text == "TRUE" || text == "FALSE" {
-					rows[at].Cells[i] = Text(text)
+			for i, column := range rows[at].columns {
+				if int(column) < len(texts) && (texts[column] == "TRUE" || texts[column] == "FALSE") {
+					rows[at].cells[i] = Text(texts[column])
 				}
 			}
 		}
@@ -156,8 +201,12 @@ func readSheet(book *excelize.File, sheet string) ([]Row, error) {
 	})
 }
 
-// maxSheetCells keeps a sheet, which is held in memory, to the size of the largest file.
-const maxSheetCells = MaxBytes / 32
+const (
+	// maxSheetCells keeps a sheet, which is held in memory, to the size of the largest file.
+	maxSheetCells = MaxBytes / 32
+	// maxStrayCells bounds the time that a nearly empty sheet takes.
+	maxStrayCells = 1 << 22
+)
 
 // eachSheetRow visits the stored or displayed values of the rows that have any.
 func eachSheetRow(book *excelize.File, sheet string, stored bool, visit func(line int, texts []string) bool) error {

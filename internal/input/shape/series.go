@@ -1,0 +1,191 @@
+package shape
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/trpd/trpd/internal/input/table"
+)
+
+// addWide reads a table without a column of symbols. A symbol whose best column is empty is read
+// from its next best.
+func (p *Prices) addWide(l *layout, date int) error {
+	choices, err := p.findSeries(l, date)
+	for pass := 0; err == nil && pass < len(choices); pass++ {
+		all := choices[pass]
+		if pass > 0 {
+			all = slices.DeleteFunc(all, func(s series) bool { return p.priced(s.symbol) })
+		}
+		err = p.readSeries(l, date, all)
+		for _, s := range all {
+			if pass > 0 && p.priced(s.symbol) {
+				p.secondBest = append(p.secondBest, p.symbols.names[s.symbol])
+			}
+		}
+	}
+	return err
+}
+
+// readSeries gives each series the dates nearest on its left, where symbols have their own.
+func (p *Prices) readSeries(l *layout, date int, all []series) error {
+	byDates := map[int][]series{}
+	var columns []int
+	for _, s := range all {
+		own := date
+		if i, _ := slices.BinarySearch(l.dates, s.column); i > 0 {
+			own = l.dates[i-1]
+		}
+		byDates[own], columns = append(byDates[own], s), append(columns, s.column)
+	}
+	if len(all) == 0 {
+		return nil
+	}
+	numbers := l.Numbers(columns...)
+	var readers []*rowReader
+	for _, own := range slices.Sorted(maps.Keys(byDates)) {
+		reader := p.newRowReader(l, own, numbers, byDates[own])
+		reader.capacity = l.Capacity()
+		readers = append(readers, reader)
+	}
+	err := l.Each(func(r table.Row) error {
+		for _, reader := range readers {
+			if err := reader.add(r); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	return readers[0].finish()
+}
+
+// findSeries returns the columns to read, and then those to fall back on.
+func (p *Prices) findSeries(l *layout, date int) ([][]series, error) {
+	if l.headings != nil {
+		return p.fieldSeries(l, l.headings, nil)
+	}
+	rest := l.others(date)
+	values, err := p.valueColumns(l, rest)
+	if len(values) > 0 && !p.amongTickers(l, values[0], rest) {
+		return p.oneSymbol(l, values)
+	}
+	var headings []heading
+	var unsplit []int
+	for _, column := range rest {
+		if h := p.splitField(l.Header[column]); h.field != "" {
+			h.column = column
+			headings = append(headings, h)
+		} else {
+			unsplit = append(unsplit, column)
+		}
+	}
+	switch {
+	case len(headings) > 0:
+		return p.fieldSeries(l, headings, unsplit)
+	case err != nil:
+		return nil, err
+	case len(rest) == 2 && l.holdsWords(rest[0]):
+		return nil, l.missing("symbols", "symbol_column", "symbol")
+	case l.holdsFields(rest):
+		return nil, l.Errorf("the columns %s look like fields of one symbol, not like tickers: set "+
+			"prices.value_column to the one to read; if they are tickers, write them in capitals or as "+
+			"date,symbol,close", l.list(rest))
+	}
+	all, _, err := p.symbols.wide(l, date)
+	return [][]series{all}, err
+}
+
+// amongTickers reports whether a name such as PRC is just one of the tickers in a wide table.
+func (p *Prices) amongTickers(l *layout, value int, rest []int) bool {
+	tickers := 0
+	for _, column := range rest {
+		if name := l.Header[column]; tickerPattern.MatchString(name) && likeFields.tier(name) < 0 &&
+			fieldNames.tier(name) < 0 {
+			tickers++
+		}
+	}
+	name := l.Header[value]
+	return p.options.Columns.Value == "" && shortTicker.MatchString(name) && inCapitals(name) && 3*tickers > len(rest)
+}
+
+func (p *Prices) oneSymbol(l *layout, values []int) ([][]series, error) {
+	p.used(l.Header[values[0]])
+	id, problem := p.symbols.id(cmp.Or(l.Subject, symbolOfFile(l.Name)))
+	if problem != "" {
+		return nil, l.Errorf(
+			"has no column of symbols, and its name gives none: name it after its symbol, as in AAPL.csv")
+	}
+	if l.Subject == "" {
+		p.namedByFile = append(p.namedByFile, p.symbols.names[id])
+	}
+	var choices [][]series
+	for _, column := range values {
+		choices = append(choices, []series{{column, id}})
+	}
+	return choices, nil
+}
+
+// fieldSeries ranks the fields that each symbol has. Of the unsplit columns, it names those that
+// are not just further fields of these symbols.
+func (p *Prices) fieldSeries(l *layout, headings []heading, unsplit []int) ([][]series, error) {
+	best, ids := map[int]int{}, make([]int, len(headings))
+	for i, h := range headings {
+		var problem string
+		if ids[i], problem = p.symbols.id(h.symbol); problem != "" {
+			return nil, l.Errorf("header, column %d: %s", h.column+1, problem)
+		}
+		if tier := p.options.fieldTier(h.field); tier >= 0 {
+			if known, ok := best[ids[i]]; !ok || tier < known {
+				best[ids[i]] = tier
+			}
+		}
+	}
+	choices, spelled := make([][]series, len(p.options.valueNames())), map[string]bool{}
+	for i, h := range headings {
+		spelled[h.symbol] = true
+		if tier := p.options.fieldTier(h.field); tier >= 0 {
+			pass := tier - best[ids[i]]
+			if choices[pass] = append(choices[pass], series{h.column, ids[i]}); pass == 0 {
+				p.used(h.field)
+			}
+		}
+	}
+	unsplit = slices.DeleteFunc(unsplit, func(column int) bool {
+		return slices.ContainsFunc(cuts(l.Header[column]), func(h heading) bool { return spelled[h.symbol] })
+	})
+	if len(unsplit) > 0 {
+		l.Notef("left out, since their names join no price field to a symbol: %s", l.list(unsplit))
+	}
+	return choices, nil
+}
+
+// splitField cuts the longest field that it can off either end of a name such as Close_AAPL,
+// AAPL.Adjusted or ('Adj Close', 'AAPL').
+func (p *Prices) splitField(name string) heading {
+	var best heading
+	for _, h := range cuts(name) {
+		if len(h.field) > len(best.field) && p.options.fieldTier(h.field) >= 0 {
+			best = h
+		}
+	}
+	return best
+}
+
+// cuts returns the ways to read a name as a field and a symbol.
+func cuts(name string) []heading {
+	const marks, longest = "_.,: ()'\"", 100
+	var all []heading
+	for i := 1; i < len(name) && len(name) <= longest; i++ {
+		if !strings.ContainsRune(marks, rune(name[i])) {
+			continue
+		}
+		if left, right := strings.Trim(name[:i], marks), strings.Trim(name[i:], marks); left != "" && right != "" {
+			all = append(all, heading{field: left, symbol: right}, heading{field: right, symbol: left})
+		}
+	}
+	return all
+}

@@ -1,0 +1,87 @@
+package shape
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/trpd/trpd/internal/input/table"
+)
+
+// detailNames head numbers that often stand beside a signal, and are no rival to it.
+var detailNames = tiers{{
+	"rank", "id", "cik", "cusip", "sedol", "permno", "gvkey", "price", "close", "last", "lastprice", "volume",
+	"shares", "sharesheld", "quantity", "qty", "marketcap", "marketvalue", "notional", "notionalvalue", "fxrate",
+	"identifier", "version", "year", "month", "day",
+}}
+
+// settleValue finds the column of signals in a long table, and says what it made of the others. It
+// returns the columns that give the side.
+func (f *feed) settleValue() ([]sideColumn, error) {
+	sides, err := f.findSides()
+	if err != nil {
+		return nil, err
+	}
+	isSide := func(column int) bool {
+		return slices.ContainsFunc(sides, func(s sideColumn) bool { return s.column == column })
+	}
+	rest := slices.DeleteFunc(f.others(f.symbol, f.date), f.holdsOtherDates)
+	if len(rest) == 1 && f.named.Side == "" && isSide(rest[0]) {
+		sides = nil // A column of 1 and -1 may be all that there is.
+	}
+	rest = slices.DeleteFunc(rest, isSide)
+	f.value, err = f.find("value_column", f.named.Value, signalNames, func(c int) bool { return !isSide(c) })
+	switch {
+	case err != nil || f.named.Value != "":
+		return sides, err
+	case f.value == none && len(rest) != 1:
+		return nil, f.missing("signals", "value_column", "signal")
+	case f.value == none:
+		f.value = rest[0]
+	}
+	if rivals := f.rivals(rest); len(rivals) > 1 {
+		return nil, f.Errorf("it is unclear which of the columns %s holds the signals: set signals.value_column",
+			f.list(rivals))
+	}
+	if name := f.Header[f.value]; fold(name) != "signal" && !isIndex(name) &&
+		(len(rest) > 1 || signalNames.tier(name) < 0) {
+		f.Notef("signals are from column %s", table.Quote(name))
+	}
+	return sides, nil
+}
+
+// rivals returns the column of signals with those that could as well be it. A name such as value
+// or weight is too common to outrank other numbers. Nor does a signal of only 1 and -1 outrank a
+// weight, whose side it may give.
+func (f *feed) rivals(rest []int) []int {
+	sure := signalNames.sure(f.Header[f.value])
+	onlySigns := !f.anyCell(f.value, func(c table.Cell) bool {
+		_, isUnit := unit(c)
+		return !isUnit && !table.Missing(c)
+	})
+	return slices.DeleteFunc(slices.Clone(rest), func(column int) bool {
+		name := f.Header[column]
+		return column != f.value && (!table.IsNumber(f.first(column)) || detailNames.tier(name) >= 0 ||
+			sure && (!onlySigns || !strings.HasSuffix(fold(name), "weight")))
+	})
+}
+
+// holdsOtherDates reports whether a column of unknown name holds dates, and notes it if the feed
+// has none. Numbers count if they all read as 20240308 does, or the name speaks of time.
+func (f *feed) holdsOtherDates(column int) bool {
+	name, first := f.Header[column], f.first(column)
+	if !table.IsDate(first) || sameName(name, f.named.Value) {
+		return false
+	}
+	if table.IsNumber(first) && timeWords.tier(name) < 0 && f.anyCell(column, func(c table.Cell) bool {
+		return !table.Missing(c) && (!table.IsDate(c) || table.Rough(c) < 1e7 || table.Rough(c) > 1e8)
+	}) {
+		return false
+	}
+	if f.date == none {
+		f.Notef("the dates in column %s are not used; set signals.date_column if they date the signals",
+			table.Quote(name))
+	}
+	return true
+}
+
+var timeWords = tiers{{"*date", "*time", "*timestamp", "*day", "*dt", "*ts", "*epoch", "*edat", "updated", "created"}}

@@ -1,0 +1,244 @@
+package source_test
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/trpd/trpd/internal/fault"
+	"github.com/trpd/trpd/internal/input/source"
+	"github.com/trpd/trpd/internal/testkit/must"
+)
+
+// sided writes the clean signals without their signs, and the side in a column of its own.
+func sided(column, long, short string) string {
+	return fmt.Sprintf("ticker,%s,weight\nBRK.B,%[2]s,0.5\nNA,%[3]s,1.25\nON,%[2]s,0.75\nTRUE,%[3]s,0.125\n",
+		column, long, short)
+}
+
+func TestAColumnGivesTheSide(t *testing.T) {
+	forms := []form{
+		{name: "named in settings", data: sided("view", "up", "down"), set: "signals.side_column=view"},
+		{name: "signs beside a named value", data: sided("signal", "1", "-1"), set: "signals.value_column=weight"},
+		{
+			name: "turned off", data: "symbol,signal,action\n" + each("{symbol},{signal},buy\n", ""),
+			set: "signals.side_column=none",
+		},
+		{name: "an empty column", data: "symbol,signal,side\n" + each("{symbol},{signal},\n", "")},
+		{
+			name: "a rating beside signed values",
+			data: "symbol,signal,analysts\n" + each("{symbol},{signal},sell\n", ""),
+		},
+		{
+			name: "JSON lists by side",
+			data: `{"long": [{"symbol": "BRK.B", "weight": 0.5}, {"symbol": "ON", "weight": 0.75}], ` +
+				`"short": [{"symbol": "NA", "weight": 1.25}, {"symbol": "TRUE", "weight": 0.125}]}`,
+		},
+	}
+	for _, c := range [][3]string{
+		{"Action", "BUY", "SELL"}, {"side", "Buy", "Sell Short"}, {"direction", "1", "-1"}, {"side", "+1.0", "-1.0"},
+		{"L/S", "L", "S"}, {"side", "+", "-"}, {"position", "long", "short"}, {"signal", "BUY", "SELL"},
+		{"is_short", "False", "True"}, {"is_long", "1", "0"}, {"order_action", "BUY_TO_OPEN", "SELL_TO_OPEN"},
+		{"sign", "1", "-1"},
+	} {
+		forms = append(forms, form{
+			name: strings.Join(c[:], " "), data: sided(c[0], c[1], c[2]), says: `signs are from column "` + c[0],
+		})
+	}
+	accepted(t, "signals.path", isClean, forms)
+
+	flat := form{data: swap(sided("side", "1", "-1"), "ON,1", "ON,0")}
+	if got := read(t, flat.reader(t, "signals.path"), now).Inputs.Signals; got["ON"] != 0 || got["NA"] != -1.25 {
+		t.Errorf("with a side of 0 the signals are %v", got)
+	}
+	refused(t, "signals.path", fault.Input, []form{
+		{name: "hold", data: sided("action", "buy", "hold"), says: `line 3, column 2 (action): "hold" does not say`},
+		{name: "cover", data: sided("action", "buy to cover", "sell"), says: "does not say which side"},
+		{name: "FIX codes", data: sided("side", "1", "2"), says: `"2" does not say`},
+		{name: "one and zero", data: sided("side", "1", "0"), says: "0 could mean short or no position"},
+		{name: "a gap", data: sided("side", "", "short"), says: "line 2, column 2 (side): gives no side"},
+		{name: "negative long", data: swap(sided("side", "long", "short"), "0.75", "-0.75"), says: "is negative"},
+		{
+			name: "half signed", data: swap(sided("side", "long", "short"), "0.125", "-0.125"),
+			says: "make shorts negative",
+		},
+		{name: "two that differ", data: "symbol,side,action,weight\nON,short,buy,1\n", says: "contradicts column"},
+		{name: "words under any name", data: sided("horizon", "long", "short"), says: "set signals.side_column"},
+		{name: "letters under any name", data: sided("flag", "B", "S"), says: "set signals.side_column"},
+		{
+			name: "numbers under any name", data: swap(sided("flag", "1", "-1"), "weight", "signal"),
+			says: "set signals.side_column",
+		},
+		{name: "signs as the signal", data: sided("signal", "1", "-1"), says: "set signals.value_column"},
+	})
+}
+
+func TestSeveralNumericColumns(t *testing.T) {
+	accepted(t, "signals.path", isClean, []form{
+		{name: "details", data: "ticker,price,weight,shares\n" + each("{symbol},9,{signal},100\n", "")},
+		{name: "signal outranks", data: "ticker,value,signal\n" + each("{symbol},9,{signal}\n", "")},
+		{name: "Numerai", data: "numerai_ticker,data_type,signal\n" + each("{symbol} US,live,{signal}\n", "")},
+		{name: "a total", data: cleanSignals + "Total,-0.125\n", says: "Total in line 6"},
+	})
+	refused(t, "signals.path", fault.Input, []form{
+		{name: "factors", data: "ticker,quality,value\nON,1,2\n", says: `"quality", "value" holds the signals: set`},
+		{name: "a weight", data: "ticker,weight,edge\nON,1,2\n", says: "set signals.value_column"},
+		{name: "bars", data: "date,O,H,L,C\n2024-03-14,2,4,1,3\n", says: "no column of symbols"},
+	})
+}
+
+func TestDatesInNumbersAreSeen(t *testing.T) {
+	var forms []form
+	for name, date := range map[string]string{
+		"friday": "20200103", "run_date": "43833", "created_at": "1578009600", "batch_time": "202001031630",
+	} {
+		forms = append(forms, form{
+			name: name, data: "symbol," + name + ",signal\n" + each("{symbol},"+date+",{signal}\n", ""),
+			says: `the dates in column "` + name + `" are not used`,
+		})
+	}
+	accepted(t, "signals.path", isClean, forms)
+	accepted(t, "prices.path", isClean, []form{
+		{name: "to the minute", data: swap(cleanPrices, "2024-03-12", "202403121600", "2024-03-13", "202403131600",
+			"2024-03-14", "20240314160000")},
+	})
+}
+
+func TestDatesFromOtherZones(t *testing.T) {
+	berlin := swap(cleanPrices, "-12", "-11T23:00:00Z", "-13", "-12T23:00:00Z", "-14", "-13T23:00:00Z")
+	accepted(t, "prices.path", isClean, []form{
+		{name: "Arrow's schema", data: fixture(t, "polars/wide_tokyo.parquet")},
+		{name: "an offset", data: fixture(t, "pandas/wide_offset.parquet")},
+		{name: "named in settings", data: berlin, set: "input.date_zone=Europe/Berlin"},
+	})
+	noted(t, prices(t, file(t, berlin)).Notes, "2024-03-11 23:00 UTC is read as a time on 2024-03-11")
+	refused(t, "prices.path", fault.Input, []form{
+		{name: "a Sunday", data: berlin + "2024-03-10T23:00:00Z,1,2,3,4\n", says: "set input.date_zone"},
+	})
+	feed := form{data: "date,symbol,signal\n" + each("2024-03-14T15:00:00Z,{symbol},9\n", "") +
+		each("2024-03-13T15:00:00Z,{symbol},{signal}\n", "")}
+	noted(t, read(t, feed.reader(t, "signals.path"), march(14)).Inputs.Notes, "set input.date_zone")
+	feed.set = "input.date_zone=Asia/Tokyo"
+	isClean(t, read(t, feed.reader(t, "signals.path"), march(14)))
+}
+
+func TestBarsOfAnotherLength(t *testing.T) {
+	bars := func(times ...string) string {
+		return "time,ON\n2024-03-14 " + strings.Join(times, ",75\n2024-03-14 ") + ",76\n"
+	}
+	const set = "prices.bar=1h"
+	refused(t, "prices.path", fault.Input, []form{
+		{name: "half hours", data: bars("10:00", "10:30", "11:00"), set: set, says: "ON are 30 minutes apart"},
+		{name: "two hours", data: bars("10:00", "12:00", "14:00"), set: set, says: "at least 120 minutes apart"},
+	})
+	if got := prices(t, file(t, bars("09:30", "10:00", "11:00", "12:00", "15:00")), set); len(got.Times) != 5 {
+		t.Errorf("a short first bar and a gap give %v", got.Times)
+	}
+}
+
+// ohlc writes 12 days of one symbol's bars: the date, open, high, low, close and volume.
+func ohlc(header string) string {
+	for day := range 12 {
+		open, last := 50+float64(day), 50.25+float64(day)-float64(day%2)/2
+		header += fmt.Sprintf("\n2024-02-%02d,%v,%v,%v,%v,9000", 12+day, open, open+1, open-1, last)
+	}
+	return header + "\n"
+}
+
+func TestFieldsAreNotTickers(t *testing.T) {
+	named := func(data string) string { return must.Write(t, t.TempDir(), "ON.csv", data) }
+	want := prices(t, named(ohlc("date,open,high,low,close,volume")))
+	for _, header := range []string{"t,o,h,l,c,v", "Date,O,H,L,C,V", "datadate,prcod,prchd,prcld,prccd,cshtrd",
+		"caldt,OPENPRC,ASKHI,BIDLO,PRC,VOL"} {
+		samePrices(t, prices(t, named(ohlc(header))), want)
+	}
+	refused(t, "prices.path", fault.Input, []form{
+		{name: "any language", data: ohlc("Datum,Erster,Hoch,Tief,Schlusskurs,Stuecke"), says: "fields of one symbol"},
+		{name: "codes", data: "date,BIDLO,ASKHI\n2024-03-14,1,2\n", says: "set prices.value_column"},
+		{name: "letters without proof", data: "date,o,c\n2024-03-14,1,2\n", says: "write them in capitals"},
+		{name: "a value", data: "date,value\n2024-03-14,1\n", says: "fields of one symbol"},
+		{name: "long volumes", data: "date,symbol,volume\n2024-03-14,ON,1\n", says: "holds no prices"},
+	})
+	for _, header := range []string{"C,H,L,O,V", "AAPL,LOW,OPEN,PRC,XOM"} {
+		got := prices(t, named("date,"+header+"\n2024-03-13,60,150,80,55,280.5\n2024-03-14,61,151,79,54,281\n"))
+		if strings.Join(got.Symbols, ",") != header {
+			t.Errorf("the tickers %s give %v", header, got.Symbols)
+		}
+	}
+}
+
+func TestDetailsAreNotLevels(t *testing.T) {
+	const members = "symbol,city,industry,added,sector\nBRK.B,Ayr,Insurance,2001-01-05,Finance\n" +
+		"NA,Ayr,Crédit,2002-01-05,Finance\nON,Ely,Chips,2003-01-05,Tech\nTRUE,Rye,Cars,2004-01-05,Tech\n"
+	accepted(t, "book.groups", hasCleanGroups, []form{
+		{name: "picked", data: members, set: "book.group_columns=Sector,industry"},
+		{name: "a line without a symbol", data: cleanGroups + "-,Cash,Cash\n", says: "line 6"},
+		{
+			name: "a share class without its dot", data: swap(cleanGroups, "BRK.B", "BRKB"),
+			says: "BRKB is read as BRK.B",
+		},
+	})
+	refused(t, "book.groups", fault.Input, []form{
+		{name: "details", data: members, says: `"city", "added" could be mere detail: set book.group_columns`},
+		{name: "weights", data: "symbol,share\nON,0.5\nNA,0.5\n", says: "set book.group_columns"},
+		{name: "no such column", data: members, set: "book.group_columns=theme", says: `has "theme", but the columns`},
+	})
+	nested := form{data: "symbol,upper,lower\nA,x,p\nB,x,p\nC,x,q\nD,y,r\n"}
+	if got := read(t, nested.reader(t, "book.groups"), now).Inputs.Groups.Levels; len(got) != 2 {
+		t.Errorf("columns that nest give the levels %v", got)
+	}
+}
+
+func TestTransforms(t *testing.T) {
+	feed := "signals.path=" + file(t, "date,symbol,score\n2024-03-13,NA,9\n2024-03-13,ON,5\n2024-03-13,TRUE,1\n"+
+		"2024-03-14,BRK.B,1\n2024-03-14,NA,1\n2024-03-14,ON,1\n2024-03-14,TRUE,5\n2024-03-14,XYZ,NaN\n")
+	for how, want := range map[string][2][]float64{
+		"none":   {{9, 5, 1}, {1, 1, 1, 5}},
+		"center": {{4, 0, -4}, {-1, -1, -1, 3}},
+		"zscore": {{1, 0, -1}, {-0.5, -0.5, -0.5, 1.5}},
+		"rank":   {{1, 0, -1}, {-0.5, -0.5, -0.5, 1.5}},
+	} {
+		r := reader(t, feed, "signals.transform="+how)
+		all := must.Get(r.All(t.Context()))
+		for i, day := range []int{13, 14} {
+			live := read(t, r, march(day)).Inputs
+			past := must.Get(all.Inputs(r.Settings, r.Needs, march(day)))
+			var got []float64
+			for _, symbol := range slices.Sorted(maps.Keys(live.Signals)) {
+				got = append(got, live.Signals[symbol])
+			}
+			if !slices.Equal(got, want[i]) || !maps.Equal(past.Signals, live.Signals) {
+				t.Errorf("%s on the %dth gives %v, and %v in a backtest", how, day, got, past.Signals)
+			}
+			if said := strings.Contains(fmt.Sprint(live.Notes), "signals.transform"); said != (how == "none") {
+				t.Errorf("%s has the notes %q", how, live.Notes)
+			}
+		}
+	}
+	refused(t, "signals.path", fault.Input, []form{
+		{name: "all equal", data: each("{symbol},0.1\n", ""), set: "signals.transform=zscore", says: "are equal"},
+		{name: "overflow", data: "ON,1e200\nNA,-1e200\n", set: "signals.transform=zscore", says: "too large"},
+	})
+}
+
+func TestNotesOnScores(t *testing.T) {
+	nearly := "symbol,signal\nON,-1\n"
+	for i := range 9 {
+		nearly += fmt.Sprintf("S%d,1\n", i)
+	}
+	accepted(t, "signals.path", func(*testing.T, *source.Reading) {}, []form{
+		{name: "all short", data: each("{symbol},-1\n", ""), says: "the book is all short"},
+		{name: "nearly all long", data: nearly, set: "signals.max_unpriced=1", says: "nearly all long; if they are"},
+		{name: "a code for missing", data: swap(cleanSignals, "-1.25", "-999"), says: "NA (-999) dwarfs"},
+		{
+			name: "a code under a rank", data: swap(cleanSignals, "-1.25", "-99"), set: "signals.transform=rank",
+			says: "NA (-99) dwarfs",
+		},
+		{
+			name: "a share class without its dot", data: swap(cleanSignals, "BRK.B", "BRKB"),
+			set: "signals.max_unpriced=1", says: "BRKB may be BRK.B",
+		},
+	})
+}
