@@ -69,7 +69,7 @@ func documented(title string) []string {
 func code() string {
 	var text strings.Builder
 	for _, dir := range []string{"broker", "internal/record/ledger", "internal/trade/cycle",
-		"internal/trade/execute", "internal/trade/reconcile", "internal/daemon"} {
+		"internal/trade/execute", "internal/trade/account", "internal/daemon"} {
 		for _, path := range must.Get(filepath.Glob("../" + dir + "/*.go")) {
 			if !strings.HasSuffix(path, "_test.go") {
 				text.Write(must.Get(os.ReadFile(path)))

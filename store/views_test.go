@@ -132,7 +132,7 @@ func TestViews_ShowWhatRealRunsDid(t *testing.T) {
 		d.shows("fills WHERE symbol = '"+o.Symbol+"'", "client_order_id", o.ClientID)
 	}
 
-	// A falls by $5, which costs $300, and a deposit is no profit.
+	// A falls by $5, so $310 of a book.capital of $10,000 is lost, and a deposit is no profit.
 	d.clock.Set(d.clock.Now().AddDate(0, 0, 1))
 	d.sim.SetPrice("A", 95)
 	d.sim.Deposit(decimal.NewFromInt(5000))
@@ -140,10 +140,10 @@ func TestViews_ShowWhatRealRunsDid(t *testing.T) {
 	d.shows("positions ORDER BY symbol", "symbol, qty, price, value, weight, target_qty, target_weight, sector, locked",
 		"A 60 95 5700 0.57 60 0.6 Tech f", "B -80 50 -4000 -0.4 -80 -0.4 Energy f")
 	d.shows("equity WHERE run_id IS NULL ORDER BY at DESC LIMIT 1", "equity, flow, growth, drawdown",
-		"104690 5000 0.96903 0.03097")
+		"104690 5000 0.969 0.031")
 	d.shows("status", "state, broker, account, last_run_id, last_run_status, plan_run_id, equity, gross, net, "+
 		"drawdown, positions, open_orders, open_breaks",
-		"active alpaca-paper ACCOUNT-main 1 done 1 104690 0.97 0.17 0.03097 2 0 0")
+		"active alpaca-paper ACCOUNT-main 1 done 1 104690 0.97 0.17 0.031 2 0 0")
 
 	// Both flip: A to -40 shares at $100, and B to 120.
 	d.sim.SetPrice("A", 100)

@@ -3,6 +3,7 @@ package main
 import (
 	"bufio"
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -13,32 +14,44 @@ import (
 	"github.com/trpd/trpd/internal/app"
 	"github.com/trpd/trpd/internal/fault"
 	"github.com/trpd/trpd/internal/record/ledger"
+	"github.com/trpd/trpd/internal/review/tables"
 	"github.com/trpd/trpd/internal/trade/cycle"
 	"github.com/trpd/trpd/internal/view/render"
 )
 
 func newFlattenCommand(c *cli) *cobra.Command {
-	var yes bool
+	var yes, cancel bool
 	cmd := &cobra.Command{
-		Use:   "flatten [SYMBOL...]",
+		Use:   "flatten [SYMBOL... | --cancel]",
 		Short: "Close positions at the market",
 		Long: `Closes the named positions, or all of the book's, with market orders. No guard holds it
 back, and one symbol's failure does not stop the others. While the market is closed, the
-orders wait for the next session. Positions that trpd did not open are left alone.
+orders wait for the next session. The daemon keeps trying until the positions are closed, or
+until --cancel. Positions that trpd did not open are left alone, and listed.
 
 Flattening the whole book also halts it. A single symbol is bought back by the next run
 on new inputs, new settings or a new day, unless it is in limits.restricted.`,
 		Example: `  trpd flatten
-  trpd flatten TSLA BRK.B --yes --reason "earnings"`,
-		Args: cobra.ArbitraryArgs,
+  trpd flatten TSLA BRK.B --yes --reason "earnings"
+  trpd flatten --cancel`,
+		Args: func(_ *cobra.Command, args []string) error {
+			if len(args) > 0 && cancel {
+				return errors.New("--cancel ends the whole flatten, and takes no symbols")
+			}
+			return nil
+		},
 	}
 	by := c.operatorFlags(cmd)
 	c.formatFlag(cmd)
 	c.allFlag(cmd)
 	cmd.Flags().BoolVar(&yes, "yes", false, "do not ask first")
+	cmd.Flags().BoolVar(&cancel, "cancel", false, "end a flatten that is not finished, and cancel its orders")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		ctx, symbols := cmd.Context(), symbolArguments(args)
 		return c.withBook(ctx, func(book *app.Book) error {
+			if cancel {
+				return c.cancelFlatten(ctx, book, by())
+			}
 			question, err := c.flattenQuestion(ctx, book, symbols)
 			if err == nil && !yes {
 				err = c.confirm(ctx, question)
@@ -58,6 +71,32 @@ on new inputs, new settings or a new day, unless it is in limits.restricted.`,
 		})
 	}
 	return cmd
+}
+
+func (c *cli) cancelFlatten(ctx context.Context, book *app.Book, by cycle.Operator) error {
+	e, err := c.app.EngineFor(ctx, book, 0)
+	if err != nil {
+		return err
+	}
+	stood, open, err := e.CancelFlatten(ctx, by)
+	if err != nil {
+		return err
+	}
+	doc := struct {
+		Canceled bool          `json:"canceled"`
+		Open     *render.Table `json:"open_orders"`
+	}{stood, tables.Orders(open)}
+	err = c.show(book.Settings, render.Output{JSON: doc, CSV: doc.Open, Text: func(p *render.Printer) {
+		if stood {
+			p.Textf("The flatten of book %s is cancelled. If it halted the book, trpd resume lifts that.", book.Name())
+		} else {
+			p.Textf("Book %s has no flatten to cancel.", book.Name())
+		}
+	}})
+	if err == nil && len(open) > 0 {
+		err = fault.Short.Errorf("%s not ended yet; trpd orders --open lists them", render.Count(len(open), "order"))
+	}
+	return err
 }
 
 // flattenQuestion says what is at stake. It fails if none of the named symbols is held.

@@ -75,6 +75,7 @@ type outcomeDocument struct {
 	Orders     *render.Table    `json:"orders"`
 	Shortfalls *render.Table    `json:"shortfalls"`
 	Breaks     *render.Table    `json:"breaks"`
+	Left       *render.Table    `json:"left"`
 	Notes      []string         `json:"notes"`
 }
 
@@ -82,6 +83,14 @@ type outcomeDocument struct {
 func (c *cli) reportOutcome(ctx context.Context, book *app.Book, out *cycle.Outcome, ended error) error {
 	ctx = context.WithoutCancel(ctx)
 	planless := out.Run == nil || out.Run.Capital.IsZero() && !out.Run.Began
+	if left := tables.Left(out.Left); out.Run == nil && len(out.Left) > 0 {
+		return errors.Join(ended, c.show(book.Settings, render.Output{
+			Text: func(p *render.Printer) { p.Section(stillHeld, left) }, CSV: left,
+			JSON: struct {
+				Left *render.Table `json:"left"`
+			}{left},
+		}))
+	}
 	if errors.Is(ended, ledger.ErrLost) || out.Run == nil || planless && c.format != render.FormatJSON {
 		return ended
 	}
@@ -101,11 +110,13 @@ func (c *cli) reportOutcome(ctx context.Context, book *app.Book, out *cycle.Outc
 		RunID: run.ID, Status: run.Status, Message: run.Message, TradingDay: run.TradingDay, Resumed: out.Resumed,
 		Unchanged: out.Unchanged, Capital: run.Capital, Traded: run.Traded, Gross: status.Gross, Net: status.Net,
 		Positions: status.Positions, Orders: tables.Orders(orders), Shortfalls: tables.Shortfalls(out.Shortfalls),
-		Breaks: tables.Breaks(out.Breaks), Notes: run.Notes,
+		Breaks: tables.Breaks(out.Breaks), Notes: run.Notes, Left: tables.Left(out.Left),
 	}
 	text := func(p *render.Printer) { printOutcome(p, out, status, orders) }
 	return errors.Join(ended, c.show(book.Settings, render.Output{Text: text, JSON: doc, CSV: doc.Orders}))
 }
+
+const stillHeld = "Still in the account"
 
 func printOutcome(p *render.Printer, out *cycle.Outcome, status ledger.Status, orders []*ledger.Order) {
 	run := out.Run
@@ -134,5 +145,6 @@ func printOutcome(p *render.Printer, out *cycle.Outcome, status ledger.Status, o
 		p.Table(tables.BriefOrders(orders))
 	}
 	p.Section("Breaks", tables.Breaks(out.Breaks))
+	p.Section(stillHeld, tables.Left(out.Left))
 	p.List("Notes", run.Notes)
 }

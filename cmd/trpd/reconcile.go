@@ -13,20 +13,24 @@ import (
 )
 
 func newReconcileCommand(c *cli) *cobra.Command {
-	var adopt bool
+	var adopt, writeOff bool
 	cmd := &cobra.Command{
-		Use:   "reconcile [--adopt [SYMBOL...]]",
+		Use:   "reconcile [--adopt [SYMBOL...] | --write-off SYMBOL...]",
 		Short: "Compare the stored positions with the broker's",
-		Long: `Books splits, renames and cash mergers, and shows every other difference as a break. A break
+		Long: `Books splits, renames, mergers and spin-offs, and shows every other difference as a break. A break
 locks its symbol until the two sides agree. It places no order, and exits with 4 if a break remains.
 
 --adopt accepts the broker's quantities, for the named symbols or for all breaks. trpd then
-treats those positions as its own, and its next run closes any that the book does not want.`,
+treats those positions as its own, and its next run closes any that the book does not want.
+--write-off drops a holding whose merger a paper account has ignored, with no profit or loss.`,
 		Example: `  trpd reconcile
   trpd reconcile --adopt AAPL --reason "sold by hand"`,
 		Args: func(_ *cobra.Command, args []string) error {
-			if len(args) > 0 && !adopt {
-				return errors.New("symbols can be named only with --adopt")
+			switch {
+			case writeOff && (adopt || len(args) == 0):
+				return errors.New("--write-off needs the symbols to drop, and does not go with --adopt")
+			case len(args) > 0 && !adopt && !writeOff:
+				return errors.New("symbols can be named only with --adopt or --write-off")
 			}
 			return nil
 		},
@@ -35,13 +39,19 @@ treats those positions as its own, and its next run closes any that the book doe
 	c.formatFlag(cmd)
 	c.allFlag(cmd)
 	cmd.Flags().BoolVar(&adopt, "adopt", false, "accept the broker's quantities")
+	cmd.Flags().BoolVar(&writeOff, "write-off", false, "drop holdings that a paper account has left dead or lost")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		return c.withBook(cmd.Context(), func(book *app.Book) error {
 			e, err := c.app.EngineFor(cmd.Context(), book, 0)
 			if err != nil {
 				return err
 			}
-			result, err := e.Reconcile(cmd.Context(), adopt, symbolArguments(args), by())
+			var result *cycle.Reconciliation
+			if writeOff {
+				result, err = e.WriteOff(cmd.Context(), symbolArguments(args), by())
+			} else {
+				result, err = e.Reconcile(cmd.Context(), adopt, symbolArguments(args), by())
+			}
 			if err == nil {
 				err = c.show(book.Settings, reconciliationOutput(result))
 			}

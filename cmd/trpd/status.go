@@ -67,13 +67,21 @@ func (c *cli) printStatus(ctx context.Context, book *app.Book) error {
 			Detail: fmt.Sprintf("run %d, %s", last.ID, render.Time(last.StartedAt)),
 		})
 	}
+	if s.FlattenSince != nil {
+		stats = append(stats, render.Stat{
+			Label: "Flatten", Value: render.Text("not finished").In(render.Warn),
+			Detail: "since " + render.Time(*s.FlattenSince).String() + "; trpd flatten --cancel ends it",
+		})
+	}
 	if s.OpenOrders > 0 {
 		stats = append(stats, render.Stat{Label: "Open orders", Value: render.Int(s.OpenOrders).In(render.Warn)})
 	}
 	p.Summary(stats...)
 	if s.MarkedAt != nil {
 		p.Titlef("At %s", render.Time(*s.MarkedAt))
-		p.Summary(append(bookStats(s), render.Stat{Label: "Drawdown", Value: render.Percent(s.Drawdown, 1)})...)
+		p.Summary(append(bookStats(s), render.Stat{Label: "Drawdown", Value: render.Percent(s.Drawdown, 1)},
+			render.Stat{Label: "Day's profit", Value: render.Money(s.DayProfit).Signed()})...)
+		p.List("In doubt", s.Doubts)
 	}
 	if last.ID == 0 {
 		p.Textf("No run yet. 'trpd plan' shows what the first would trade.")

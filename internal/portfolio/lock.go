@@ -15,6 +15,8 @@ const (
 	OpenOrder LockCode = "open_order"
 	// Adjusted has had its position changed since the plan was made.
 	Adjusted LockCode = "adjusted"
+	// Flattening is being closed at an operator's order.
+	Flattening LockCode = "flattening"
 	// Collared has a price that cannot be believed, which Detail gives.
 	Collared LockCode = "collar"
 	// Renamed is known to the feed by its old name, which Detail gives.
@@ -40,6 +42,8 @@ func (l Lock) String() string {
 		return "an order that trpd is not following is working at the broker"
 	case Adjusted:
 		return "its position was adjusted after the plan was made"
+	case Flattening:
+		return "a flatten is closing it"
 	case Collared:
 		return "far from its last close: " + l.Detail
 	case Renamed:

@@ -24,6 +24,7 @@ type database interface {
 	Exec(ctx context.Context, sql string, args ...any) (pgconn.CommandTag, error)
 	Query(ctx context.Context, sql string, args ...any) (pgx.Rows, error)
 	Begin(ctx context.Context) (pgx.Tx, error)
+	SendBatch(ctx context.Context, batch *pgx.Batch) pgx.BatchResults
 }
 
 // Book is the records of one book. Its queries take the book's name as $1.
@@ -68,6 +69,11 @@ func (b *Book) transact(ctx context.Context, step string, f func(context.Context
 	return b.use(ctx, step, func(ctx context.Context, db database) error {
 		return pgx.BeginFunc(ctx, db, func(tx pgx.Tx) error { return f(ctx, tx) })
 	})
+}
+
+// send runs a batch, which outside a transaction is one transaction, and one round trip.
+func (b *Book) send(ctx context.Context, step string, batch *pgx.Batch) error {
+	return b.use(ctx, step, func(ctx context.Context, db database) error { return db.SendBatch(ctx, batch).Close() })
 }
 
 // collect runs a query and scans each row.

@@ -23,15 +23,9 @@ const (
 	ListedTwice BreakCode = "listed_twice"
 	// PendingAction is a corporate action whose shares or cash have not arrived.
 	PendingAction BreakCode = "action"
-	// Jump is a price that has moved as a split would move it, though none is reported.
-	Jump BreakCode = "jump"
+	// Jumped is a price that has moved as a split would move it, though none is reported.
+	Jumped BreakCode = "jump"
 )
-
-// Cause is the kind of a break, and the words for it.
-type Cause struct {
-	Code BreakCode
-	Text string
-}
 
 // Break is a symbol on which the ledger and the broker disagree.
 type Break struct {
@@ -46,53 +40,50 @@ func (k Break) String() string {
 	return fmt.Sprintf("trpd has %s, the broker %s: %s", k.StoredQty, k.BrokerQty, k.Cause)
 }
 
-const closeBreak = `
-	UPDATE trpd_data.breaks SET closed_at = $3, resolution = $4 WHERE book = $1 AND symbol = $2 AND closed_at IS NULL`
+const selectBreaks = `
+	SELECT symbol, stored_qty, broker_qty, code, cause, opened_at
+	FROM trpd_data.breaks WHERE book = $1 AND closed_at IS NULL ORDER BY symbol COLLATE "C"`
 
 // Breaks returns the open breaks, sorted by symbol.
 func (b *Book) Breaks(ctx context.Context) ([]Break, error) {
-	return list[Break](ctx, b, "read breaks", `
-		SELECT symbol, stored_qty, broker_qty, code, cause, opened_at
-		FROM trpd_data.breaks WHERE book = $1 AND closed_at IS NULL ORDER BY symbol COLLATE "C"`)
+	return list[Break](ctx, b, "read breaks", selectBreaks)
 }
 
-// SetBreaks makes found the open breaks: it opens the new ones, with an alert, updates those that
-// persist and lifts the rest. A break is known by its symbol and the time of its opening.
-func (w *Writer) SetBreaks(ctx context.Context, found []Break, at time.Time) error {
-	open, err := w.Breaks(ctx)
-	if err != nil || len(open)+len(found) == 0 {
-		return err
-	}
+// queueBreaks makes a measure's breaks the open ones: it opens the new, updates those that persist
+// and lifts the rest. It returns the events that tell of that. A break is known by its symbol and the
+// time of its opening.
+func (w *Writer) queueBreaks(batch *pgx.Batch, open []Break, m Measure) (events []Event) {
 	has := func(breaks []Break, like Break) bool {
 		return slices.ContainsFunc(breaks,
 			func(k Break) bool { return k.Symbol == like.Symbol && k.OpenedAt.Equal(like.OpenedAt) })
 	}
-	var batch pgx.Batch
-	var events []Event
 	for _, k := range open {
-		if !has(found, k) {
-			batch.Queue(closeBreak, w.name, k.Symbol, at, "agreed")
-			events = append(events,
-				Event{At: at, Kind: "break_lifted", Symbol: k.Symbol, Message: "trpd and the broker agree again"})
+		if has(m.Breaks, k) {
+			continue
 		}
+		resolution := "agreed"
+		if slices.ContainsFunc(m.Adjustments, func(a Adjustment) bool {
+			return a.Symbol == k.Symbol && (a.Kind == Adopted || a.Kind == WrittenOff)
+		}) {
+			resolution = "adopted"
+		} else {
+			events = append(events,
+				Event{At: m.At, Kind: "break_lifted", Symbol: k.Symbol, Message: "trpd and the broker agree again"})
+		}
+		batch.Queue(`
+			UPDATE trpd_data.breaks SET closed_at = $3, resolution = $4
+			WHERE book = $1 AND symbol = $2 AND closed_at IS NULL`, w.name, k.Symbol, m.At, resolution)
 	}
-	for _, k := range found {
+	for _, k := range m.Breaks {
 		batch.Queue(`
 			INSERT INTO trpd_data.breaks AS k (book, symbol, stored_qty, broker_qty, cause, code, opened_at)
 			VALUES ($1, $2, $3, $4, $5, $6, $7) ON CONFLICT (book, symbol) WHERE closed_at IS NULL
 			DO UPDATE SET stored_qty = $3, broker_qty = $4, cause = $5, code = $6
-			WHERE (k.stored_qty, k.broker_qty, k.cause) <> ($3, $4, $5)`,
-			w.name, storable(k.Symbol), k.StoredQty, k.BrokerQty, storable(k.Cause), k.Code, at)
+			WHERE (k.stored_qty, k.broker_qty, k.cause, k.code) <> ($3, $4, $5, $6)`,
+			w.name, storable(k.Symbol), k.StoredQty, k.BrokerQty, storable(k.Cause), k.Code, m.At)
 		if !has(open, k) {
-			events = append(events, Event{At: at, Kind: "break", Symbol: k.Symbol, Message: k.String(), Alert: true})
+			events = append(events, Event{At: m.At, Kind: "break", Symbol: k.Symbol, Message: k.String(), Alert: true})
 		}
 	}
-	return w.transact(ctx, "record breaks", func(ctx context.Context, tx pgx.Tx) error {
-		for _, e := range events {
-			if err := w.insertEvent(ctx, tx, e); err != nil {
-				return err
-			}
-		}
-		return tx.SendBatch(ctx, &batch).Close()
-	})
+	return events
 }

@@ -25,12 +25,14 @@ type Vitals struct {
 func (b *Book) Vitals(ctx context.Context) (Vitals, error) {
 	return first(list[Vitals](ctx, b, "read the book's vitals", `
 		SELECT reconciled_at,
-		    coalesce((SELECT growth / day_base - 1 FROM trpd_data.equity WHERE book = $1
-		    ORDER BY id DESC LIMIT 1), 0) AS daily_return, (SELECT count(*) FROM trpd_data.breaks WHERE book = $1
-		    AND closed_at IS NULL AND stored_qty <> 0) AS own, (SELECT count(*) FROM trpd_data.breaks WHERE book = $1
-		    AND closed_at IS NULL AND stored_qty = 0) AS "foreign", coalesce((SELECT status FROM trpd_data.runs
-		    WHERE book = $1 AND status <> 'unchanged'
-		    ORDER BY id DESC LIMIT 1), '') AS outcome, (SELECT coalesce(json_object_agg(status, n), '{}')
+		    coalesce((SELECT CASE WHEN reset OR day_reset THEN 0 ELSE day_return END
+		              FROM trpd_data.marks WHERE book = $1 ORDER BY id DESC LIMIT 1), 0) AS daily_return,
+		    (SELECT count(*) FROM trpd_data.breaks WHERE book = $1 AND closed_at IS NULL AND code <> 'foreign') AS own,
+		    (SELECT count(*) FROM trpd_data.breaks
+		     WHERE book = $1 AND closed_at IS NULL AND code = 'foreign') AS "foreign",
+		    coalesce((SELECT status FROM trpd_data.runs
+		              WHERE book = $1 AND status <> 'unchanged' ORDER BY id DESC LIMIT 1), '') AS outcome,
+		    (SELECT coalesce(json_object_agg(status, n), '{}')
 		     FROM (SELECT status, count(*) AS n FROM trpd_data.runs WHERE book = $1 GROUP BY status) counts) AS runs
 		FROM trpd_data.books WHERE name = $1`))
 }
@@ -48,7 +50,7 @@ func (b *Book) Curve(ctx context.Context, points int) ([]CurvePoint, error) {
 		SELECT DISTINCT mark.* FROM (SELECT min(at) AS oldest, max(at) AS newest FROM trpd_data.equity
 		    WHERE book = $1) span, generate_series(0, $2::int - 1) AS i,
 		    LATERAL (
-		        SELECT at, equity::float8 AS equity, 1 - growth / peak AS drawdown FROM trpd_data.equity
+		        SELECT at, equity::float8 AS equity, drawdown FROM trpd_data.marks
 		        WHERE book = $1 AND at <= oldest + (newest - oldest) * (i::float8 / ($2::int - 1)) + interval '1 ms'
 		        ORDER BY at DESC, id DESC LIMIT 1) mark
 		ORDER BY at`, points)

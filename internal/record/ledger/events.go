@@ -32,12 +32,19 @@ func (b *Book) Record(ctx context.Context, e Event) error {
 		func(ctx context.Context, db database) error { return b.insertEvent(ctx, db, e) })
 }
 
-func (b *Book) insertEvent(ctx context.Context, db database, e Event) error {
-	_, err := db.Exec(ctx, `
-		INSERT INTO trpd_data.events (book, at, kind, actor, run_id, symbol, message, alert)
-		VALUES ($1, $2, $3, $4, nullif($5::bigint, 0), nullif($6, ''), $7, $8)`,
+const insertEvent = `
+	INSERT INTO trpd_data.events (book, at, kind, actor, run_id, symbol, message, alert)
+	VALUES ($1, $2, $3, $4, nullif($5::bigint, 0), nullif($6, ''), $7, $8)`
+
+func (b *Book) eventValues(e Event) []any {
+	return []any{
 		b.name, e.At, e.Kind, storable(cmp.Or(e.Actor, System)), e.RunID,
-		storable(e.Symbol), storable(e.Message), e.Alert)
+		storable(e.Symbol), storable(e.Message), e.Alert,
+	}
+}
+
+func (b *Book) insertEvent(ctx context.Context, db database, e Event) error {
+	_, err := db.Exec(ctx, insertEvent, b.eventValues(e)...)
 	return err
 }
 

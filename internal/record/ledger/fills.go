@@ -21,11 +21,25 @@ type Fill struct {
 	At                           time.Time
 }
 
+const selectFills = `SELECT run_id, symbol, qty, price, plan_price, commission, at FROM trpd_data.fills
+	WHERE book = $1 `
+
 // Fills returns the fills from from to before to, oldest first.
 func (b *Book) Fills(ctx context.Context, from, to time.Time) ([]Fill, error) {
-	return list[Fill](ctx, b, "read fills", `
-		SELECT run_id, symbol, qty, price, plan_price, commission, at
-		FROM trpd_data.fills WHERE book = $1 AND at >= $2 AND at < $3 ORDER BY id`, from, to)
+	return list[Fill](ctx, b, "read fills", selectFills+`AND at >= $2 AND at < $3 ORDER BY id`, from, to)
+}
+
+// LastFilled returns the signed quantity that the latest run to trade a symbol has filled since a time.
+func (b *Book) LastFilled(ctx context.Context, symbol string, since time.Time) (decimal.Decimal, error) {
+	return first(collect(ctx, b, "read fills", pgx.RowTo[decimal.Decimal], `
+		SELECT coalesce((SELECT sum(qty) FROM trpd_data.fills WHERE book = $1 AND symbol = $2 AND at >= $3
+		                 GROUP BY run_id ORDER BY run_id DESC LIMIT 1), 0)`, symbol, since))
+}
+
+// TradedSymbols returns those that have had a fill at or after since.
+func (b *Book) TradedSymbols(ctx context.Context, since time.Time) ([]string, error) {
+	return collect(ctx, b, "read fills", pgx.RowTo[string],
+		`SELECT DISTINCT symbol FROM trpd_data.fills WHERE book = $1 AND at >= $2`, since)
 }
 
 // TradedSince returns the signed quantity that the orders sent at or after since have filled.
@@ -78,10 +92,7 @@ func (w *Writer) Update(ctx context.Context, o *Order, report broker.Order, succ
 			w.name, storable(s.ClientID), s.RunID, s.Symbol, s.Leg, s.Attempt, s.Intent, s.Qty, s.Limit, s.OnClose,
 			s.PlanPrice, s.Status, storable(s.BrokerID), s.SentAt)
 	}
-	// A batch outside a transaction is one transaction, and one round trip.
-	err := w.Book.use(ctx, "record order "+o.ClientID, func(ctx context.Context, _ database) error {
-		return w.conn.SendBatch(ctx, &batch).Close()
-	})
+	err := w.send(ctx, "record order "+o.ClientID, &batch)
 	if err == nil {
 		*o = next
 	}

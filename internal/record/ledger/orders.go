@@ -54,9 +54,12 @@ func (o *Order) Signed(qty decimal.Decimal) decimal.Decimal {
 	return qty.Neg()
 }
 
+// Prefix starts the client id of every order that any trpd places.
+const Prefix = "trpd-"
+
 // ClientID derives an order's id. The run's token makes it unique across databases.
 func (b *Book) ClientID(r *Run, symbol string, leg, attempt int) string {
-	return fmt.Sprintf("trpd-%.32s-%d-%s-%s-%d-%d", b.name, r.ID, r.Token, symbol, leg, attempt)
+	return fmt.Sprintf(Prefix+"%.32s-%d-%s-%s-%d-%d", b.name, r.ID, r.Token, symbol, leg, attempt)
 }
 
 func (b *Book) orders(ctx context.Context, condition string, args ...any) ([]*Order, error) {
@@ -109,13 +112,14 @@ func (w *Writer) Begin(ctx context.Context, r *Run, trades []portfolio.Trade) er
 
 // Sending records that the order is about to be sent, for the first time or again. It must
 // succeed before the request is made. It fails with ErrHalted if the book's state forbids the
-// order; a flatten's orders are never forbidden.
+// order; a flatten's orders are forbidden only once it has been cancelled.
 func (w *Writer) Sending(ctx context.Context, o *Order, at time.Time) error {
 	// Only a row that was never sent can take new terms, and only an unknown one can be sent again.
 	type outcome struct{ Allowed, Written bool }
 	got, err := first(list[outcome](ctx, w.Book, "record order "+o.ClientID, `
 		WITH gate AS (
-		    SELECT b.state = 'active' OR r.kind = 'flatten' OR b.state = 'reduce_only' AND $7 LIKE '%close' AS allowed
+		    SELECT CASE r.kind WHEN 'flatten' THEN NOT r.withdrawn
+		        ELSE b.state = 'active' OR b.state = 'reduce_only' AND $7 LIKE '%close' END AS allowed
 		    FROM trpd_data.books b, trpd_data.runs r WHERE b.name = $1 AND r.id = $3
 		), written AS (
 		    INSERT INTO trpd_data.orders AS o (book, client_order_id, run_id, symbol, leg, attempt, intent, qty,

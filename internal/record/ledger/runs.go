@@ -68,11 +68,15 @@ type Run struct {
 	Began bool
 	// StoppedByHand says that the person who started an interrupted run has stopped it.
 	StoppedByHand bool
-	Fingerprint   string
-	Token         string
-	Version       string
-	Notes         []string
-	Capital       decimal.Decimal
+	// Withdrawn marks a flatten that an operator has cancelled.
+	Withdrawn bool
+	// Restraint, if not empty, says why the plan only reduces and so is not the whole of the target.
+	Restraint   string
+	Fingerprint string
+	Token       string
+	Version     string
+	Notes       []string
+	Capital     decimal.Decimal
 	// Gross, Net and Turnover are the plan's, as shares of capital.
 	Gross, Net, Turnover float64
 	ExpiresAt            *time.Time
@@ -89,7 +93,8 @@ func (b *Book) runs(ctx context.Context, condition string, args ...any) ([]Run, 
 	return list[Run](ctx, b, "read runs", `
 		SELECT id, kind, status, message, method, to_char(trading_day, 'YYYY-MM-DD') AS trading_day, slot, as_of,
 		    started_at, finished_at, began, fingerprint, token, version, notes, capital, gross, net, turnover,
-		    expires_at, approved_by, volatility, beta, planned, traded, slippage, commission, orders, stopped_by_hand
+		    expires_at, approved_by, volatility, beta, planned, traded, slippage, commission, orders, stopped_by_hand,
+		    withdrawn, restraint
 		FROM trpd_data.runs WHERE book = $1 `+condition, args...)
 }
 
@@ -141,13 +146,13 @@ func (b *Book) insertRun(ctx context.Context, tx pgx.Tx, r *Run, inputID *int64,
 	err := tx.QueryRow(ctx, `
 		INSERT INTO trpd_data.runs (book, kind, status, message, method, trading_day, slot, started_at, finished_at,
 		    fingerprint, token, version, input_id, settings, account, notes, capital, gross, net, turnover, planned,
-		    expires_at, as_of, volatility, beta)
+		    expires_at, as_of, volatility, beta, restraint)
 		VALUES ($1, $2, $3, $4, $5, $6::text::date, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $17, $18, $19, $20,
-		    $21, $22, $23, $24, $25)
+		    $21, $22, $23, $24, $25, $26)
 		RETURNING id`,
 		b.name, r.Kind, r.Status, storable(r.Message), r.Method, r.TradingDay, r.Slot, r.StartedAt, r.FinishedAt,
 		r.Fingerprint, r.Token, r.Version, inputID, settings, account, notes, r.Capital, r.Gross, r.Net, r.Turnover,
-		r.Planned, r.ExpiresAt, r.AsOf, r.Volatility, r.Beta).Scan(&r.ID)
+		r.Planned, r.ExpiresAt, r.AsOf, r.Volatility, r.Beta, storable(r.Restraint)).Scan(&r.ID)
 	if err != nil {
 		return err
 	}

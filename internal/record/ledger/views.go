@@ -28,6 +28,12 @@ type Status struct {
 	OpenOrders, OpenBreaks int
 	// Forecast is that of the latest plan that was cleared to trade.
 	portfolio.Forecast
+	// DayProfit is in dollars, on the day of the last mark.
+	DayProfit decimal.Decimal
+	// Doubts says what the last mark could not be sure of.
+	Doubts []string
+	// FlattenSince is when a flatten that is not finished was ordered.
+	FlattenSince *time.Time
 }
 
 // Status returns the state of the book, or ErrNotFound if nothing has been stored for it.
@@ -39,7 +45,8 @@ func (b *Book) Status(ctx context.Context) (Status, error) {
 		       coalesce(equity, 0) AS equity, coalesce(gross, 0) AS gross, coalesce(net, 0) AS net,
 		       coalesce(drawdown, 0) AS drawdown, positions, open_orders, open_breaks,
 		       (SELECT volatility FROM trpd_data.runs WHERE id = plan_run_id),
-		       (SELECT beta FROM trpd_data.runs WHERE id = plan_run_id)
+		       (SELECT beta FROM trpd_data.runs WHERE id = plan_run_id),
+		       coalesce(day_profit, 0) AS day_profit, doubts, flatten_since
 		FROM trpd.status WHERE book = $1`))
 }
 
@@ -53,15 +60,17 @@ func (b *Book) OtherBooks(ctx context.Context) ([]string, error) {
 type Holding struct {
 	Symbol, Sector               string
 	Qty, Price, Value, TargetQty decimal.Decimal
-	Weight, TargetWeight         float64
-	Locked                       bool
+	// BrokerQty is the quantity that Value counts.
+	BrokerQty, CostBasis, Unrealised decimal.Decimal
+	Weight, TargetWeight             float64
+	Locked                           bool
 }
 
 // Holdings returns the positions beside their targets, sorted by symbol.
 func (b *Book) Holdings(ctx context.Context) ([]Holding, error) {
 	return list[Holding](ctx, b, "read positions", `
 		SELECT symbol, sector, qty, price, value, coalesce(target_qty, 0) AS target_qty, coalesce(weight, 0) AS weight,
-		       coalesce(target_weight, 0) AS target_weight, locked
+		       coalesce(target_weight, 0) AS target_weight, locked, broker_qty, cost_basis, unrealised
 		FROM trpd.positions WHERE book = $1 ORDER BY symbol COLLATE "C"`)
 }
 

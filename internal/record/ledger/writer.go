@@ -65,8 +65,10 @@ func (w *Writer) Claim(ctx context.Context, kind, account string, wait time.Dura
 	return w.exec(ctx, "bind the account", `
 		WITH marks AS (DELETE FROM trpd_data.equity WHERE book = $1),
 		     flows AS (DELETE FROM trpd_data.transfers WHERE book = $1),
+		     profits AS (DELETE FROM trpd_data.profits WHERE book = $1),
 		     gaps AS (DELETE FROM trpd_data.breaks WHERE book = $1)
-		UPDATE trpd_data.books SET broker_kind = $2, account_id = $3 WHERE name = $1`, kind, storable(account))
+		UPDATE trpd_data.books SET broker_kind = $2, account_id = $3, memory = NULL, doubts = '{}' WHERE name = $1`,
+		kind, storable(account))
 }
 
 // CheckAccount reports whether the book is bound to this account, and fails if it has traded

@@ -94,12 +94,16 @@ func Status(book string, s ledger.Status) *render.Table {
 	add("open_breaks", true, render.Int(s.OpenBreaks))
 	add("predicted_volatility", true, volatility(s.Forecast))
 	add("beta", true, beta(s.Forecast))
+	add("day_profit", marked, render.Money(s.DayProfit))
+	add("doubts", true, render.Text(strings.Join(s.Doubts, "\n")))
+	add("flatten_since", true, render.Moment(s.FlattenSince))
 	return t
 }
 
 // Positions lists holdings beside their targets.
 func Positions(holdings []ledger.Holding) *render.Table {
-	t := render.NewTable("symbol", "qty", "price", "value", "weight", "target_qty", "target_weight", "sector", "locked")
+	t := render.NewTable("symbol", "qty", "price", "value", "weight", "target_qty", "target_weight", "sector", "locked",
+		"broker_qty", "cost_basis", "unrealised")
 	for _, h := range holdings {
 		locked := render.Bool(h.Locked).In(render.Warn)
 		if !h.Locked {
@@ -107,7 +111,8 @@ func Positions(holdings []ledger.Holding) *render.Table {
 		}
 		t.Add(render.Text(h.Symbol), render.Shares(h.Qty), render.Money(h.Price),
 			render.Money(h.Value), render.Percent(h.Weight, 2).Signed(),
-			render.Shares(h.TargetQty), render.Percent(h.TargetWeight, 2).Signed(), render.Text(h.Sector), locked)
+			render.Shares(h.TargetQty), render.Percent(h.TargetWeight, 2).Signed(), render.Text(h.Sector), locked,
+			render.Shares(h.BrokerQty), render.Money(h.CostBasis), render.Money(h.Unrealised).Signed())
 	}
 	return t
 }
@@ -116,6 +121,15 @@ func Positions(holdings []ledger.Holding) *render.Table {
 func LargestPositions(holdings []ledger.Holding) *render.Table {
 	return Positions(slices.SortedStableFunc(slices.Values(holdings),
 		func(x, y ledger.Holding) int { return y.Value.Abs().Cmp(x.Value.Abs()) }))
+}
+
+// Left lists what an account holds after a flatten.
+func Left(lines []ledger.Valuation) *render.Table {
+	t := render.NewTable("symbol", "qty", "value", "own")
+	for _, l := range lines {
+		t.Add(render.Text(l.Symbol), render.Shares(l.Qty), render.Money(l.Value), render.Bool(l.Own))
+	}
+	return t
 }
 
 // PastBreaks lists breaks with how they ended.

@@ -3,12 +3,13 @@ package cycle
 import (
 	"context"
 	"errors"
-	"fmt"
+	"slices"
 	"time"
 
 	"github.com/trpd/trpd/internal/clock"
 	"github.com/trpd/trpd/internal/fault"
 	"github.com/trpd/trpd/internal/record/ledger"
+	"github.com/trpd/trpd/internal/trade/account"
 )
 
 // Cancel withdraws the working orders that the book's state forbids, after a halt. A run in
@@ -55,8 +56,22 @@ type Reconciliation struct {
 }
 
 // Reconcile settles orders and compares the book with the broker. It sends no order. With adopt,
-// it accepts the broker's quantities for the symbols, or for every break if none is named.
+// it accepts the broker's quantities for the symbols, or for every break if none is named, and also
+// the orders that another copy of trpd has placed so far.
 func (e *Engine) Reconcile(ctx context.Context, adopt bool, symbols []string, by Operator) (*Reconciliation, error) {
+	return e.resolve(ctx, account.Decision{Adopt: adopt, Symbols: symbols, Actor: by.Name, Reason: by.Reason})
+}
+
+// WriteOff drops holdings whose merger a paper account has ignored, with no profit or loss.
+func (e *Engine) WriteOff(ctx context.Context, symbols []string, by Operator) (*Reconciliation, error) {
+	if !e.traits().IgnoresActions {
+		return nil, fault.Input.Errorf("only a paper account that ignores mergers can write a holding off; " +
+			"elsewhere its loss is real, and trpd reconcile --adopt accepts that it is gone")
+	}
+	return e.resolve(ctx, account.Decision{WriteOff: true, Symbols: symbols, Actor: by.Name, Reason: by.Reason})
+}
+
+func (e *Engine) resolve(ctx context.Context, d account.Decision) (*Reconciliation, error) {
 	var result Reconciliation
 	_, err := e.locked(ctx, lockWait+e.Settings.Broker.Lag, func(ctx context.Context, s *session) error {
 		current, err := currentRun(ctx, s.ledger.Book)
@@ -69,19 +84,40 @@ func (e *Engine) Reconcile(ctx context.Context, adopt bool, symbols []string, by
 		if err := s.settle(ctx, current.ID, 0); err != nil {
 			return err
 		}
-		if err := s.reconcile(ctx); err != nil {
+		if err := s.measure(ctx, 0); err != nil {
 			return err
 		}
-		if adopt {
-			if result.Adopted, err = s.state.Adopt(ctx, s.ledger, symbols, by.Name, by.Reason); err != nil {
+		if d.Adopt || d.WriteOff {
+			if err := s.follow(ctx, d); err != nil {
 				return err
 			}
-			if err := s.reconcile(ctx); err != nil {
-				return fmt.Errorf("after adopting: %w", err)
-			}
 		}
-		result.Positions, result.Breaks = len(s.state.Positions), s.state.Breaks
-		return nil
+		result = Reconciliation{Positions: len(s.view.Positions), Breaks: s.view.Breaks, Adopted: s.view.Adopted}
+		return s.unlisted()
 	})
 	return &result, err
+}
+
+// follow carries out an operator's decision on the breaks that have just been stored.
+func (s *session) follow(ctx context.Context, d account.Decision) error {
+	for _, symbol := range d.Symbols {
+		_, held := s.view.Positions[symbol]
+		busy := slices.ContainsFunc(s.open, func(o *ledger.Order) bool { return o.Symbol == symbol })
+		if d.WriteOff && (!held || busy) {
+			return fault.Input.Errorf("the book has no position in %s, or has an open order in it; "+
+				"trpd positions and trpd orders --open list them", symbol)
+		}
+		if d.Adopt && !slices.ContainsFunc(s.view.Breaks, func(k ledger.Break) bool { return k.Symbol == symbol }) {
+			return fault.Input.Errorf("%s has no break to adopt; trpd reconcile lists those that do", symbol)
+		}
+	}
+	seen := s.marketNow().Now
+	o, err := s.observer(s.ledger.Book).Observe(ctx, s.open)
+	if err == nil {
+		err = s.store(ctx, o, 0, d)
+	}
+	if err == nil && d.Adopt {
+		err = s.ledger.Acknowledge(ctx, seen)
+	}
+	return err
 }

@@ -31,11 +31,12 @@ type situation struct {
 	// asked says that someone asks for this very plan, as against a daemon's routine check.
 	asked bool
 
-	// The rest is known only once the account has been read. moved says that the positions are not
-	// those that the plan was made from. adjusted and unlocked name a symbol, if there is one, whose
-	// position has changed other than by a fill, and one that the plan had to leave out and now need not.
-	moved              bool
-	adjusted, unlocked string
+	// The rest is known only once the account has been read. moved, adjusted and unlocked each name a
+	// symbol, if there is one: whose holding has changed other than by the run's fills, whose position
+	// has been adjusted, and that the plan had to leave out and now need not.
+	moved, adjusted, unlocked string
+	// tightened says that the book breaks a limit which has been lowered since the plan was made.
+	tightened bool
 }
 
 // unfinished reports whether a run can still go on to trade without anyone asking again.
@@ -61,15 +62,23 @@ func decide(r *ledger.Run, s situation) (course, string) {
 		return expireIt, "the time for approval ran out, and nothing was traded"
 	case r.TradingDay != s.today:
 		return drop, "its trading day has passed"
+	case r.Withdrawn:
+		return drop, "the flatten has been cancelled"
 	case s.superseded:
 		return drop, "a newer request has taken its place"
-	case r.Status == ledger.Done, r.Status == ledger.AwaitingApproval, !s.asked && !GoesOn(r):
+	case r.Status == ledger.AwaitingApproval, !s.asked && !GoesOn(r):
 		return leaveIt, ""
-	case !r.Began && s.moved:
-		return drop, "the positions have changed since the plan was made"
-	case r.Status == ledger.Short && s.adjusted != "":
+	case s.moved != "" && (s.asked || !r.Began):
+		return drop, "the positions have changed since the plan was made, as in " + s.moved
+	case s.tightened && s.asked:
+		return drop, "the book breaks a limit that has been tightened"
+	case r.Status == ledger.Done:
+		return leaveIt, ""
+	case !unfinished(r) && r.Restraint != "":
+		return drop, "its plan only reduced"
+	case !unfinished(r) && s.adjusted != "":
 		return drop, s.adjusted + " has been adjusted"
-	case r.Status == ledger.Short && s.unlocked != "":
+	case !unfinished(r) && s.unlocked != "":
 		return drop, s.unlocked + " is no longer locked"
 	}
 	return finishIt, ""

@@ -13,13 +13,15 @@ import (
 	"strings"
 	"time"
 
+	"github.com/shopspring/decimal"
+
 	"github.com/trpd/trpd/broker"
 	"github.com/trpd/trpd/config"
 	"github.com/trpd/trpd/internal/calendar"
 	"github.com/trpd/trpd/internal/clock"
 	"github.com/trpd/trpd/internal/record/ledger"
+	"github.com/trpd/trpd/internal/trade/account"
 	"github.com/trpd/trpd/internal/trade/execute"
-	"github.com/trpd/trpd/internal/trade/reconcile"
 )
 
 // lockWait outlasts a daemon's routine check, and the moment that Postgres takes to notice that
@@ -50,6 +52,8 @@ type Outcome struct {
 	Resumed, Unchanged bool
 	Shortfalls         []execute.Shortfall
 	Breaks             []ledger.Break
+	// Left is what the account still holds after a flatten, of the symbols that it was for.
+	Left []ledger.Valuation
 	// InPast says that the book was left alone, on the past day that it last traded.
 	InPast bool
 }
@@ -65,12 +69,21 @@ type session struct {
 	// market is the broker's clock as the session began, and today its date.
 	market broker.Clock
 	today  string
-	// open and state are the latest word on trpd's orders and on the account.
-	open  []*ledger.Order
-	state *reconcile.State
-	out   Outcome
+	// open and view are the latest word on trpd's orders and on the account.
+	open []*ledger.Order
+	view *account.View
+	// partial says what the view lacks that a plan needs.
+	partial error
+	// firstEquity is the reading that the session began with, and markedAt the time of its last mark.
+	firstEquity decimal.Decimal
+	markedAt    time.Time
+	out         Outcome
 	// tending says that the session looks after runs that others began.
 	tending bool
+	// closing says that it only cancels or closes, perhaps with settings that could not all be read.
+	closing bool
+	// scheduled says that it answers a slot, perhaps moments after the daemon's last mark.
+	scheduled bool
 }
 
 // locked runs f with the book and the account locked. f's context ends if the lock is lost.
@@ -89,7 +102,7 @@ func (e *Engine) lockedToClose(
 }
 
 func (e *Engine) hold(
-	ctx context.Context, wait time.Duration, urgent bool, f func(context.Context, *session) error,
+	ctx context.Context, wait time.Duration, closing bool, f func(context.Context, *session) error,
 ) (*Outcome, error) {
 	w, err := e.Book.Lock(ctx, wait)
 	if err != nil {
@@ -98,20 +111,20 @@ func (e *Engine) hold(
 	defer w.Release()
 	ctx, cancel := w.Bind(ctx)
 	defer cancel()
-	s := &session{Engine: e, ledger: w}
-	if err = s.start(ctx, wait, urgent); err == nil {
+	s := &session{Engine: e, ledger: w, closing: closing}
+	if err = s.start(ctx, wait); err == nil {
 		err = f(ctx, s)
 	}
 	if cause := context.Cause(ctx); errors.Is(err, context.Canceled) && errors.Is(cause, ledger.ErrLost) {
 		err = cause
 	}
-	if s.state != nil {
-		s.out.Breaks = s.state.Breaks
+	if s.view != nil {
+		s.out.Breaks = s.view.Breaks
 	}
 	return &s.out, err
 }
 
-func (s *session) start(ctx context.Context, wait time.Duration, urgent bool) error {
+func (s *session) start(ctx context.Context, wait time.Duration) error {
 	account, err := s.Broker.Account(ctx)
 	if err != nil && !errors.Is(err, broker.ErrShortingUnknown) {
 		return err
@@ -119,7 +132,7 @@ func (s *session) start(ctx context.Context, wait time.Duration, urgent bool) er
 	if err := s.checkAccount(account); err != nil {
 		return err
 	}
-	if urgent {
+	if s.closing {
 		_, err = s.ledger.CheckAccount(ctx, s.Settings.Broker.Kind, account.ID)
 	} else {
 		err = s.ledger.Claim(ctx, s.Settings.Broker.Kind, account.ID, wait)
@@ -127,13 +140,13 @@ func (s *session) start(ctx context.Context, wait time.Duration, urgent bool) er
 	if err != nil {
 		return err
 	}
-	if s.market, err = s.Broker.Clock(ctx); err != nil && urgent {
+	if s.market, err = s.Broker.Clock(ctx); err != nil && s.closing {
 		s.Log.Warn("cannot read the market's hours; going by the built-in calendar", "error", err)
 		s.market = calendar.At(s.Clock.Now())
 	} else if err != nil {
 		return err
 	}
-	s.today = clock.Date(s.market.Now)
+	s.firstEquity, s.today = account.Equity, clock.Date(s.market.Now)
 	s.desk = &execute.Desk{
 		Ledger: s.ledger, Broker: s.Broker, Clock: s.Clock, Log: s.Log,
 		// Measured after the reply, the skew errs low, which only widens a listing of orders.
@@ -144,30 +157,6 @@ func (s *session) start(ctx context.Context, wait time.Duration, urgent bool) er
 }
 
 func (e *Engine) traits() broker.Traits { return broker.TraitsOf(e.Broker) }
-
-func (e *Engine) checker(book *ledger.Book) *reconcile.Checker {
-	return &reconcile.Checker{
-		Book: book, Broker: e.Broker, Clock: e.Clock, Log: e.Log, Lag: e.Settings.Broker.Lag,
-	}
-}
-
-// reconcile compares the book with the broker and stores what it finds.
-func (s *session) reconcile(ctx context.Context) error {
-	state, err := s.checker(s.ledger.Book).Compare(ctx, s.open)
-	if err != nil {
-		return err
-	}
-	s.state = state
-	return state.Store(ctx, s.ledger)
-}
-
-// measure reconciles and then marks the equity, which may halt the book.
-func (s *session) measure(ctx context.Context, runID int64) error {
-	if err := s.reconcile(ctx); err != nil {
-		return err
-	}
-	return s.state.Mark(ctx, s.ledger, runID, s.Settings)
-}
 
 // newRun returns a run that starts now.
 func (e *Engine) newRun(kind string, slot *time.Time) *ledger.Run {

@@ -27,14 +27,17 @@ const (
 
 // Flatten closes the book's positions in the symbols, or all of them, with market orders that no
 // guard holds back. Flattening the whole book halts it, or the next rebalance would buy it back.
-// So does flattening during a run, which has to stop first.
+// So does flattening during a run, which has to stop first. The order is stored, and [Engine.Tend]
+// pursues what this call leaves.
 func (e *Engine) Flatten(ctx context.Context, symbols []string, by Operator) (*Outcome, error) {
 	halt := func() error {
 		reason := strings.TrimSuffix("flatten: "+by.Reason, ": ")
 		return e.Book.SetControl(ctx, ledger.Control{State: ledger.Halted, Reason: reason, Actor: by.Name},
 			e.Clock.Now())
 	}
-	flatten := func(ctx context.Context, s *session) error { return s.flatten(ctx, symbols, by) }
+	flatten := func(ctx context.Context, s *session) error {
+		return s.listLeft(ctx, symbols, s.flatten(ctx, symbols, by))
+	}
 	if err := CheckTraded(ctx, e.Book); err != nil {
 		return &Outcome{}, err
 	}
@@ -42,6 +45,10 @@ func (e *Engine) Flatten(ctx context.Context, symbols []string, by Operator) (*O
 		if err := halt(); err != nil {
 			return &Outcome{}, err
 		}
+	}
+	order := ledger.Flattening{Symbols: symbols, Actor: by.Name, Reason: by.Reason, TriedAt: e.Clock.Now()}
+	if err := e.Book.OrderFlatten(ctx, order); err != nil {
+		return &Outcome{}, err
 	}
 	out, err := e.lockedToClose(ctx, lockWait, flatten)
 	if !errors.Is(err, ledger.ErrLocked) {
@@ -81,6 +88,9 @@ func CheckTraded(ctx context.Context, book *ledger.Book) error {
 // flatten closes what it can at once. A symbol whose earlier order has not ended gets a second
 // run, once that order has had time to be given up.
 func (s *session) flatten(ctx context.Context, symbols []string, by Operator) error {
+	if f, err := s.ledger.Flattening(ctx); err != nil || f == nil {
+		return err // It has been cancelled, or finished by a daemon, while this call waited.
+	}
 	// Symbols with an open order are left alone whatever is known of it, so the rest can go on.
 	if _, err := s.recover(ctx, func(*ledger.Run) bool { return false }, cancelWait); err != nil {
 		s.Log.Warn("cannot settle earlier runs", "error", err)
@@ -112,9 +122,9 @@ func among(symbols []string, symbol string) bool {
 // closeOut plans and executes one flatten, if there is anything to close.
 func (s *session) closeOut(ctx context.Context, symbols []string, by Operator) error {
 	// The broker refuses to close more than is held, so the stored quantities are safe by themselves.
-	if err := s.reconcile(ctx); err != nil {
+	if err := s.measure(ctx, 0); err != nil {
 		s.Log.Warn("cannot reconcile; closing the stored quantities", "error", err)
-		s.state = nil
+		s.view = nil
 	}
 	p, account, err := s.closingPlan(ctx, symbols)
 	if err != nil || len(p.Trades)+len(account.Locked) == 0 {
@@ -168,11 +178,11 @@ func (s *session) closingPlan(ctx context.Context, symbols []string) (*plan.Plan
 		t := portfolio.Target{Symbol: h.Symbol, Group: h.Sector, Price: h.Price, Held: h.Qty, Goal: h.Qty}
 		if among(symbols, h.Symbol) {
 			t.Goal, t.Reason = decimal.Zero, "flattened"
-			if s.state != nil && !busy[h.Symbol] {
-				t.Goal = unclosable(h.Qty, s.state.BrokerQty(h.Symbol))
+			if s.view != nil && !busy[h.Symbol] {
+				t.Goal = unclosable(h.Qty, s.view.BrokerQty(h.Symbol))
 			}
 			if !t.Goal.IsZero() {
-				account.Locked[h.Symbol] = s.state.Locked[h.Symbol]
+				account.Locked[h.Symbol] = s.view.Locked[h.Symbol]
 			}
 		}
 		t.Qty, t.Weight = t.Goal, t.Goal.Mul(t.Price).InexactFloat64()/capital

@@ -3,19 +3,13 @@ package cycle
 import (
 	"cmp"
 	"context"
-	"errors"
-	"fmt"
-	"math"
 	"time"
-
-	"github.com/shopspring/decimal"
 
 	"github.com/trpd/trpd/broker"
 	"github.com/trpd/trpd/internal/clock"
 	"github.com/trpd/trpd/internal/fault"
 	"github.com/trpd/trpd/internal/record/ledger"
 	"github.com/trpd/trpd/internal/trade/guard"
-	"github.com/trpd/trpd/internal/trade/plan"
 	"github.com/trpd/trpd/internal/view/render"
 )
 
@@ -102,45 +96,4 @@ func checkControl(c ledger.Control) error {
 	}
 	return fault.Stopped.Errorf("%w by %s (%s); trpd resume lifts that",
 		ledger.ErrHalted, c.Actor, cmp.Or(c.Reason, "no reason given"))
-}
-
-// checkPlan tests a plan's trades against the limits, from the positions and not from the planner's
-// own sums. A book that is over a limit may still be reduced.
-func (e *Engine) checkPlan(p *plan.Plan, positions map[string]decimal.Decimal) error {
-	limits := guard.Limits(e.Settings.Limits, e.Settings.Risk.Leverage, p.Capital)
-	parts := decimal.NewFromInt(1)
-	if e.Settings.Execution.Style == "twap" {
-		parts = decimal.NewFromInt(int64(e.Settings.Execution.Slices))
-	}
-	var gross, net, netBefore, turnover float64
-	var opens bool
-	var refusal error
-	change := map[string]decimal.Decimal{}
-	for _, t := range p.Trades {
-		notional := t.Qty.Mul(t.Price)
-		refusal = cmp.Or(refusal, limits.CheckOrder(t.Symbol, t.Intent.Opens(), notional.Div(parts)))
-		turnover += notional.InexactFloat64()
-		opens = opens || t.Intent.Opens()
-		if t.Intent.Buys() {
-			change[t.Symbol] = change[t.Symbol].Add(t.Qty)
-		} else {
-			change[t.Symbol] = change[t.Symbol].Sub(t.Qty)
-		}
-	}
-	for _, t := range p.Targets {
-		after := positions[t.Symbol].Add(change[t.Symbol])
-		if !after.Equal(t.Goal) || !t.Held.Equal(positions[t.Symbol]) {
-			return fmt.Errorf("the plan's trades take %s to %s, not to its goal of %s", t.Symbol, after, t.Goal)
-		}
-		value := after.Mul(t.Price).InexactFloat64()
-		gross, net, netBefore = gross+math.Abs(value), net+value, netBefore+t.Held.Mul(t.Price).InexactFloat64()
-	}
-	if !opens {
-		gross = 0
-		if math.Abs(net) <= math.Abs(netBefore) {
-			net = 0
-		}
-	}
-	capital := p.Capital.InexactFloat64()
-	return fault.Stopped.Wrap(errors.Join(limits.CheckBook(gross/capital, net/capital, turnover/capital), refusal))
 }

@@ -40,7 +40,7 @@ func TestAGuardStopsTheRunAndSaysWhy(t *testing.T) {
 			}
 			return set("limits.max_net=0.5", "risk.neutral=none")(w)
 		},
-		"limits.max_turnover":       set("limits.max_turnover=1.5"),
+		"limits.max_turnover":       set("limits.max_turnover=0.9"),
 		"limits.max_order_notional": set("limits.max_order_notional=1000"),
 		"signals.max_age":           dated(-5),
 		"in the future":             dated(1),

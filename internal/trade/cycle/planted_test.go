@@ -35,11 +35,11 @@ var plantedBugs = []struct{ name, file, right, wrong string }{
 		"j.pos = positions[t.Symbol].Qty", "j.pos, _ = t.Held, positions",
 	},
 	{
-		"a break does not lock its symbol", "internal/trade/reconcile/breaks.go",
-		"x.Locked[symbol] = portfolio.Lock{Code: portfolio.Broken, Detail: k.String()}", "",
+		"a break does not lock its symbol", "internal/trade/account/breaks.go",
+		"v.Locked[symbol] = portfolio.Lock{Code: portfolio.Broken, Detail: k.String()}", "",
 	},
 	{
-		"a split is booked twice", "internal/trade/reconcile/actions.go",
+		"a split is booked twice", "internal/trade/reconcile/explain.go",
 		"return a.ActionID == action.ID ||", "return false ||",
 	},
 }

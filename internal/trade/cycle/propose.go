@@ -1,10 +1,10 @@
 package cycle
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"maps"
 	"slices"
 	"time"
 
@@ -12,11 +12,12 @@ import (
 
 	"github.com/trpd/trpd/broker"
 	"github.com/trpd/trpd/internal/clock"
+	"github.com/trpd/trpd/internal/fault"
 	"github.com/trpd/trpd/internal/portfolio"
 	"github.com/trpd/trpd/internal/record/ledger"
+	"github.com/trpd/trpd/internal/trade/account"
 	"github.com/trpd/trpd/internal/trade/guard"
 	"github.com/trpd/trpd/internal/trade/plan"
-	"github.com/trpd/trpd/internal/trade/reconcile"
 )
 
 // Proposal is a plan, and what it was made from.
@@ -25,6 +26,8 @@ type Proposal struct {
 	Account portfolio.Account
 	// Refusal is the limits' verdict on the plan.
 	Refusal error
+	// Restraint says why the plan only reduces, and so will leave the book off its target.
+	Restraint error
 
 	quotes   map[string]broker.Quote
 	quotedAt time.Time
@@ -32,21 +35,30 @@ type Proposal struct {
 
 // propose fits the book to the account.
 func (e *Engine) propose(
-	ctx context.Context, book *ledger.Book, in *Inputs, state *reconcile.State,
-	open []*ledger.Order, control ledger.State,
+	ctx context.Context, book *ledger.Book, in *Inputs, v *account.View, open []*ledger.Order, control ledger.State,
 ) (*Proposal, error) {
-	if state.ShortingUnknown != nil {
-		return nil, state.ShortingUnknown
-	}
-	a := state.Account
+	a, now := v.Account, standing(v, open, 0)
 	p := &Proposal{Account: portfolio.Account{
 		PaperCosts: e.traits().InProcess, Rules: portfolio.CurrentRules(), Memories: in.memories,
 		Equity: a.Equity, BuyingPower: a.BuyingPower, Multiplier: a.Multiplier, CanShort: a.CanShort,
-		ReduceOnly: control == ledger.ReduceOnly, Locked: lockedSymbols(state, open, 0),
-		Positions: map[string]decimal.Decimal{}, Prices: map[string]decimal.Decimal{},
-		Marks: map[string]decimal.Decimal{}, Confirmed: in.confirmed,
+		NoFractions: a.NoFractions, ReduceOnly: control == ledger.ReduceOnly, OpenNothing: now.Restraint != nil,
+		Locked: now.Locked, Pending: now.Pending, Positions: map[string]decimal.Decimal{},
+		Prices: map[string]decimal.Decimal{}, Marks: map[string]decimal.Decimal{}, Confirmed: in.confirmed,
 	}}
-	symbols := slices.Collect(maps.Keys(state.Positions))
+	flattening, err := book.Flattening(ctx)
+	if err != nil {
+		return nil, err
+	}
+	var symbols []string
+	for symbol, line := range v.Lines {
+		if line.Own {
+			p.Account.Positions[symbol], p.Account.Marks[symbol], symbols = line.Qty,
+				line.Price, append(symbols, symbol)
+		}
+		if line.Own && flattening.Covers(symbol) {
+			p.Account.Locked[symbol] = portfolio.Lock{Code: portfolio.Flattening}
+		}
+	}
 	for _, row := range in.Weights.Rows {
 		if row.Raw != 0 || row.Steps != nil { // A report values what damping took away, too.
 			symbols = append(symbols, row.Symbol)
@@ -55,7 +67,6 @@ func (e *Engine) propose(
 	slices.Sort(symbols)
 	symbols = slices.Compact(symbols)
 
-	var err error
 	if p.Account.Assets, err = e.Broker.Assets(ctx, symbols); err != nil {
 		return nil, err
 	}
@@ -72,40 +83,30 @@ func (e *Engine) propose(
 	if _, err := guard.Collar(&p.Account, in.Weights.Last, e.Settings.Limits.PriceCollar); err != nil {
 		return nil, err
 	}
-	for symbol, position := range state.Positions {
-		p.Account.Positions[symbol], p.Account.Marks[symbol] = position.Qty, position.Price
-	}
-	for _, k := range state.Breaks {
-		// A quote may be of new shares, and the stored quantity of old ones. The mark is of the same.
-		if k.StoredQty.Sign() != 0 {
-			p.Account.Prices[k.Symbol] = state.Positions[k.Symbol].Price
-		}
-	}
 	if p.Plan, err = plan.Make(in.Weights, p.Account, e.Settings); err != nil {
-		return nil, err
+		return nil, cmp.Or(now.Restraint, err)
 	}
-	p.Refusal = e.checkPlan(p.Plan, p.Account.Positions)
+	parts := 1
+	if e.Settings.Execution.Style == "twap" {
+		parts = e.Settings.Execution.Slices
+	}
+	limits := guard.Limits(e.Settings.Limits, e.Settings.Risk.Leverage, p.Capital)
+	refusal, over := guard.Plan(limits, p.Account, p.Targets, p.Trades, p.Capital, parts)
+	if p.Refusal, p.Restraint = refusal, cmp.Or(now.Restraint, p.Stopped); over != nil && !p.Account.ReduceOnly {
+		p.Restraint = cmp.Or(p.Restraint, fault.Stopped.Errorf("the book stays over a limit: %w", over))
+	}
+	if len(p.Trades) == 0 {
+		p.Refusal, p.Restraint = cmp.Or(p.Refusal, p.Restraint), nil
+	}
 	return p, nil
-}
-
-// lockedSymbols adds, to the reconciliation's locks, the symbols with an open order that the run
-// with the given id is not going to follow.
-func lockedSymbols(state *reconcile.State, open []*ledger.Order, runID int64) map[string]portfolio.Lock {
-	locked := maps.Clone(state.Locked)
-	for _, o := range open {
-		if o.RunID != runID || o.Status == ledger.Void {
-			locked[o.Symbol] = portfolio.Lock{Code: portfolio.OpenOrder,
-				Detail: fmt.Sprintf("an order of run %d is still %s", o.RunID, o.Status)}
-		}
-	}
-	return locked
 }
 
 // holdRenamed keeps a renamed holding from being sold because the feed still uses its old name.
 func (e *Engine) holdRenamed(ctx context.Context, book *ledger.Book, p *Proposal, in *Inputs) error {
 	adjustments, err := book.Adjustments(ctx, e.Clock.Now().AddDate(-1, 0, 0))
 	for _, a := range adjustments {
-		if in.named[a.Origin] && !in.named[a.Symbol] && !p.Account.Assets[a.Origin].Tradable {
+		renamed := a.Kind == string(broker.Rename) || a.Kind == string(broker.Split)
+		if renamed && in.named[a.Origin] && !in.named[a.Symbol] && !p.Account.Assets[a.Origin].Tradable {
 			p.Account.Locked[a.Symbol] = portfolio.Lock{Code: portfolio.Renamed, Detail: a.Origin}
 		}
 	}
@@ -134,29 +135,31 @@ func (e *Engine) Preview(ctx context.Context, in *Inputs) (*Preview, error) {
 	if err != nil {
 		return nil, err
 	}
-	state, err := e.checker(e.Book).Compare(ctx, open)
+	o, err := e.observer(e.Book).Observe(ctx, open)
 	if err != nil {
 		return nil, err
 	}
-	_, bound := e.Book.CheckAccount(ctx, e.Settings.Broker.Kind, state.Account.ID)
+	o.Regular, o.Repeat = market.Open, true
+	view := account.See(o.Observed, e.terms(), account.Decision{})
+	_, bound := e.Book.CheckAccount(ctx, e.Settings.Broker.Kind, view.Account.ID)
 	current, err := currentRun(ctx, e.Book)
 	control, controlErr := e.Book.Control(ctx)
-	if err := errors.Join(e.checkAccount(state.Account), bound, err, controlErr,
+	if err := errors.Join(o.Partial, e.checkAccount(view.Account), bound, err, controlErr,
 		e.checkOrder(ctx, e.Book, current, clock.Date(market.Now))); err != nil {
 		return nil, err
 	}
 	if in, err = e.recall(ctx, e.Book, in, market.Now); err != nil {
 		return nil, err
 	}
-	p, err := e.propose(ctx, e.Book, in, state, open, control.State)
+	p, err := e.propose(ctx, e.Book, in, view, open, control.State)
 	if err != nil {
 		return nil, err
 	}
 	p.Refusal = errors.Join(e.checkInputs(ctx, e.Book, in, market.Now), p.Refusal)
 
-	preview := &Preview{Proposal: p, Breaks: state.Breaks}
-	for _, obstacle := range []error{checkControl(control),
-		e.checkMarket(market, e.Settings.Execution.Style, state.Account)} {
+	preview := &Preview{Proposal: p, Breaks: view.Breaks}
+	for _, obstacle := range []error{p.Restraint, checkControl(control),
+		e.checkMarket(market, e.Settings.Execution.Style, view.Account)} {
 		if obstacle != nil {
 			preview.Remarks = append(preview.Remarks, obstacle.Error())
 		}
@@ -164,6 +167,9 @@ func (e *Engine) Preview(ctx context.Context, in *Inputs) (*Preview, error) {
 	if e.needsApproval(p.Plan) {
 		preview.Remarks = append(preview.Remarks,
 			"the turnover is above limits.approve_above_turnover, so the run would wait for approval")
+	}
+	if view.Halt != nil {
+		preview.Remarks = append(preview.Remarks, "the book would be halted: "+view.Halt.Reason)
 	}
 	fingerprint, err := in.fingerprint(e.Settings, control.State)
 	if err != nil {
@@ -173,9 +179,14 @@ func (e *Engine) Preview(ctx context.Context, in *Inputs) (*Preview, error) {
 	if overtaken := checkOvertaken(prior, current); overtaken != nil {
 		preview.Remarks = append(preview.Remarks, overtaken.Error())
 	} else if prior != nil && prior.Began && len(p.Trades) > 0 {
-		preview.Remarks = append(preview.Remarks, fmt.Sprintf(
-			"run %d has traded these inputs today, so a rebalance would only finish that; this is the plan of --force",
-			current.ID))
+		now := situation{today: prior.TradingDay, now: e.wallTime(), asked: true}
+		if _, err := e.review(ctx, e.Book, prior, view, open, &now); err != nil {
+			return nil, err
+		}
+		if c, _ := decide(prior, now); c == finishIt || c == leaveIt {
+			preview.Remarks = append(preview.Remarks, fmt.Sprintf("run %d has traded these inputs today, "+
+				"so a rebalance would only finish that; this is the plan of --force", current.ID))
+		}
 	}
 	return preview, err
 }

@@ -65,6 +65,7 @@ func (e *Engine) answerSlot(ctx context.Context, slot *time.Time, by *ledger.Run
 }
 
 func (s *session) rebalance(ctx context.Context, req Request) error {
+	s.scheduled = req.Slot != nil
 	current, err := currentRun(ctx, s.ledger.Book)
 	if err != nil {
 		return err
@@ -111,6 +112,16 @@ func (s *session) rebalance(ctx context.Context, req Request) error {
 	if err := s.measure(ctx, 0); err != nil {
 		return err
 	}
+	if err := s.unlisted(); err != nil {
+		return err
+	}
+	if req.Retrying && s.view.Unconfirmed {
+		return s.view.Restraint
+	}
+	if err := s.pursue(ctx); err != nil {
+		s.Log.Warn("a flatten is not finished", "error", err)
+	}
+	s.out = Outcome{}
 	if prior != nil && (prior.Began || kept != nil) {
 		if done, err := s.repeat(ctx, prior); done || err != nil {
 			return err
@@ -144,6 +155,11 @@ func checkOvertaken(prior *ledger.Run, current ledger.Run) error {
 func (s *session) repeat(ctx context.Context, prior *ledger.Run) (bool, error) {
 	w, c, err := s.reload(ctx, prior)
 	switch {
+	case err == nil && c == retireIt && prior.Began:
+		if err = s.settle(ctx, 0, s.desk.Grace+5*time.Second); err == nil {
+			err = s.measure(ctx, 0)
+		}
+		return false, err
 	case err != nil || c != finishIt && c != leaveIt:
 		return false, err
 	case c == leaveIt && prior.Status == ledger.AwaitingApproval:
@@ -166,17 +182,23 @@ func (s *session) plan(ctx context.Context, req Request, fingerprint string) err
 	if err != nil {
 		return err
 	}
+	if s.partial != nil {
+		return s.partial
+	}
 	in, err := s.recall(ctx, s.ledger.Book, req.Inputs, s.market.Now)
 	if err != nil {
 		return err
 	}
-	p, err := s.propose(ctx, s.ledger.Book, in, s.state, s.open, control.State)
+	p, err := s.propose(ctx, s.ledger.Book, in, s.view, s.open, control.State)
 	if err != nil {
 		return err
 	}
 	r := s.newRun(ledger.Rebalance, req.Slot)
 	r.TradingDay, r.Fingerprint, r.Notes = s.today, fingerprint, slices.Concat(in.Weights.Notes, p.Notes)
 	describe(r, p.Plan)
+	if p.Restraint != nil {
+		r.Restraint = p.Restraint.Error()
+	}
 	switch {
 	case p.Refusal != nil:
 		r.Status, r.Message, r.FinishedAt = ledger.Stopped, p.Refusal.Error(), &r.StartedAt
@@ -215,8 +237,5 @@ func (s *session) clear(ctx context.Context, style string) (ledger.Control, erro
 	if err := checkControl(control); err != nil {
 		return control, err
 	}
-	market := s.market
-	market.Now = s.Clock.Now().Add(s.desk.Skew)
-	market.Open = market.Open && market.Now.Before(market.NextClose)
-	return control, s.checkMarket(market, style, s.state.Account)
+	return control, s.checkMarket(s.marketNow(), style, s.view.Account)
 }

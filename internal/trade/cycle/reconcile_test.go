@@ -58,7 +58,14 @@ func TestCorporateActionsAreBookedOnce(t *testing.T) {
 		"reverse split":    {"split", 1, func(s *alpacasim.Sim, symbol string) { s.Split(symbol, 7, 1, now) }},
 		"reverse split, to cash": {"split", 1,
 			func(s *alpacasim.Sim, symbol string) { s.Split(symbol, 10000, 1, now) }},
-		"rename": {"rename", -1, func(s *alpacasim.Sim, symbol string) { s.Rename(symbol, "NEW", now) }},
+		"rename":   {"rename", -1, func(s *alpacasim.Sim, symbol string) { s.Rename(symbol, "NEW", now) }},
+		"spin-off": {"spin_off", 1, func(s *alpacasim.Sim, symbol string) { s.SpinOff(symbol, "KID", 9, now) }},
+		"spin-off of a short": {"spin_off", -1,
+			func(s *alpacasim.Sim, symbol string) { s.SpinOffAt(symbol, "KID", 9, 3, 1, now) }},
+		"stock merger": {"stock_merger", 1,
+			func(s *alpacasim.Sim, symbol string) {
+				s.StockMerger(symbol, "SPY", 0.9*s.Price(symbol)/s.Price("SPY"), 0.1*s.Price(symbol), now)
+			}},
 		"cash merger": {"cash_merger", 1,
 			func(s *alpacasim.Sim, symbol string) { s.CashMerger(symbol, s.Price(symbol), now) }},
 	} {
@@ -174,14 +181,6 @@ func TestARenamedHoldingIsKeptWhileTheFeedUsesTheOldName(t *testing.T) {
 	}
 }
 
-func TestASpinOffIsNamedAsTheCause(t *testing.T) {
-	t.Parallel()
-	w := flipping(t, worldOptions{names: 6})
-	w.sim.SpinOff(w.held().pick(1), "KID", 1, alpacasim.Timing{})
-	w.tend()
-	w.breaksOnly("KID", "spin")
-}
-
 func TestABreakLocksItsSymbolUntilTheSidesAgree(t *testing.T) {
 	t.Parallel()
 	for _, adopt := range []bool{false, true} {
@@ -253,6 +252,7 @@ func TestASplitThatIsNeitherReportedNorAppliedYetIsHeld(t *testing.T) {
 	t.Parallel()
 	w := flipping(t, worldOptions{names: 6})
 	symbol := w.held().pick(1)
+	w.set("limits.max_daily_loss=0.2")
 	w.sim.Split(symbol, 1, 4, alpacasim.Timing{Positions: 3 * time.Hour, Published: 5 * time.Hour})
 	w.shortIn(w.rebalance(fault.Short), symbol, "none has been reported")
 	w.unmoved()

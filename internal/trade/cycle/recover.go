@@ -1,14 +1,13 @@
 package cycle
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"slices"
 	"time"
 
-	"github.com/trpd/trpd/internal/calendar"
-	"github.com/trpd/trpd/internal/clock"
 	"github.com/trpd/trpd/internal/record/ledger"
 )
 
@@ -55,7 +54,7 @@ func (s *session) decide(ctx context.Context, r *ledger.Run, now situation) (c c
 	return c, err
 }
 
-// settle brings the open orders up to date. It cancels them all, except a flatten's, and those of
+// settle brings the open orders up to date. It cancels them all, except a standing flatten's, and those of
 // the run with the given id that the book's state still allows.
 func (s *session) settle(ctx context.Context, following int64, patience time.Duration) error {
 	open, err := s.ledger.OpenOrders(ctx)
@@ -69,7 +68,7 @@ func (s *session) settle(ctx context.Context, following int64, patience time.Dur
 			if err != nil {
 				return err
 			}
-			flattens[r.ID] = r.Kind == ledger.Flatten
+			flattens[r.ID] = r.Kind == ledger.Flatten && !r.Withdrawn
 		}
 	}
 	control, err := s.ledger.Control(ctx)
@@ -87,14 +86,28 @@ func (s *session) settle(ctx context.Context, following int64, patience time.Dur
 }
 
 // Tend looks after the book between rebalances. It settles orders, reconciles, marks the equity,
-// and carries on with a run that was killed, approved or interrupted. It leaves alone a paper book
+// and carries on with a flatten, or with a run that was killed, approved or interrupted.
+// It leaves alone a paper book
 // that stands on a past day.
 // It fails at once with ledger.ErrLocked if another process is at work.
 func (e *Engine) Tend(ctx context.Context) (*Outcome, error) {
 	if _, inPast, err := e.yetToTradeNow(ctx); inPast || err != nil {
 		return &Outcome{InPast: inPast}, err
 	}
-	return e.locked(ctx, 0, func(ctx context.Context, s *session) error { return s.tend(ctx) })
+	var entered bool
+	out, err := e.locked(ctx, 0, func(ctx context.Context, s *session) error { entered = true; return s.tend(ctx) })
+	if !entered {
+		// Neither another book in the account nor the broker's clock may hold up a flatten.
+		if f, _ := e.Book.Flattening(ctx); f != nil {
+			return e.lockedToClose(ctx, 0, func(ctx context.Context, s *session) error {
+				if err := s.settle(ctx, 0, 0); err != nil {
+					return err
+				}
+				return s.pursue(ctx)
+			})
+		}
+	}
+	return out, err
 }
 
 func (s *session) tend(ctx context.Context) error {
@@ -103,15 +116,12 @@ func (s *session) tend(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if err := s.reconcile(ctx); err != nil {
-		return err
+	if err := s.measure(ctx, 0); err != nil {
+		// The stored quantities are enough to close by.
+		return errors.Join(err, s.pursue(ctx))
 	}
-	due, err := s.markDue(ctx)
-	if err == nil && due {
-		err = s.state.Mark(ctx, s.ledger, 0, s.Settings)
-	}
-	if err != nil || r == nil {
-		return err
+	if r == nil || s.unlisted() != nil {
+		return cmp.Or(s.pursue(ctx), s.unlisted())
 	}
 	w, c, err := s.reload(ctx, r)
 	if err != nil || c != finishIt {
@@ -127,14 +137,4 @@ func (s *session) tend(ctx context.Context) error {
 		return err
 	}
 	return errors.Join(err, s.settle(ctx, 0, 0))
-}
-
-// markDue reports whether the account's prices are worth recording: in the session, and once after
-// it. At night they can be stale for some symbols and adjusted for others.
-func (s *session) markDue(ctx context.Context) (bool, error) {
-	last, err := s.ledger.LastMark(ctx)
-	if errors.Is(err, ledger.ErrNotFound) {
-		return true, nil
-	}
-	return s.market.Open || clock.Date(last.At) == s.today && calendar.At(last.At).Open, err
 }

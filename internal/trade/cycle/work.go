@@ -1,9 +1,12 @@
 package cycle
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"maps"
+	"math"
 	"slices"
 
 	"github.com/shopspring/decimal"
@@ -12,6 +15,7 @@ import (
 	"github.com/trpd/trpd/internal/fault"
 	"github.com/trpd/trpd/internal/portfolio"
 	"github.com/trpd/trpd/internal/record/ledger"
+	"github.com/trpd/trpd/internal/trade/account"
 	"github.com/trpd/trpd/internal/trade/execute"
 	"github.com/trpd/trpd/internal/trade/guard"
 	"github.com/trpd/trpd/internal/trade/plan"
@@ -23,83 +27,118 @@ type work struct {
 	task execute.Task
 	// excluded gives the reason for each symbol that the plan had to leave as it was.
 	excluded map[string]portfolio.Lock
+	// adjusted has the symbols whose positions have been adjusted since.
+	adjusted []string
 	started  bool
 }
 
+// wants reports whether the plan would trade a symbol if it could.
+func (w *work) wants(t portfolio.Target) bool {
+	return !t.Held.IsZero() || t.Raw != 0 && !slices.Contains(w.task.Limits.Restricted, t.Symbol)
+}
+
 // newWork prepares a plan that was made under the given settings. The limits are today's.
-func (s *session) newWork(
+func (e *Engine) newWork(
 	r *ledger.Run, targets []portfolio.Target, trades []portfolio.Trade,
 	excluded map[string]portfolio.Lock, made *config.Settings,
 ) *work {
 	w := &work{
-		excluded: excluded, task: execute.Task{
-			Run: r, Targets: targets, Trades: trades, Execution: made.Execution, Locked: map[string]portfolio.Lock{},
-		},
+		excluded: excluded, task: execute.Task{Run: r, Targets: targets, Trades: trades, Execution: made.Execution},
 	}
-	if s.market.Open {
-		w.task.Close = s.market.NextClose.Add(-s.desk.Skew)
-	}
-	if r.Kind == ledger.Flatten {
-		w.task.Queue = !s.market.Open
-		return w
-	}
-	w.task.Locked = lockedSymbols(s.state, s.open, r.ID)
-	w.task.Limits = guard.Limits(s.Settings.Limits, made.Risk.Leverage, r.Capital)
-	w.task.BuyingPower = s.state.Account.BuyingPower
-	w.task.Watch = func(ctx context.Context, open []*ledger.Order) (map[string]portfolio.Lock, error) {
-		s.open = open
-		if err := s.measure(ctx, 0); err != nil {
-			return nil, err
-		}
-		return s.state.Locked, nil
+	if r.Kind == ledger.Rebalance {
+		w.task.Limits = guard.Limits(e.Settings.Limits, made.Risk.Leverage, r.Capital)
 	}
 	return w
 }
 
+// equip gives a task the state of the account, and the means to follow it.
+func (s *session) equip(w *work) {
+	t := &w.task
+	if s.market.Open {
+		t.Close = s.market.NextClose.Add(-s.desk.Skew)
+	}
+	if t.Run.Kind == ledger.Flatten {
+		t.Queue = !s.market.Open
+		return
+	}
+	t.Standing, t.BuyingPower, t.Look = standing(s.view, s.open, t.Run.ID), s.view.Account.BuyingPower, s.lookout(w)
+	for _, symbol := range w.adjusted {
+		t.Locked[symbol] = portfolio.Lock{Code: portfolio.Adjusted}
+	}
+	t.WatchEvery = s.Settings.Schedule.MarkEvery
+	t.Watch = func(ctx context.Context, open []*ledger.Order) (execute.Standing, error) {
+		s.open = open
+		err := s.watch(ctx)
+		return standing(s.view, open, t.Run.ID), err
+	}
+}
+
 // reload reads a stored run back, and decides what becomes of it.
 func (s *session) reload(ctx context.Context, r *ledger.Run) (*work, course, error) {
-	basis, err := s.ledger.Basis(ctx, r.ID)
+	now := s.situation()
+	w, err := s.review(ctx, s.ledger.Book, r, s.view, s.open, &now)
 	if err != nil {
 		return nil, leaveIt, err
-	}
-	made, err := config.FromSnapshot(basis.Settings)
-	if err != nil {
-		return nil, leaveIt, err
-	}
-	targets, err := s.ledger.Targets(ctx, r.ID)
-	if err != nil {
-		return nil, leaveIt, err
-	}
-	adjustments, err := s.ledger.Adjustments(ctx, r.StartedAt)
-	if err != nil {
-		return nil, leaveIt, err
-	}
-	w, now := s.newWork(r, targets, portfolio.Trades(targets), basis.Account.Locked, made), s.situation()
-	now.moved = !sameHoldings(basis.Account.Positions, s.state.Positions)
-	locked := lockedSymbols(s.state, s.open, r.ID)
-	for _, t := range targets {
-		if lock, was := w.excluded[t.Symbol]; was && wanted(t) && !lock.ForTheDay() && locked[t.Symbol].Code == "" {
-			now.unlocked = t.Symbol
-		}
-	}
-	for _, a := range adjustments {
-		if a.At.After(r.StartedAt) {
-			w.task.Locked[a.Symbol], now.adjusted = portfolio.Lock{Code: portfolio.Adjusted}, a.Symbol
-		}
 	}
 	c, err := s.decide(ctx, r, now)
 	return w, c, err
 }
 
-func wanted(t portfolio.Target) bool { return t.Raw != 0 || !t.Held.IsZero() }
-
-func sameHoldings(planned map[string]decimal.Decimal, held map[string]ledger.Position) bool {
-	for symbol, qty := range planned {
-		if !qty.Equal(held[symbol].Qty) {
-			return false
+// review reads a stored run back, and notes how the account has changed since its plan was made.
+func (e *Engine) review(
+	ctx context.Context, book *ledger.Book, r *ledger.Run, v *account.View, open []*ledger.Order, now *situation,
+) (*work, error) {
+	basis, err := book.Basis(ctx, r.ID)
+	if err != nil {
+		return nil, err
+	}
+	made, madeErr := config.FromSnapshot(basis.Settings)
+	targets, targetsErr := book.Targets(ctx, r.ID)
+	orders, ordersErr := book.Orders(ctx, r.ID)
+	adjustments, err := book.Adjustments(ctx, r.StartedAt)
+	if err := errors.Join(madeErr, targetsErr, ordersErr, err); err != nil {
+		return nil, err
+	}
+	w := e.newWork(r, targets, portfolio.Trades(targets), basis.Account.Locked, made)
+	locked := standing(v, open, r.ID).Locked
+	for _, t := range targets {
+		if lock, was := w.excluded[t.Symbol]; was && w.wants(t) && !lock.ForTheDay() && locked[t.Symbol].Code == "" {
+			now.unlocked = t.Symbol
 		}
 	}
-	return len(planned) == len(held)
+	for _, a := range adjustments {
+		if a.At.After(r.StartedAt) {
+			w.adjusted, now.adjusted = append(w.adjusted, a.Symbol), a.Symbol
+		}
+	}
+	now.moved = moved(basis.Account.Positions, orders, v, open)
+	was, is := guard.Limits(made.Limits, made.Risk.Leverage, r.Capital), w.task.Limits
+	now.tightened = is.MaxGross < was.MaxGross && v.Gross > is.MaxGross ||
+		is.MaxNet < was.MaxNet && math.Abs(v.Net) > is.MaxNet
+	return w, nil
+}
+
+// moved returns a symbol whose holding is not what a plan's positions and its orders' fills lead to.
+func moved(planned map[string]decimal.Decimal, orders []*ledger.Order, v *account.View, open []*ledger.Order) string {
+	gaps := map[string]decimal.Decimal{}
+	maps.Copy(gaps, planned)
+	for _, o := range orders {
+		gaps[o.Symbol] = gaps[o.Symbol].Add(o.Signed(o.FilledQty))
+	}
+	for symbol, line := range v.Lines {
+		if line.Own {
+			gaps[symbol] = gaps[symbol].Sub(line.Qty)
+		}
+	}
+	for _, o := range open {
+		delete(gaps, o.Symbol)
+	}
+	for _, symbol := range slices.Sorted(maps.Keys(gaps)) {
+		if !gaps[symbol].IsZero() {
+			return symbol
+		}
+	}
+	return ""
 }
 
 // resume executes a stored run, if the guards let it.
@@ -122,7 +161,7 @@ func (s *session) remains(w *work) bool {
 		}
 	}
 	return slices.ContainsFunc(w.task.Targets, func(t portfolio.Target) bool {
-		return !t.Goal.Equal(t.Held) && !t.Goal.Equal(s.state.Positions[t.Symbol].Qty.Add(reach[t.Symbol]))
+		return !t.Goal.Equal(t.Held) && !t.Goal.Equal(s.view.Positions[t.Symbol].Qty.Add(reach[t.Symbol]))
 	})
 }
 
@@ -144,6 +183,7 @@ func (s *session) execute(ctx context.Context, w *work) error {
 		s.Log.Info("trading", "run", r.ID, "orders", len(planned))
 	}
 	w.started = true
+	s.equip(w)
 	if err := s.ledger.Begin(ctx, r, planned); err != nil {
 		return err
 	}
@@ -152,7 +192,9 @@ func (s *session) execute(ctx context.Context, w *work) error {
 	if errors.Is(err, ledger.ErrLost) || errors.Is(context.Cause(ctx), ledger.ErrLost) {
 		return fmt.Errorf("run %d stopped sending, and the next will finish it: %w", r.ID, ledger.ErrLost)
 	}
-	if errors.Is(err, ledger.ErrHalted) {
+	if errors.Is(err, ledger.ErrHalted) && r.Kind == ledger.Flatten {
+		err = fault.Stopped.Errorf("the flatten has been cancelled, and so have its working orders")
+	} else if errors.Is(err, ledger.ErrHalted) {
 		err = fault.Stopped.Errorf("%w; its working orders were cancelled", err)
 	}
 	if err == nil || fault.Of(err) == fault.Stopped {
@@ -160,10 +202,14 @@ func (s *session) execute(ctx context.Context, w *work) error {
 			err = verifyErr
 		}
 	}
+	if err == nil && r.Restraint != "" {
+		err = fault.Stopped.Errorf("only the reducing trades were made: %s", r.Restraint)
+	}
 	return s.finish(ctx, r, err)
 }
 
-// verify reconciles after trading. A wanted symbol that is locked counts as a shortfall.
+// verify measures the account after trading. A wanted symbol that is locked counts as a shortfall, and
+// so does an exit that was due and could not be planned.
 func (s *session) verify(ctx context.Context, w *work) (err error) {
 	r := w.task.Run
 	if s.open, err = s.ledger.OpenOrders(ctx); err != nil {
@@ -172,21 +218,20 @@ func (s *session) verify(ctx context.Context, w *work) (err error) {
 	if err := s.measure(ctx, r.ID); err != nil {
 		return fmt.Errorf("verify the book: %w", err)
 	}
-	reasons := map[string]portfolio.Lock{}
-	for _, k := range s.state.Breaks {
-		reasons[k.Symbol] = s.state.Locked[k.Symbol]
-	}
 	for _, t := range w.task.Targets {
-		why := w.excluded[t.Symbol]
-		if why.Code == "" && (r.Kind != ledger.Flatten || !t.Goal.Equal(t.Held)) {
-			why = reasons[t.Symbol]
+		why := w.excluded[t.Symbol].String()
+		if lock := s.view.Locked[t.Symbol]; why == "" && lock.Code == portfolio.Broken &&
+			(r.Kind != ledger.Flatten || !t.Goal.Equal(t.Held)) {
+			why = lock.String()
+		}
+		goal := t.Goal
+		if r.Kind == ledger.Rebalance && plan.ExitDue(t, w.task.Limits.Restricted) {
+			why, goal = cmp.Or(why, "due to be closed, but "+t.Reason), decimal.Zero
 		}
 		listed := slices.ContainsFunc(s.out.Shortfalls, func(f execute.Shortfall) bool { return f.Symbol == t.Symbol })
-		barred := t.Held.IsZero() && slices.Contains(w.task.Limits.Restricted, t.Symbol)
-		if why.Code != "" && (wanted(t) || r.Kind == ledger.Flatten) && !listed && !barred {
-			s.out.Shortfalls = append(s.out.Shortfalls, execute.Shortfall{
-				Symbol: t.Symbol, Held: s.state.Positions[t.Symbol].Qty, Goal: t.Goal, Reason: why.String(),
-			})
+		if why != "" && (w.wants(t) || r.Kind == ledger.Flatten) && !listed {
+			s.out.Shortfalls = append(s.out.Shortfalls,
+				execute.Shortfall{Symbol: t.Symbol, Held: s.view.Positions[t.Symbol].Qty, Goal: goal, Reason: why})
 		}
 	}
 	return s.ledger.RecordExposures(ctx, r.ID)

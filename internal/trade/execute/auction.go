@@ -9,21 +9,60 @@ import (
 	"github.com/shopspring/decimal"
 
 	"github.com/trpd/trpd/broker"
+	"github.com/trpd/trpd/internal/portfolio"
+	"github.com/trpd/trpd/internal/trade/guard"
 )
 
 // auctionPause is the time between polls while orders only wait for the auction.
 const auctionPause = 30 * time.Second
 
-// planEarly picks what a close-style run trades before the auction: the closing half of each
-// flip, which has to fill before the other half can be sent, and enough on the other side to
-// hedge that.
-func (h hedge) planEarly(jobs []*job) {
-	for _, j := range jobs {
+// planEarly picks what a close-style run trades before the auction: the closing half of each flip,
+// which has to fill before the other half can be sent; fractions of a share; the reducing trades that
+// the auction's opening orders need for buying power; and enough on the other side to hedge all that.
+func (e *execution) planEarly() {
+	for _, j := range e.jobs {
 		j.early = j.pos
 		if j.pos.Sign()*j.goal.Sign() < 0 {
 			j.early = decimal.Zero
 		}
+		rest := j.goal.Sub(j.early)
+		whole := rest.Truncate(0)
+		if !whole.IsZero() && !whole.Equal(rest) && j.dollars(whole, rest) < minSliceDollars {
+			whole = whole.Sub(decimal.NewFromInt(int64(j.side)))
+		}
+		j.early = j.goal.Sub(whole)
 	}
+	freed := e.fundAuction()
+	if !slices.ContainsFunc(e.Targets,
+		func(t portfolio.Target) bool { return t.Held.IsNegative() || t.Goal.IsNegative() }) {
+		// A long-only book has no hedge to lose by holding cash until the close.
+		e.hedge.tolerance += freed * max(e.hedge.buyPull, -e.hedge.sellPull, 1)
+	}
+	e.hedge.balanceEarly(e.jobs)
+}
+
+// fundAuction moves reducing trades ahead of the auction until the opening ones have buying power,
+// which the auction's own sales would free too late. It returns the dollars that it has moved.
+func (e *execution) fundAuction() (freed float64) {
+	const priceMove = 0.01
+	need := -e.power.InexactFloat64()
+	for _, j := range e.jobs {
+		if j.busy() {
+			continue
+		}
+		turn := j.turn(j.pos, j.goal)
+		reserve := guard.Reserve(float64(1-j.side)/2, e.Execution.CollarBps)
+		need += j.dollars(turn, j.goal)*(1+reserve) - j.dollars(j.pos, j.turn(j.pos, j.early))*(1-priceMove)
+	}
+	for _, j := range e.jobs {
+		if turn := j.turn(j.pos, j.goal); freed*(1-priceMove) < need && !j.busy() && j.ahead(turn, j.early) {
+			freed, j.early = freed+j.dollars(j.early, turn), turn
+		}
+	}
+	return freed
+}
+
+func (h hedge) balanceEarly(jobs []*job) {
 	stray := h.strayAt(jobs, func(j *job) decimal.Decimal { return j.early })
 	for _, j := range jobs {
 		if math.Abs(stray) <= h.tolerance {

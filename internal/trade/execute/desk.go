@@ -51,6 +51,8 @@ type ticket struct {
 	// missing is true if the broker's latest answer was that it has no such order.
 	missing bool
 	resends int
+	// takenBack says that the order has ended with less filled than the broker once said.
+	takenBack bool
 	// canceled is when the broker acknowledged a cancel.
 	canceled time.Time
 }
@@ -165,7 +167,18 @@ func (d *Desk) conclude(ctx context.Context, t *ticket, status broker.Status, de
 // apply records a report from the broker, unless it is out of date or makes no sense.
 func (d *Desk) apply(ctx context.Context, t *ticket, report broker.Order) error {
 	t.missing = false
-	if err := credible(t.Order, report); err != nil {
+	err := credible(t.Order, report)
+	if errors.Is(err, errFewer) && (report.Status != broker.Working || calledFilled(report)) &&
+		d.Clock.Now().Sub(*t.LastSentAt) >= d.Grace {
+		// The broker has taken back a fill. The order is over, and what is really held shows as a break.
+		t.takenBack = true
+		if report.FilledQty.LessThanOrEqual(t.FilledQty) || !report.AvgPrice.IsPositive() {
+			report.FilledQty, report.AvgPrice, report.Commission = t.FilledQty, t.AvgPrice, t.Commission
+		}
+		report.Status, report.Detail = broker.Canceled, err.Error()
+		return d.record(ctx, t, report, nil)
+	}
+	if err != nil {
 		return fromBroker("read the order", err)
 	}
 	if report.Status == t.Status && report.ID == t.BrokerID && report.Detail == t.Detail &&
@@ -198,15 +211,22 @@ func (d *Desk) apply(ctx context.Context, t *ticket, report broker.Order) error 
 	return d.apply(ctx, t, heir)
 }
 
+// calledFilled is also true of an order that an adapter passes on as working because nothing has filled.
+func calledFilled(report broker.Order) bool {
+	return report.Status == broker.Filled || report.Detail == string(broker.Filled)
+}
+
+var errFewer = errors.New("a fill has been taken back")
+
 // credible refuses a report that would make trpd think less had traded than really has.
 func credible(o *ledger.Order, report broker.Order) error {
 	switch {
 	case report.Symbol != o.Symbol || report.Buy != o.Intent.Buys():
 		return fmt.Errorf("the broker's order under this id is for %s, or on the other side", report.Symbol)
 	case report.FilledQty.LessThan(o.FilledQty):
-		return fmt.Errorf("it shows %s filled, after %s", report.FilledQty, o.FilledQty)
-	case report.Status == broker.Filled && report.FilledQty.LessThan(o.Qty):
-		return fmt.Errorf("it is called filled with %s of %s", report.FilledQty, o.Qty)
+		return fmt.Errorf("%w: it shows %s filled, after %s", errFewer, report.FilledQty, o.FilledQty)
+	case calledFilled(report) && report.FilledQty.LessThan(o.Qty):
+		return fmt.Errorf("%w: it is called filled with %s of %s", errFewer, report.FilledQty, o.Qty)
 	case report.FilledQty.IsPositive() && !report.AvgPrice.IsPositive():
 		return errors.New("it has fills without a price")
 	}

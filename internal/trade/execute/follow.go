@@ -23,8 +23,6 @@ const (
 	maxResends = 8
 	// quoteLife is how long a price may be used to set limits.
 	quoteLife = 15 * time.Second
-	// A run is watched this often, once fills have rested long enough for the account to show them.
-	watchEvery, watchAfterFill = time.Minute, 20 * time.Second
 )
 
 // follow polls the open orders, sends again those that never arrived, and cancels limits that
@@ -70,7 +68,7 @@ func (e *execution) follow(ctx context.Context) error {
 
 // resendable applies today's guards to an order whose terms are fixed.
 func (e *execution) resendable(t *ticket) bool {
-	return e.flatten || e.Limits.CheckOrder(t.Symbol, t.Intent.Opens(), t.Qty.Mul(t.PlanPrice)) == nil
+	return !t.Intent.Opens() || !e.Unconfirmed && e.Limits.CheckOrder(t.Symbol, true, t.Qty.Mul(t.PlanPrice)) == nil
 }
 
 func later(a, b time.Time) time.Time {
@@ -87,7 +85,7 @@ func (e *execution) updated(t *ticket, before ledger.Order) {
 		return
 	}
 	if filled := t.FilledQty.Sub(before.FilledQty); !filled.IsZero() {
-		j.pos, e.lastFill = j.pos.Add(t.Signed(filled)), e.Clock.Now()
+		j.pos = j.pos.Add(t.Signed(filled))
 	}
 	if t.Open() {
 		return
@@ -96,17 +94,39 @@ func (e *execution) updated(t *ticket, before ledger.Order) {
 	if t.BrokerID == "" && t.Status == broker.Rejected {
 		return // Refused on the spot, which place deals with.
 	}
-	e.powerStale = true
+	e.powerStale, j.rested = true, t.Status != broker.Filled && t.Limit.IsPositive()
+	if t.takenBack {
+		j.giveUp(t.Detail)
+		return
+	}
 	switch t.Status {
 	case broker.Filled:
-		j.refusals = 0
+		j.refusals, j.misses = 0, 0
 	case ledger.Void:
 		// It could yet turn up, so it gets no successor. Running again sends it under the same id.
 		j.giveUp("the order did not reach the broker: " + before.Detail)
 	default:
-		if j.misses++; j.misses > e.Execution.Reprices {
-			j.giveUp(fmt.Sprintf("not filled in %d attempts; the last was %s", j.misses, t.Status))
-		}
+		e.missed(j, t)
+	}
+}
+
+// missed counts an order that ended unfilled. Each twap slice has execution.reprices of its own, and
+// what one cannot fill is left to the next.
+func (e *execution) missed(j *job, t *ticket) {
+	now := e.Clock.Now()
+	slice := 0
+	if e.Execution.Style == styleTWAP {
+		slice = min(e.slicesDue(*t.SentAt), e.Execution.Slices)
+	}
+	if slice != j.missedIn {
+		j.misses, j.missedIn = 0, slice
+	}
+	switch j.misses++; {
+	case j.misses <= e.Execution.Reprices:
+	case slice == 0 || slice == e.Execution.Slices:
+		j.giveUp(fmt.Sprintf("not filled in %d attempts; the last was %s", j.misses, t.Status))
+	case e.slicesDue(now) == slice:
+		j.notBefore = e.nextSlice(now)
 	}
 }
 
@@ -186,51 +206,5 @@ func (e *execution) refreshPower(ctx context.Context) error {
 		return fromBroker("read buying power", err)
 	}
 	e.power, e.powerStale = account.BuyingPower, false
-	return nil
-}
-
-// watch calls the task's Watch when it is due. One that fails does not end the run.
-func (e *execution) watch(ctx context.Context) error {
-	now := e.Clock.Now()
-	if e.Watch == nil || now.Sub(e.lastWatch) < watchEvery || now.Sub(e.lastFill) < watchAfterFill {
-		return nil
-	}
-	e.lastWatch = now
-	var open []*ledger.Order
-	for _, t := range e.open() {
-		open = append(open, t.Order)
-	}
-	locked, err := e.Watch(ctx, open)
-	if errors.Is(err, ledger.ErrLost) || err != nil && ctx.Err() != nil {
-		return err
-	}
-	if err != nil {
-		e.Log.Warn("cannot check the account during the run", "error", err)
-	}
-	for symbol, lock := range locked {
-		if j := e.bySymbol[symbol]; j != nil {
-			j.giveUp(lock.String())
-		}
-	}
-	return nil
-}
-
-// obey applies the book's state: a halt ends the run, and reduce-only ends its opening trades.
-func (e *execution) obey(ctx context.Context) error {
-	if e.flatten {
-		return nil
-	}
-	control, err := e.Ledger.Control(ctx)
-	if err != nil {
-		return err
-	}
-	switch control.State {
-	case ledger.Halted:
-		return ledger.ErrHalted
-	case ledger.ReduceOnly:
-		for _, j := range e.jobs {
-			j.limit(j.turn(j.pos, j.bound), "the book is reduce-only")
-		}
-	}
 	return nil
 }

@@ -1,8 +1,9 @@
 package execute
 
 import (
-	"fmt"
+	"errors"
 	"math"
+	"slices"
 
 	"github.com/shopspring/decimal"
 
@@ -11,13 +12,13 @@ import (
 	"github.com/trpd/trpd/internal/trade/guard"
 )
 
-// exposure is where the run stands, in dollars at the planned prices. Nobody knows which open
-// orders will fill, so each measure is kept for the worst case: high if only the buys do, and low
-// if only the sells.
+// exposure is where the run stands, in dollars at the planned prices, whichever open orders fill.
 type exposure struct {
+	guard.Exposure
+	// strayHigh is the hedge's stray if only the buys do, and strayLow if only the sells.
 	strayHigh, strayLow float64
-	netHigh, netLow     float64
-	gross, turnover     float64
+	// turnover counts only what opens a position.
+	turnover float64
 }
 
 // count adds a job's part to the exposure, or with sign -1 takes it out again.
@@ -30,13 +31,10 @@ func (s *exposure) count(h hedge, j *job, sign float64) {
 	if j.side < 0 {
 		high, low = pos, reach
 	}
-	value := func(qty decimal.Decimal) float64 { return sign * qty.InexactFloat64() * j.price }
+	s.Hold(pos, reach.Sub(pos), j.target.Price, sign)
 	s.strayHigh += sign * h.pull(j) * j.dollars(j.target.Held, high)
 	s.strayLow += sign * h.pull(j) * j.dollars(j.target.Held, low)
-	s.netHigh += value(high)
-	s.netLow += value(low)
-	s.gross += value(decimal.Max(pos.Abs(), reach.Abs()))
-	s.turnover += sign * j.dollars(j.target.Held, reach)
+	s.turnover += sign * j.dollars(j.turn(j.target.Held, reach), reach)
 }
 
 // candidate is a trade that is ready to be sent.
@@ -56,67 +54,94 @@ func (e *execution) measure() exposure {
 	return s
 }
 
-// strayAfter is the worst stray that sending the candidate could lead to, positive in the
-// direction in which it pulls.
+// strayAfter is the worst stray that sending the candidate could lead to, positive in the direction in
+// which it pulls. While the other side is stalled, a trade that moves net exposure toward
+// the target's strays only as far as it would overshoot.
 func (e *execution) strayAfter(s exposure, c candidate) float64 {
 	step := e.hedge.pull(c.job) * c.notional()
-	if c.side > 0 {
-		return s.strayHigh + step
+	stray, past := s.strayHigh+step, s.High+c.notional()-e.hedge.target
+	if c.side < 0 {
+		stray, past = -(s.strayLow + step), e.hedge.target-s.Low+c.notional()
 	}
-	return -(s.strayLow + step)
+	if stray <= max(past, e.hedge.tolerance) || e.advancing(s, -c.side) {
+		return stray
+	}
+	return past
 }
+
+// advancing reports whether a side has an order that is still young, or one that could be sent now.
+func (e *execution) advancing(s exposure, side int) bool {
+	now := e.Clock.Now()
+	return slices.ContainsFunc(e.jobs, func(j *job) bool {
+		if j.side != side || now.Before(j.notBefore) {
+			return false
+		}
+		if j.busy() {
+			return now.Sub(j.ticket.followed) < maxPause
+		}
+		trade, ok := j.next(e.allowance(j, now))
+		return ok && e.obstacle(s, e.trimmed(s, e.sliced(candidate{j, trade}))) == nil
+	})
+}
+
+// netBound returns limits.max_net in dollars, widened to where the book starts, and so
+// that no trade has to be cut into more than a few orders.
+func (e *execution) netBound() float64 {
+	if e.Limits.MaxNet == 0 {
+		return math.Inf(1)
+	}
+	bound := max(e.Limits.MaxNet*e.capital, math.Abs(e.start.High), e.hedge.largest/8)
+	for _, j := range e.jobs {
+		bound = max(bound, j.price)
+	}
+	return bound
+}
+
+// netRoom is the dollars that the candidate's side can trade before the net limit would be broken,
+// whichever open orders fill. An exit always has room.
+func (e *execution) netRoom(s exposure, c candidate) float64 {
+	room := e.maxNet - s.High
+	if c.side < 0 {
+		room = e.maxNet + s.Low
+	}
+	switch {
+	case c.target.Goal.IsZero():
+		return math.Inf(1)
+	case e.auction:
+		// The auction's orders fill together, and each symbol gets only one.
+		return room + max(e.hedge.tolerance, 2*e.hedge.largest)
+	}
+	return room
+}
+
+var errNoRoom = errors.New("it would take net exposure above limits.max_net")
 
 // obstacle says why the account or the limits cannot take the candidate now. That can change as
 // other orders fill.
 func (e *execution) obstacle(s exposure, c candidate) error {
-	var gross, net float64
 	if c.trade.Intent.Opens() {
 		if cost := e.unitCost(c).Mul(c.trade.Qty); cost.GreaterThan(e.power) {
 			return errNoPower
 		}
-		// The limits are for the book at rest. On the way it may stray, and it may start outside.
-		slack := max(e.hedge.tolerance, 2*e.hedge.largest)
-		gross = s.gross + c.notional() - slack
-		if net = s.netHigh + c.notional() - slack; c.side < 0 {
-			net = -s.netLow + c.notional() - slack
-		}
-		if gross <= e.start.gross {
+		// A book that starts over the limit may trade as long as it does not grow.
+		gross := s.Gross + c.notional()
+		if gross <= e.start.Gross {
 			gross = 0
 		}
-		if net <= math.Abs(e.start.netHigh) {
-			net = 0
+		if err := e.Limits.CheckBook(gross/e.capital, 0, (s.turnover+c.notional())/e.capital); err != nil {
+			return err
 		}
 	}
-	return e.Limits.CheckBook(gross/e.capital, net/e.capital, (s.turnover+c.notional())/e.capital)
+	if c.notional() > e.netRoom(s, c)+roundoff {
+		return errNoRoom
+	}
+	return nil
 }
 
-// unitCost is the buying power that one share of an opening trade reserves.
-func (e *execution) unitCost(c candidate) decimal.Decimal {
-	price := c.target.Price
-	if quote, ok := e.quotes[c.target.Symbol]; ok {
-		price = quote.Price
+// trimmed cuts a candidate down to the whole shares that the net limit has room for, if it has any.
+func (e *execution) trimmed(s exposure, c candidate) candidate {
+	if room := e.netRoom(s, c); !e.auction && c.notional() > room+roundoff && room >= max(c.price, minSliceDollars) {
+		c.trade.Qty = decimal.NewFromFloat(math.Floor(room / c.price))
 	}
-	if c.side < 0 {
-		return price.Mul(decimal.NewFromFloat(1 + guard.Reserve(1, e.Execution.CollarBps)))
-	}
-	return limitPrice(c.trade.Intent, price, e.Execution.CollarBps)
-}
-
-// priced turns a candidate into an order's limit, after the checks that need a current price. An
-// error ends the job.
-func (e *execution) priced(c candidate) (limit decimal.Decimal, err error) {
-	if e.flatten {
-		return decimal.Zero, nil
-	}
-	price := e.quotes[c.target.Symbol].Price
-	if err := e.Limits.CheckPrice(price, c.target.Price); err != nil {
-		return limit, fmt.Errorf("moved since the plan: %w", err)
-	}
-	if err := e.Limits.CheckOrder(c.target.Symbol, c.trade.Intent.Opens(), price.Mul(c.trade.Qty)); err != nil {
-		return limit, err
-	}
-	if e.Execution.Style == styleMarket || e.auction {
-		return decimal.Zero, nil
-	}
-	return limitPrice(c.trade.Intent, price, e.Execution.CollarBps), nil
+	return c
 }

@@ -18,6 +18,8 @@ type hedge struct {
 	buyPull, sellPull float64
 	// tolerance is the stray allowed, and largest the largest order, in dollars.
 	tolerance, largest float64
+	// target is the net exposure that the plan ends at, and drift how far others have moved it since.
+	target, drift float64
 }
 
 const (
@@ -27,7 +29,7 @@ const (
 	roundoff = 1e-4
 )
 
-func newHedge(jobs []*job, tolerance float64) hedge {
+func newHedge(jobs []*job, start, tolerance float64) hedge {
 	h := hedge{tolerance: tolerance * priceRoom}
 	var buys, sells float64
 	for _, j := range jobs {
@@ -40,6 +42,7 @@ func newHedge(jobs []*job, tolerance float64) hedge {
 		turn := j.turn(held, goal)
 		h.largest = max(h.largest, j.dollars(held, turn), j.dollars(turn, goal))
 	}
+	h.target = start + buys - sells
 	if buys+sells > 0 {
 		h.buyPull, h.sellPull = 2*sells/(buys+sells), -2*buys/(buys+sells)
 	}
@@ -82,7 +85,12 @@ func (h hedge) scaleBack(jobs []*job, expected func(*job) decimal.Decimal) {
 	if len(heavy) == 0 {
 		return
 	}
-	dollars := excess / math.Abs(h.pull(heavy[0]))
+	// Only what would carry net exposure past the target's is cut.
+	past := h.drift
+	for _, j := range jobs {
+		past += float64(j.side) * j.dollars(j.target.Goal, expected(j))
+	}
+	dollars := min(excess/math.Abs(h.pull(heavy[0])), past*float64(heavy[0].side)-h.tolerance)
 	dollars -= cut(heavy, dollars, func(j *job) decimal.Decimal { return j.turn(j.pos, j.goal) })
 	cut(heavy, dollars, func(j *job) decimal.Decimal { return j.pos })
 }

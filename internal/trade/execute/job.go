@@ -5,7 +5,6 @@ import (
 
 	"github.com/shopspring/decimal"
 
-	"github.com/trpd/trpd/broker"
 	"github.com/trpd/trpd/internal/portfolio"
 )
 
@@ -34,7 +33,14 @@ type job struct {
 	started  bool
 	// misses counts orders that ended unfilled, and refusals the retries that a refusal allows.
 	misses, refusals int
-	notBefore        time.Time
+	// missedIn is the twap slice that misses counts for.
+	missedIn int
+	// reference is the price that the last limit was set from, and widened how often that limit has
+	// been widened. rested says that it did not fill.
+	reference decimal.Decimal
+	widened   int
+	rested    bool
+	notBefore time.Time
 	// why is the reason for falling short, if the job does.
 	why string
 }
@@ -115,24 +121,3 @@ func (j *job) slice(done, total int) decimal.Decimal {
 
 // minSliceDollars is safely above the smallest order that brokers take.
 const minSliceDollars = 2
-
-// limitPrice is a marketable limit collarBps beyond price, rounded to the tick toward price so
-// that it stays inside the collar, unless that would take it short of price itself.
-func limitPrice(intent broker.Intent, price decimal.Decimal, collarBps float64) decimal.Decimal {
-	collar := price.Mul(decimal.NewFromFloat(collarBps)).Shift(-4)
-	if intent.Buys() {
-		return decimal.Max(toTick(price.Add(collar), decimal.Decimal.RoundFloor),
-			toTick(price, decimal.Decimal.RoundCeil))
-	}
-	limit := decimal.Min(toTick(price.Sub(collar), decimal.Decimal.RoundCeil),
-		toTick(price, decimal.Decimal.RoundFloor))
-	return decimal.Max(limit, decimal.New(1, -4)) // Zero would mean a market order.
-}
-
-// toTick rounds to cents, or under a dollar to hundredths of a cent.
-func toTick(price decimal.Decimal, round func(decimal.Decimal, int32) decimal.Decimal) decimal.Decimal {
-	if price.LessThan(decimal.NewFromInt(1)) {
-		return round(price, 4)
-	}
-	return round(price, 2)
-}

@@ -6,6 +6,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/shopspring/decimal"
+
 	"github.com/trpd/trpd/internal/portfolio"
 	"github.com/trpd/trpd/internal/record/ledger"
 )
@@ -17,42 +19,36 @@ func (e *execution) prepare(ctx context.Context) error {
 		return err
 	}
 	for _, t := range e.Targets {
-		value := t.Held.InexactFloat64() * t.Price.InexactFloat64()
-		e.start.gross += math.Abs(value)
-		e.start.netHigh += value
+		e.start.Hold(t.Held, decimal.Zero, t.Price, 1)
 		if t.Goal.Equal(t.Held) {
-			e.idle.gross += math.Abs(value)
-			e.idle.netHigh += value
-			e.idle.netLow += value
 			continue
 		}
 		j := newJob(t, len(e.jobs))
 		j.pos = positions[t.Symbol].Qty
-		if lock, ok := e.Locked[t.Symbol]; ok {
-			j.giveUp(lock.String())
-		} else if j.ahead(t.Held, j.pos) || j.ahead(j.pos, t.Goal) {
+		if j.ahead(t.Held, j.pos) || j.ahead(j.pos, t.Goal) {
 			j.giveUp("the position has changed since the plan was made")
 		}
 		e.jobs, e.bySymbol[t.Symbol] = append(e.jobs, j), j
 	}
 	for _, trade := range e.Trades {
 		j := e.bySymbol[trade.Symbol]
-		j.legs = append(j.legs, trade)
+		j.legs, e.planned = append(j.legs, trade), e.planned+trade.Qty.InexactFloat64()*j.price
 	}
-	if err := e.adoptOrders(ctx); err != nil {
-		return err
-	}
-
 	e.capital = max(e.Run.Capital.InexactFloat64(), 1)
 	tolerance := e.Execution.MaxImbalance * e.capital
 	if e.flatten {
 		tolerance, e.Execution.Style = math.Inf(1), styleMarket
 	}
-	e.hedge = newHedge(e.jobs, tolerance)
-	if e.Execution.Style == styleClose {
-		e.hedge.planEarly(e.jobs)
-	}
+	e.hedge = newHedge(e.jobs, e.start.High, tolerance)
+	e.maxNet, e.unlooked = e.netBound(), e.planned
 	e.setTimes()
+	e.heed(e.Standing)
+	if err := e.adoptOrders(ctx); err != nil {
+		return err
+	}
+	if e.Execution.Style == styleClose {
+		e.planEarly()
+	}
 	return nil
 }
 
@@ -114,7 +110,10 @@ func (e *execution) reopen(ctx context.Context, o *ledger.Order) error {
 
 func (e *execution) setTimes() {
 	e.began = e.Clock.Now()
-	e.lastPoll, e.lastWatch = e.began, e.began
+	e.lastPoll, e.nextWatch = e.began, e.began.Add(e.WatchEvery)
+	if e.Watch == nil {
+		e.nextWatch = e.began.AddDate(1, 0, 0)
+	}
 	e.deadline = e.began.Add(e.Execution.Deadline)
 	e.lastSend = e.deadline
 	if e.Close.IsZero() {

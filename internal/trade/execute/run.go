@@ -1,6 +1,7 @@
 package execute
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -41,8 +42,8 @@ type Task struct {
 	Run     *ledger.Run
 	Targets []portfolio.Target
 	Trades  []portfolio.Trade
-	// Locked gives the reason for each symbol that must not be traded.
-	Locked    map[string]portfolio.Lock
+	// Standing is the account as the run starts.
+	Standing
 	Execution config.Execution
 	Limits    risk.Limits
 	// BuyingPower is the account's as the run starts.
@@ -54,9 +55,24 @@ type Task struct {
 	Close time.Time
 	// Queue leaves orders with the broker for the next session, without waiting for them.
 	Queue bool
-	// Watch, if set, is called at quiet moments of a long run. It returns further symbols to lock,
-	// and may halt the book.
-	Watch func(ctx context.Context, open []*ledger.Order) (map[string]portfolio.Lock, error)
+	// Watch, if set, is called every WatchEvery. It measures the account, and may halt the book.
+	Watch      func(ctx context.Context, open []*ledger.Order) (Standing, error)
+	WatchEvery time.Duration
+	// Look, if set, is called before the first order and after each tenth of the plan. An error of the
+	// class fault.Stopped ends the run, and nothing is sent until it returns none.
+	Look func(ctx context.Context) error
+}
+
+// Standing is what a run must know of the account beyond its own orders.
+type Standing struct {
+	// Locked gives the reason for each symbol that must not be traded.
+	Locked map[string]portfolio.Lock
+	// Held is what is really held of such a symbol, and Pending what other runs' orders may add to it.
+	Held, Pending map[string]decimal.Decimal
+	// Restraint, if not nil, says why nothing may be opened. If it is Unconfirmed, opening only waits
+	// for the next look at the account.
+	Restraint   error
+	Unconfirmed bool
 }
 
 // Shortfall is a symbol that did not reach its goal.
@@ -79,9 +95,14 @@ type execution struct {
 	bySymbol map[string]*job
 	hedge    hedge
 	capital  float64
-	// idle is the exposure of the symbols that the run does not trade, and start that of the book
-	// before the run.
+	// idle is the exposure that the run's own orders do not move, and start that of the book before the run.
 	idle, start exposure
+	// maxNet is the net exposure, in dollars, that no order may take the book beyond.
+	maxNet float64
+	// restrained is the restraint that has cut the plan short, if one has.
+	restrained error
+	// planned is the plan's size in dollars, and unlooked what has been sent since the last Look.
+	planned, unlooked float64
 
 	began, lastSend, deadline time.Time
 	// auction is true once a close-style run has turned to the auction.
@@ -93,8 +114,8 @@ type execution struct {
 	power      decimal.Decimal
 	powerStale bool
 
-	pause                         time.Duration
-	lastPoll, lastFill, lastWatch time.Time
+	pause               time.Duration
+	lastPoll, nextWatch time.Time
 	// ended counts the orders that have ended, and unanswered the latest that went unanswered.
 	ended, unanswered int
 }
@@ -123,12 +144,12 @@ func (d *Desk) Execute(ctx context.Context, task Task) ([]Shortfall, error) {
 	if trading.Err() != nil && err != nil && !errors.Is(err, ledger.ErrLost) {
 		err = context.Cause(trading)
 	}
-	if !errors.Is(err, ledger.ErrLost) && !e.flatten {
+	if !errors.Is(err, ledger.ErrLost) && (!e.flatten || errors.Is(err, ledger.ErrHalted)) {
 		if windErr := e.windDown(ctx); windErr != nil && (err == nil || errors.Is(windErr, ledger.ErrLost)) {
 			err = windErr
 		}
 	}
-	return e.shortfalls(err), err
+	return e.shortfalls(err), cmp.Or(err, e.restrained)
 }
 
 // trade is the main loop. It rides out a failing broker for outageLimit.
@@ -196,17 +217,23 @@ func (e *execution) step(ctx context.Context) (more bool, err error) {
 	case e.Queue && !e.anyUnknown() && !retrying:
 		return false, e.poll(ctx)
 	case e.waiting():
-		if err := e.Clock.Sleep(ctx, min(pause, e.deadline.Sub(e.Clock.Now()))); err != nil {
+		if err := e.rest(ctx, pause); err != nil {
 			return false, err
 		}
 		return true, e.follow(ctx)
 	case !sending:
 		return false, nil
 	case retrying:
-		return true, e.Clock.Sleep(ctx, wait)
+		return true, e.rest(ctx, wait)
 	}
 	e.unanswered = 0
 	return e.unblock(ctx)
+}
+
+// rest sleeps, but not past the deadline or the next look at the account.
+func (e *execution) rest(ctx context.Context, d time.Duration) error {
+	now := e.Clock.Now()
+	return e.Clock.Sleep(ctx, min(d, e.deadline.Sub(now), e.nextWatch.Sub(now)))
 }
 
 func (e *execution) anyUnknown() bool {

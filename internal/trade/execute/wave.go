@@ -49,10 +49,13 @@ func (e *execution) candidates() (sides [2][]candidate) {
 		if !ok {
 			continue
 		}
-		if side := (1 - j.side) / 2; trade.Intent.Opens() {
+		switch side := (1 - j.side) / 2; {
+		case !trade.Intent.Opens():
+			sides[side] = append(sides[side], e.sliced(candidate{j, trade}))
+		case e.Unconfirmed:
+			j.notBefore = e.nextWatch
+		default:
 			opening[side] = append(opening[side], candidate{j, trade})
-		} else {
-			sides[side] = append(sides[side], candidate{j, trade})
 		}
 	}
 	return [2][]candidate{append(sides[0], opening[0]...), append(sides[1], opening[1]...)}
@@ -71,7 +74,8 @@ func (e *execution) wave(ctx context.Context) (progress bool, err error) {
 	s, began := e.measure(), e.Clock.Now()
 	starved := false
 	for e.unanswered < maxUnanswered {
-		if now := e.Clock.Now(); now.Sub(began) >= pollAtLeast || !now.Before(e.lastSend) {
+		if now := e.Clock.Now(); now.Sub(began) >= pollAtLeast || !now.Before(e.lastSend) ||
+			progress && !now.Before(e.nextWatch) {
 			return progress, nil
 		}
 		for i := range sides {
@@ -120,13 +124,20 @@ func (e *execution) pick(s exposure, sides [2][]candidate) (side int, ok bool) {
 	return 0, false
 }
 
-// place sends a candidate as a new order, and decides what a refusal means for its job.
+// place sends a candidate as a new order.
 func (e *execution) place(ctx context.Context, c candidate) error {
-	if _, ok := e.quotes[c.target.Symbol]; !ok && !e.flatten {
+	if _, ok := e.quote(c); !ok && !e.flatten {
 		e.retry(c.job, "no sound current price")
 		return nil
 	}
-	limit, err := e.priced(c)
+	if err := e.look(ctx); err != nil {
+		return err
+	}
+	// The auction takes one order a symbol, for whole shares. Anything else trades at once.
+	c = e.sliced(c)
+	onClose := e.auction && c.trade.Qty.IsInteger() && c.trade.Qty.Equal(c.goal.Sub(c.pos).Abs())
+	cost := e.unitCost(c).Mul(c.trade.Qty)
+	limit, err := e.priced(c, onClose)
 	if err != nil {
 		c.giveUp(err.Error())
 		return nil // A guard ends this job, not the run.
@@ -134,7 +145,7 @@ func (e *execution) place(ctx context.Context, c candidate) error {
 	leg, attempt := c.trade.Leg, c.attempts[c.trade.Leg]+1
 	c.ticket = &ticket{Order: &ledger.Order{
 		ClientID: e.Ledger.ClientID(e.Run, c.target.Symbol, leg, attempt), RunID: e.Run.ID, Symbol: c.target.Symbol,
-		Leg: leg, Attempt: attempt, Intent: c.trade.Intent, Qty: c.trade.Qty, Limit: limit, OnClose: e.auction,
+		Leg: leg, Attempt: attempt, Intent: c.trade.Intent, Qty: c.trade.Qty, Limit: limit, OnClose: onClose,
 		PlanPrice: c.target.Price,
 	}}
 	refusal, err := e.send(ctx, c.ticket, e.lastSend)
@@ -148,14 +159,18 @@ func (e *execution) place(ctx context.Context, c candidate) error {
 	if e.unanswered++; c.ticket.Status != ledger.Unknown {
 		e.unanswered = 0
 	}
-	cost := e.unitCost(c).Mul(c.trade.Qty)
 	if refusal == nil {
+		e.unlooked += c.notional()
 		if c.trade.Intent.Opens() {
 			e.power = e.power.Sub(cost)
 		}
 		return nil
 	}
+	return e.refused(c, refusal)
+}
 
+// refused decides what a refusal means for a job, and for the run.
+func (e *execution) refused(c candidate, refusal *broker.Rejection) error {
 	e.Log.Warn("order refused", "symbol", c.target.Symbol, "reason", refusal.Message)
 	why := "refused: " + refusal.Message
 	switch refusal.Cause {
@@ -164,6 +179,15 @@ func (e *execution) place(ctx context.Context, c candidate) error {
 		e.retry(c.job, why)
 	case broker.PositionMismatch, broker.OppositeOrder:
 		e.retry(c.job, why)
+	case broker.NotFractionable:
+		whole := c.trade.Qty.Floor()
+		if whole.Equal(c.trade.Qty) {
+			whole = decimal.Zero
+		}
+		c.limit(c.pos.Add(whole.Mul(decimal.NewFromInt(int64(c.side)))), why)
+	case broker.OpeningBarred:
+		c.giveUp(why)
+		e.stopOpening(why)
 	case broker.AccountBlocked:
 		c.giveUp(why)
 		if !e.flatten {
@@ -193,11 +217,11 @@ func (e *execution) unblock(ctx context.Context) (bool, error) {
 	var best candidate
 	least := math.Inf(1)
 	for _, side := range sides {
-		i := slices.IndexFunc(side, func(c candidate) bool { return e.obstacle(s, c) == nil })
+		i := slices.IndexFunc(side, func(c candidate) bool { return e.obstacle(s, e.trimmed(s, c)) == nil })
 		if i < 0 {
 			continue
 		}
-		c := side[i]
+		c := e.trimmed(s, side[i])
 		oneOrder := max(e.hedge.largest, math.Abs(e.hedge.pull(c.job))*c.notional())
 		if stray := e.strayAfter(s, c); stray < least && stray <= oneOrder+roundoff {
 			best, least = c, stray
@@ -209,13 +233,16 @@ func (e *execution) unblock(ctx context.Context) (bool, error) {
 
 	now := e.Clock.Now()
 	if e.Execution.Style == styleTWAP && e.slicesDue(now) < e.Execution.Slices && e.unfinished() {
-		return true, e.Clock.Sleep(ctx, min(e.nextSlice(now).Sub(now), maxPause))
+		return true, e.rest(ctx, min(e.nextSlice(now).Sub(now), maxPause))
 	}
 	if e.Execution.Style == styleClose && !e.auction {
 		e.auction = true
 		return true, nil
 	}
 
+	if _, retrying := e.nextRetry(); retrying {
+		return true, nil
+	}
 	waiting := slices.Concat(sides[0], sides[1])
 	for _, c := range waiting {
 		obstacle := e.obstacle(s, c)

@@ -1,0 +1,258 @@
+package account
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+
+	"github.com/shopspring/decimal"
+
+	"github.com/trpd/trpd/broker"
+	"github.com/trpd/trpd/internal/calendar"
+	"github.com/trpd/trpd/internal/clock"
+	"github.com/trpd/trpd/internal/record/ledger"
+)
+
+const (
+	// transitDays is for how many trading days a holding keeps its value while an action is on its way.
+	transitDays = 5
+	// unapplied is the kind of adjustment that notes a split which the account ignores.
+	unapplied = "split_unapplied"
+)
+
+// action is a corporate action on one of the book's holdings.
+type action struct {
+	ledger.Action
+	what string
+	// from and to are the same holding unless the action leads to another symbol.
+	from, to *holding
+	// entitled is what the book held as the action took effect. It loses given, and gains received.
+	entitled, given, received decimal.Decimal
+}
+
+func (a *action) holdings() []*holding { return slices.Compact([]*holding{a.from, a.to}) }
+
+// due is what the broker holds once the action has been applied.
+func (a *action) due(h *holding) decimal.Decimal {
+	qty := h.stored
+	if h == a.from {
+		qty = qty.Sub(a.given)
+	}
+	if h == a.to {
+		qty = qty.Add(a.received)
+	}
+	return qty
+}
+
+// applyActions books the actions that the broker has carried out, and holds the symbols of the rest.
+// Those that were on their way at the last mark are not forgotten when the reports cannot be read.
+func (v *viewer) applyActions() {
+	reported := v.o.Actions
+	if !v.o.ActionsRead {
+		reported = v.was.Actions
+	}
+	for _, r := range reported {
+		from := v.holding(r.Symbol)
+		a := &action{Action: r, from: from, entitled: from.stored.Sub(r.Since)}
+		if a.entitled.IsZero() || from.valued {
+			continue
+		}
+		a.to = v.holding(cmp.Or(r.NewSymbol, r.Symbol))
+		a.what = fmt.Sprintf("%s on %s", cmp.Or(r.Description, string(r.Kind)), clock.Date(r.Date))
+		for _, h := range a.holdings() {
+			h.cause = "probably the " + a.what
+		}
+		if a.workOut() {
+			v.apply(a)
+		}
+	}
+}
+
+// workOut sets what the book gives and receives, if the report says that.
+func (a *action) workOut() bool {
+	a.given = a.entitled
+	switch a.Kind {
+	case broker.Rename:
+		a.received = a.entitled
+	case broker.CashMerger:
+	case broker.Split, broker.StockMerger, broker.SpinOff:
+		if !a.OldRate.IsPositive() || !a.NewRate.IsPositive() || a.Kind != broker.Split && a.to == a.from {
+			return false
+		}
+		if a.received = a.entitled.Mul(a.NewRate).DivRound(a.OldRate, 9); a.Kind == broker.SpinOff {
+			a.given = decimal.Zero
+		}
+	default:
+		return false
+	}
+	return true
+}
+
+func (v *viewer) apply(a *action) {
+	matches, untouched := true, true
+	for _, h := range a.holdings() {
+		// A fraction of a share is kept, paid out or rounded up, as the issuer decides.
+		rounded := h == a.to && !a.received.IsInteger() && !a.received.Equal(a.entitled) &&
+			h.held.Qty.Sub(a.due(h)).Abs().LessThan(decimal.NewFromInt(1))
+		matches = matches && (h.held.Qty.Equal(a.due(h)) || rounded) && !h.busy && len(h.rows) <= 1
+		untouched = untouched && h.held.Qty.Equal(h.stored)
+	}
+	days := calendar.DaysBetween(a.Date, v.At)
+	exact := v.o.Traits.InProcess && !v.o.Traits.IgnoresActions
+	if matches && (exact || days > 0 || a.received.Equal(a.entitled) || !untouched && !a.stalePrice()) {
+		cash := a.cashDue()
+		if exact || days >= transitDays || v.paid[a.ID] || cash.Abs().LessThanOrEqual(v.trifle()) {
+			v.book(a, cash)
+			return
+		}
+		v.owed = append(v.owed, ledger.Movement{ID: a.ID, Amount: cash})
+	}
+	switch {
+	case untouched && days > 0 && v.o.Traits.IgnoresActions && a.Kind == broker.Split && !a.from.busy:
+		v.bookUnapplied(a)
+	case days < transitDays && (matches || untouched || a.inTransit()):
+		v.keep(a, untouched)
+	}
+}
+
+// lastValue is what the action's holdings were last worth, before any guess at why shares had come
+// or gone, and after what trpd has traded since.
+func (a *action) lastValue() decimal.Decimal {
+	value := a.from.was.Value.Add(a.from.OutsideCash).Sub(a.from.cash)
+	if a.to != a.from && a.to.stored.IsZero() {
+		value = value.Add(a.to.was.Value).Add(a.to.OutsideCash)
+	}
+	return value
+}
+
+// stalePrice reports whether the broker shows a split's new shares at the old price.
+func (a *action) stalePrice() bool {
+	value, last := a.to.heldValue, a.lastValue()
+	return a.Kind == broker.Split && a.from == a.to && apart(a.received, a.entitled) > leastSplit &&
+		apart(value, last.Mul(a.received).Div(a.entitled)) < apart(value, last)
+}
+
+// inTransit reports whether the broker has done half of the action: taken the old shares, or given the new.
+func (a *action) inTransit() bool {
+	taken := !a.given.IsZero() && a.from.held.Qty.Equal(a.from.stored.Sub(a.given))
+	return taken || a.to != a.from && a.to.held.Qty.Equal(a.due(a.to)) || a.from.busy || len(a.from.rows) > 1
+}
+
+// lastPrice is the last price of an old share.
+func (a *action) lastPrice() decimal.Decimal {
+	if a.from.stored.IsZero() {
+		return a.from.market
+	}
+	return a.lastValue().DivRound(a.from.stored, priceDigits)
+}
+
+// newPrice is the price of a new share: the broker's, or else what the old shares were worth.
+func (a *action) newPrice() decimal.Decimal {
+	if a.to.held.Price.IsPositive() || a.received.IsZero() || a.given.IsZero() {
+		return a.to.held.Price
+	}
+	return a.lastPrice().Sub(a.Cash).Mul(a.entitled).DivRound(a.received, priceDigits)
+}
+
+// cashDue is what a merger pays, and what is paid for a fraction of a share.
+func (a *action) cashDue() decimal.Decimal {
+	if a.Kind == broker.CashMerger && a.Cash.IsZero() {
+		return cents(a.entitled.Mul(a.lastPrice()))
+	}
+	fraction := overlap(a.due(a.to).Sub(a.to.held.Qty), a.received)
+	return cents(a.entitled.Mul(a.Cash).Add(fraction.Mul(a.newPrice())))
+}
+
+// explain takes back the trades that were guessed at while the action was not known.
+func (a *action) explain() {
+	for _, h := range a.holdings() {
+		h.cash, h.OutsideCash, h.acted = h.cash.Sub(h.OutsideCash), decimal.Zero, true
+	}
+}
+
+// keep holds the symbols at their last value. Where only a split's shares are missing, the broker's
+// price still says how the holding has moved.
+func (v *viewer) keep(a *action, untouched bool) {
+	price, raw := a.lastPrice(), a.from.held.Price
+	switch {
+	case !untouched || !raw.IsPositive() || a.Kind == broker.SpinOff:
+	case a.Kind == broker.Split:
+		// A report can be so late that the new price has already been taken for real.
+		late := !a.from.was.Kept && calendar.DaysBetween(a.Date, v.last().At) > 0
+		if old := raw.Mul(a.NewRate).DivRound(a.OldRate, priceDigits); late || apart(old, price) <= apart(raw, price) {
+			raw = old
+		}
+		price = raw
+	default:
+		price = raw
+	}
+	cause := "the broker has not yet applied the " + a.what
+	if v.o.Traits.IgnoresActions && a.Kind != broker.Split {
+		cause += "; if the paper account never does, trpd reconcile --write-off " + a.Symbol + " removes the holding"
+	}
+	a.explain()
+	if a.to != a.from && (!a.to.stored.IsZero() || len(a.to.rows) > 0) {
+		a.to.countInDoubt(a.to.stored, a.to.market, ledger.PendingAction, cause)
+		a.to.Own, a.to.valued = true, true
+	}
+	a.from.countInDoubt(a.from.stored, price, ledger.PendingAction, cause)
+	a.from.valued, a.from.awaits = true, a.ID
+	v.Memory.Actions = append(v.Memory.Actions, a.Action)
+}
+
+// book moves the action's symbols to the broker's quantities.
+func (v *viewer) book(a *action, cash decimal.Decimal) {
+	price := a.newPrice()
+	v.tell(ledger.Event{
+		Kind: string(a.Kind), Symbol: a.Symbol,
+		Message: fmt.Sprintf("%s: %s %s became %s %s", a.what, a.from.stored, a.Symbol, a.to.held.Qty, a.to.Symbol),
+	})
+	a.explain()
+	a.from.cash = a.from.cash.Add(cash)
+	if a.to != a.from {
+		// The old symbol has the profit up to now, and hands over the cost in step with the value.
+		moved, cost := cents(a.to.held.Qty.Sub(a.to.stored).Mul(price)), a.from.Cost
+		if whole := moved.Add(a.from.held.Qty.Mul(a.from.market)); !a.from.held.Qty.IsZero() && !whole.IsZero() {
+			cost = cents(cost.Mul(moved).Div(whole))
+		}
+		if a.to.stored.IsZero() {
+			a.to.Cost = decimal.Zero
+		}
+		a.from.cash, a.from.Cost = a.from.cash.Add(moved), a.from.Cost.Sub(cost)
+		a.to.cash, a.to.Cost, a.to.Own = a.to.cash.Sub(moved), a.to.Cost.Add(cost), true
+	}
+	if price.IsPositive() {
+		a.to.market = price
+	}
+	for _, h := range a.holdings() {
+		adjustment := ledger.Adjustment{
+			Symbol: h.Symbol, Kind: string(a.Kind), Qty: h.held.Qty.Sub(h.stored), ActionID: a.ID,
+		}
+		if h != a.from {
+			adjustment.Origin = a.Symbol
+		}
+		v.adjust(h, adjustment)
+	}
+}
+
+func (v *viewer) adjust(h *holding, a ledger.Adjustment) {
+	a.At = v.At
+	v.Adjustments = append(v.Adjustments, a)
+	h.stored, h.code, h.cause = h.stored.Add(a.Qty), "", ""
+}
+
+// bookUnapplied accepts that the account will never apply a split. What that does to its equity is
+// a flow, so that it counts as neither profit nor loss.
+func (v *viewer) bookUnapplied(a *action) {
+	h := a.from
+	h.acted, h.flow = true, cents(a.entitled.Sub(a.received).Mul(h.market))
+	if due := a.due(h); !due.IsZero() {
+		h.Cost = cents(h.Cost.Mul(h.stored).Div(due))
+	}
+	v.adjust(h, ledger.Adjustment{Symbol: a.Symbol, Kind: unapplied, ActionID: a.ID})
+	v.tell(ledger.Event{
+		Kind: unapplied, Symbol: a.Symbol, Alert: true,
+		Message: fmt.Sprintf("the paper account ignored the %s; its equity changed by $%s, "+
+			"counted as neither profit nor loss", a.what, h.flow),
+	})
+}
