@@ -53,8 +53,8 @@ func (b *Book) SetControl(ctx context.Context, c Control, at time.Time) error {
 	kind := map[State]string{Active: "resume", ReduceOnly: "reduce_only", Halted: "halt"}[c.State]
 	return b.transact(ctx, "change the book's state", func(ctx context.Context, tx pgx.Tx) error {
 		_, err := tx.Exec(ctx, `
-			UPDATE trpd_data.books SET state = $2, state_reason = $3, state_by = $4, state_at = $5, revision = revision
-			    + 1
+			UPDATE trpd_data.books
+			SET state = $2, state_reason = $3, state_by = $4, state_at = $5, revision = revision + 1
 			WHERE name = $1`, b.name, c.State, storable(c.Reason), storable(c.Actor), at)
 		if err == nil && c.State == Active {
 			_, err = tx.Exec(ctx, `

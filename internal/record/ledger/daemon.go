@@ -84,8 +84,8 @@ func (l *Leader) beat(ctx context.Context, db database, leading bool) error {
 		next = &p.Next
 	}
 	_, err := db.Exec(ctx, `
-		UPDATE trpd_data.daemons SET leader = CASE WHEN $2 THEN leader ELSE '' END, heartbeat_at = $3, next_run_at = $4,
-		    handled_to = $5
+		UPDATE trpd_data.daemons
+		SET leader = CASE WHEN $2 THEN leader ELSE '' END, heartbeat_at = $3, next_run_at = $4, handled_to = $5
 		WHERE book = $1`, l.book, leading, l.clock.Now(), next, p.HandledTo)
 	return err
 }

@@ -47,8 +47,9 @@ type CurvePoint struct {
 // It probes an index once a point, so its cost does not grow with the number of marks.
 func (b *Book) Curve(ctx context.Context, points int) ([]CurvePoint, error) {
 	return list[CurvePoint](ctx, b, "read the equity curve", `
-		SELECT DISTINCT mark.* FROM (SELECT min(at) AS oldest, max(at) AS newest FROM trpd_data.equity
-		    WHERE book = $1) span, generate_series(0, $2::int - 1) AS i,
+		SELECT DISTINCT mark.*
+		FROM (SELECT min(at) AS oldest, max(at) AS newest FROM trpd_data.equity WHERE book = $1) span,
+		    generate_series(0, $2::int - 1) AS i,
 		    LATERAL (
 		        SELECT at, equity::float8 AS equity, drawdown FROM trpd_data.marks
 		        WHERE book = $1 AND at <= oldest + (newest - oldest) * (i::float8 / ($2::int - 1)) + interval '1 ms'

@@ -21,8 +21,8 @@ type Fill struct {
 	At                           time.Time
 }
 
-const selectFills = `SELECT run_id, symbol, qty, price, plan_price, commission, at FROM trpd_data.fills
-	WHERE book = $1 `
+const selectFills = `
+	SELECT run_id, symbol, qty, price, plan_price, commission, at FROM trpd_data.fills WHERE book = $1 `
 
 // Fills returns the fills from from to before to, oldest first.
 func (b *Book) Fills(ctx context.Context, from, to time.Time) ([]Fill, error) {
@@ -79,8 +79,8 @@ func (w *Writer) Update(ctx context.Context, o *Order, report broker.Order, succ
 		}
 		batch.Queue(`
 			INSERT INTO trpd_data.fills (book, run_id, order_id, symbol, qty, price, plan_price, commission, at)
-			SELECT book, run_id, id, symbol, $2, $3, plan_price, $4, $5 FROM trpd_data.orders
-			    WHERE client_order_id = $1`,
+			SELECT book, run_id, id, symbol, $2, $3, plan_price, $4, $5
+			FROM trpd_data.orders WHERE client_order_id = $1`,
 			o.ClientID, o.Signed(shares), price, next.Commission.Sub(o.Commission), at)
 		w.queueMove(&batch, o.Symbol, o.Signed(shares), price)
 	}

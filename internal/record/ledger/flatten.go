@@ -62,7 +62,8 @@ func (w *Writer) Flattened(ctx context.Context, f *Flattening) error {
 func (b *Book) CancelFlatten(ctx context.Context, actor, reason string, at time.Time) (stood bool, err error) {
 	err = b.transact(ctx, "cancel the flatten", func(ctx context.Context, tx pgx.Tx) error {
 		err := tx.QueryRow(ctx, `
-			WITH ended AS (DELETE FROM trpd_data.flattens WHERE book = $1 RETURNING 1), runs AS (
+			WITH ended AS (DELETE FROM trpd_data.flattens WHERE book = $1 RETURNING 1),
+			runs AS (
 			    UPDATE trpd_data.runs r SET withdrawn = true WHERE book = $1 AND kind = 'flatten' AND NOT withdrawn
 			        AND (status IN ('running', 'interrupted') OR EXISTS (
 			            SELECT FROM trpd_data.orders WHERE run_id = r.id AND status IN ('unknown', 'working')))

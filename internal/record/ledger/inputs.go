@@ -43,8 +43,8 @@ func (w *Writer) saveInputs(ctx context.Context, raw []byte) (int64, error) {
 		key.ID, data = 0, snapshot.Pack(raw, nil)
 	}
 	return first(collect(ctx, w.Book, "store inputs", pgx.RowTo[int64], `
-		INSERT INTO trpd_data.inputs (book, hash, base_id, data) VALUES ($1, $2, nullif($3::bigint, 0), $4)
-		    RETURNING id`,
+		INSERT INTO trpd_data.inputs (book, hash, base_id, data)
+		VALUES ($1, $2, nullif($3::bigint, 0), $4) RETURNING id`,
 		hash[:], key.ID, data))
 }
 
