@@ -47,6 +47,18 @@ func TestFixturesOpenReplayAndFinish(t *testing.T) {
 			u.types("trpd rebalance --as-of 2024-12-31", 0, `Run 5 on 2024-12-31: done`)
 			u.types("trpd reconcile && trpd report --format json", 0, `agree on \d+ positions`)
 
+			// Of a paper book's profit, only borrow cost and rounding belong to no symbol.
+			var off, unnamed, moved float64
+			err = conn.QueryRow(t.Context(), `
+				SELECT sum(pnl) - (SELECT sum(equity - (
+				           SELECT equity FROM trpd_data.equity WHERE book = s.book ORDER BY id LIMIT 1))
+				           FROM trpd.status s),
+				       coalesce(sum(abs(pnl)) FILTER (WHERE symbol IS NULL), 0), sum(abs(pnl))
+				FROM trpd.pnl`).Scan(&off, &unnamed, &moved)
+			if err != nil || off != 0 || unnamed > moved/100 {
+				t.Errorf("profit is off by %v, and %v of %v has no symbol; error %v", off, unnamed, moved, err)
+			}
+
 			var missed, repeated int
 			err = conn.QueryRow(t.Context(), `
 				SELECT (SELECT count(*) FROM trpd.targets t LEFT JOIN trpd.positions p USING (book, symbol)

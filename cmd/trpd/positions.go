@@ -17,6 +17,7 @@ func newPositionsCommand(c *cli) *cobra.Command {
 		Long: `Lists the book's positions, largest first, at the prices of the last reconciliation. Shorts
 are negative. It reads only Postgres; 'trpd reconcile' compares them with the broker's.
 
+COST BASIS is what the shares cost at their average price, and UNREALISED their value less that.
 SECTOR is the symbol's group in book.groups or, without one, the anchor that it hangs under
 in the tree, which need not be the fund of its industry.`,
 		Example: `  trpd positions
@@ -59,6 +60,11 @@ func printPositions(p *render.Printer, book string, holdings []ledger.Holding) {
 			Label: side.label, Value: render.Money(value), Detail: render.Count(names, "name"),
 		})
 	}
+	var unrealised decimal.Decimal
+	for _, h := range holdings {
+		unrealised = unrealised.Add(h.Unrealised)
+	}
+	stats = append(stats, render.Stat{Label: "Unrealised", Value: render.Money(unrealised).Signed()})
 	p.Titlef("Positions of book %s", book)
 	p.Summary(stats...)
 	p.Table(tables.LargestPositions(holdings))

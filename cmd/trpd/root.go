@@ -27,6 +27,7 @@ func commands(c *cli) []commandGroup {
 		{"Inspect", []*cobra.Command{
 			newStatusCommand(c),
 			newPositionsCommand(c),
+			newPnlCommand(c),
 			newRunsCommand(c),
 			newOrdersCommand(c),
 		}},

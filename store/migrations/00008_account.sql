@@ -100,6 +100,9 @@ SELECT b.name, ARRAY(SELECT symbol FROM trpd_data.targets WHERE run_id = r.id AN
 FROM trpd_data.books b JOIN trpd_data.runs r ON r.id = b.plan_run_id AND r.kind = 'flatten'
 WHERE EXISTS (SELECT FROM trpd_data.orders WHERE run_id = r.id AND status IN ('unknown', 'working'));
 
+-- What a position was at the upgrade from the first release, which stands in until a view leaves a memory.
+ALTER TABLE trpd_data.positions ADD migrated_qty numeric, ADD migrated_cost numeric;
+
 -- The book's holdings: the stored positions, and what the last view found the broker to hold beyond them.
 CREATE VIEW trpd_data.holdings AS SELECT
     b.name AS book, h.symbol, h.qty, h.broker_qty, h.price, round(h.broker_qty * h.price, 2) AS value, round(CASE
@@ -108,7 +111,8 @@ CREATE VIEW trpd_data.holdings AS SELECT
         ELSE h.cost + (h.broker_qty - h.marked_qty) * h.price END, 2) AS cost
 FROM trpd_data.books b, LATERAL (
     SELECT symbol, coalesce(p.qty, 0) AS qty, coalesce(p.qty, 0) + coalesce(l.outside, 0) AS broker_qty,
-           coalesce(p.price, l.price) AS price, coalesce(l.qty, 0) AS marked_qty, l.cost
+           coalesce(p.price, l.price) AS price, coalesce(l.qty, p.migrated_qty, 0) AS marked_qty,
+           coalesce(l.cost, p.migrated_cost) AS cost
     FROM (SELECT * FROM trpd_data.positions WHERE book = b.name) p FULL JOIN (
         SELECT * FROM jsonb_to_recordset(nullif(b.memory -> 'lines', 'null'))
             AS (symbol text, own boolean, qty numeric, price numeric, cost numeric, outside numeric)
@@ -143,14 +147,19 @@ CREATE OR REPLACE VIEW trpd.status AS SELECT
      WHERE book = b.name AND day = (e.at AT TIME ZONE 'America/New_York')::date AND (e.capital = 0 OR symbol <> '')
      HAVING e.at IS NOT NULL) AS day_profit,
     b.doubts,
-    (SELECT since FROM trpd_data.flattens WHERE book = b.name) AS flatten_since
+    (SELECT since FROM trpd_data.flattens WHERE book = b.name) AS flatten_since,
+    p.volatility AS predicted_volatility,
+    p.beta
 FROM trpd_data.books b
+LEFT JOIN trpd_data.runs p ON p.id = b.plan_run_id
 LEFT JOIN trpd_data.daemons d ON d.book = b.name
 LEFT JOIN LATERAL (SELECT id, status, started_at FROM trpd_data.runs WHERE book = b.name ORDER BY id DESC LIMIT 1) r ON true
 LEFT JOIN LATERAL (SELECT * FROM trpd_data.marks WHERE book = b.name ORDER BY id DESC LIMIT 1) e ON true;
 COMMENT ON COLUMN trpd.status.day_profit IS 'Dollars made on the day of that mark, net of flows. With book.capital, by the book''s own symbols.';
 COMMENT ON COLUMN trpd.status.doubts IS 'What that mark could not be sure of, one sentence each.';
 COMMENT ON COLUMN trpd.status.flatten_since IS 'When a flatten that is not finished was ordered.';
+COMMENT ON COLUMN trpd.status.predicted_volatility IS 'Yearly volatility predicted for the current plan, or null.';
+COMMENT ON COLUMN trpd.status.beta IS 'Its beta to backtest.benchmark, or null.';
 
 CREATE OR REPLACE VIEW trpd.positions AS SELECT
     h.book,

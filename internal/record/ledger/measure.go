@@ -7,7 +7,6 @@ import (
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
-	"github.com/shopspring/decimal"
 
 	"github.com/trpd/trpd/internal/clock"
 )
@@ -41,13 +40,6 @@ type Halt struct {
 	Reason string
 	// Drawdown says that limits.max_drawdown is broken, and not only the daily limit.
 	Drawdown bool
-}
-
-// Profit is dollars to add to a day's. Symbol is empty for what belongs to none.
-type Profit struct {
-	Day, Symbol string
-	Short       bool
-	Amount      decimal.Decimal
 }
 
 // Store writes a measure, all or nothing. It fails with ErrOvertaken if the book's state is no longer
@@ -101,26 +93,4 @@ func (w *Writer) Store(ctx context.Context, from *Past, m Measure) error {
 // Reconciled notes a comparison that found nothing to store.
 func (w *Writer) Reconciled(ctx context.Context, at time.Time) error {
 	return w.exec(ctx, "note the reconciliation", `UPDATE trpd_data.books SET reconciled_at = $2 WHERE name = $1`, at)
-}
-
-// queueProfits adds to each day's profit, under the sector that the latest plan gives the symbol.
-func (w *Writer) queueProfits(batch *pgx.Batch, profits []Profit) {
-	if len(profits) == 0 {
-		return
-	}
-	var days, symbols, amounts []string
-	var shorts []bool
-	for _, p := range profits {
-		days, symbols = append(days, p.Day), append(symbols, storable(p.Symbol))
-		shorts, amounts = append(shorts, p.Short), append(amounts, p.Amount.String())
-	}
-	batch.Queue(`
-		INSERT INTO trpd_data.profits AS p (book, day, symbol, short, sector, amount)
-		SELECT $1, day::date, n.symbol, short, coalesce((
-		    SELECT sector FROM trpd_data.targets t, trpd_data.books b
-		    WHERE b.name = $1 AND t.run_id = b.plan_run_id AND t.symbol = n.symbol), ''), sum(amount::numeric)
-		FROM unnest($2::text[], $3::text[], $4::bool[], $5::text[]) AS n (day, symbol, short, amount)
-		GROUP BY day, n.symbol, short
-		ON CONFLICT (book, day, symbol, short) DO UPDATE SET amount = p.amount + excluded.amount`,
-		w.name, days, symbols, shorts, amounts)
 }

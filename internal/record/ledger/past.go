@@ -29,6 +29,8 @@ type Past struct {
 	LastFillID int64
 	// Unmarked is what the stored positions made after the last mark, if that left no memory.
 	Unmarked decimal.Decimal
+	// Costs is what each stored position cost, if there is no Memory to say so.
+	Costs map[string]decimal.Decimal
 	// Filled gives the time of each symbol's latest fill, if that is recent.
 	Filled map[string]time.Time
 	// AgreedAt is the last time when the book is known to have matched the broker in every symbol.
@@ -44,7 +46,7 @@ type Past struct {
 func (b *Book) Past(ctx context.Context, now time.Time, lag time.Duration) (*Past, error) {
 	p := &Past{
 		Positions: map[string]Position{}, Neighbours: map[string]string{},
-		Filled: map[string]time.Time{}, AgreedAt: now,
+		Costs: map[string]decimal.Decimal{}, Filled: map[string]time.Time{}, AgreedAt: now,
 	}
 	var batch pgx.Batch
 	queue := func(sql string, args ...any) *pgx.QueuedQuery {
@@ -68,6 +70,10 @@ func (b *Book) Past(ctx context.Context, now time.Time, lag time.Duration) (*Pas
 		JOIN trpd_data.positions p ON p.book = other.name
 		WHERE me.name = $1 AND other.name <> $1`).Query(
 		each([]any{&symbol, &book}, func() { p.Neighbours[symbol] = book }))
+	var cost decimal.Decimal
+	queue(`SELECT symbol, cost FROM trpd_data.holdings
+		WHERE book = $1 AND (SELECT memory IS NULL FROM trpd_data.books WHERE name = $1)`).
+		Query(each([]any{&symbol, &cost}, func() { p.Costs[symbol] = cost }))
 	var at time.Time
 	queue(`SELECT symbol, max(at) FROM trpd_data.fills WHERE book = $1 AND at >= $2 AND at < $3 GROUP BY symbol`,
 		now.Add(-lag), now.Add(lag+time.Second)).Query(each([]any{&symbol, &at}, func() { p.Filled[symbol] = at }))

@@ -44,9 +44,7 @@ func (b *Book) Status(ctx context.Context) (Status, error) {
 		       coalesce(last_run_status, '') AS last_run_status, last_run_at, last_done_at, marked_at,
 		       coalesce(equity, 0) AS equity, coalesce(gross, 0) AS gross, coalesce(net, 0) AS net,
 		       coalesce(drawdown, 0) AS drawdown, positions, open_orders, open_breaks,
-		       (SELECT volatility FROM trpd_data.runs WHERE id = plan_run_id),
-		       (SELECT beta FROM trpd_data.runs WHERE id = plan_run_id),
-		       coalesce(day_profit, 0) AS day_profit, doubts, flatten_since
+		       predicted_volatility AS volatility, beta, coalesce(day_profit, 0) AS day_profit, doubts, flatten_since
 		FROM trpd.status WHERE book = $1`))
 }
 

@@ -117,10 +117,12 @@ func Positions(holdings []ledger.Holding) *render.Table {
 	return t
 }
 
-// LargestPositions is [Positions] in order of size.
+// LargestPositions is [Positions] for a terminal, in order of size.
 func LargestPositions(holdings []ledger.Holding) *render.Table {
 	return Positions(slices.SortedStableFunc(slices.Values(holdings),
-		func(x, y ledger.Holding) int { return y.Value.Abs().Cmp(x.Value.Abs()) }))
+		func(x, y ledger.Holding) int { return y.Value.Abs().Cmp(x.Value.Abs()) })).
+		Select("symbol", "qty", "price", "value", "weight", "target_qty", "target_weight", "cost_basis", "unrealised",
+			"sector", "locked")
 }
 
 // Left lists what an account holds after a flatten.

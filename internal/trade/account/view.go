@@ -155,8 +155,9 @@ func recall(o Observed) ledger.Memory {
 	}
 	for _, p := range o.Positions {
 		value := cents(p.Qty.Mul(p.Price))
+		cost := cmp.Or(o.Costs[p.Symbol], value)
 		m.Lines = append(m.Lines,
-			ledger.Valuation{Symbol: p.Symbol, Own: true, Qty: p.Qty, Price: p.Price, Value: value, Cost: value})
+			ledger.Valuation{Symbol: p.Symbol, Own: true, Qty: p.Qty, Price: p.Price, Value: value, Cost: cost})
 	}
 	return m
 }
