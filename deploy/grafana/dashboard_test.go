@@ -15,6 +15,7 @@ import (
 	"github.com/jackc/pgx/v5/pgtype"
 
 	"github.com/trpd/trpd/config"
+	"github.com/trpd/trpd/internal/clock"
 	"github.com/trpd/trpd/internal/testkit/must"
 	"github.com/trpd/trpd/internal/testkit/pgtest"
 )
@@ -64,8 +65,13 @@ var timeFilter = regexp.MustCompile(`\$__timeFilter\((\w+)\)`)
 // quoted form of the variable, so any other is left for Postgres to refuse.
 func (q query) expand(book string) string {
 	to := time.Now().UTC().Add(time.Minute)
-	sql := timeFilter.ReplaceAllString(q.sql,
-		fmt.Sprintf("$1 BETWEEN '%s' AND '%s'", to.AddDate(-11, 0, 0).Format(time.RFC3339), to.Format(time.RFC3339)))
+	return q.expandFor(book, to.AddDate(-11, 0, 0), to)
+}
+
+func (q query) expandFor(book string, from, to time.Time) string {
+	first, last := "'"+from.Format(time.RFC3339)+"'", "'"+to.Format(time.RFC3339)+"'"
+	sql := timeFilter.ReplaceAllString(q.sql, fmt.Sprintf("$1 BETWEEN %s AND %s", first, last))
+	sql = strings.NewReplacer("$__timeFrom()", first, "$__timeTo()", last).Replace(sql)
 	return strings.ReplaceAll(sql, "${book:sqlstring}", "'"+strings.ReplaceAll(book, "'", "''")+"'")
 }
 
@@ -152,6 +158,29 @@ func TestTargetAgainstHeldStartsWithWhatIsMissingOrUnwanted(t *testing.T) {
 	}
 	if r := rows[1]; r.Symbol != "STRAY" || r.Gap != r.Held || r.Held < 0.04 || r.TargetQty != 0 || r.Qty != 2000 {
 		t.Errorf("the holding that has no target is %+v", r)
+	}
+}
+
+func TestProfitPanelsCountTheDaysOfTheRangeAndNoOthers(t *testing.T) {
+	conn := history(t, 100, 8)
+	read := func(sql string, args ...any) []string {
+		return must.Get(pgx.CollectRows(must.Get(conn.Query(t.Context(),
+			"SELECT concat_ws(' ', name, dollars) FROM ("+sql+") panel (name, dollars)", args...)),
+			pgx.RowTo[string]))
+	}
+	const days = ` FROM trpd.pnl WHERE day BETWEEN $1::text::date AND $2::text::date `
+	for _, ago := range [][2]int{{200, 0}, {95, 20}, {43, 40}} {
+		from, to := time.Now().AddDate(0, 0, -ago[0]), time.Now().AddDate(0, 0, -ago[1])
+		for title, sql := range map[string]string{
+			"Profit by sector": `SELECT coalesce(sector, 'no symbol'), sum(pnl)` + days + `GROUP BY 1 ORDER BY 2 DESC`,
+			"Largest winners":  `SELECT symbol, sum(pnl)` + days + `AND side = 'long' GROUP BY 1 ORDER BY 2 DESC`,
+			"Largest losers":   `SELECT symbol, sum(pnl)` + days + `AND side = 'short' GROUP BY 1 ORDER BY 2`,
+		} {
+			got, want := read(find(t, title).expandFor("main", from, to)), read(sql, clock.Date(from), clock.Date(to))
+			if len(want) == 0 || !slices.Equal(got, want) {
+				t.Errorf("%s from %d to %d days ago: %q, want %q", title, ago[0], ago[1], got, want)
+			}
+		}
 	}
 }
 

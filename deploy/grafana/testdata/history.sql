@@ -44,6 +44,17 @@ FROM trpd_data.orders;
 
 INSERT INTO trpd_data.positions (book, symbol, qty, price) SELECT 'main', symbol, side * 33, price FROM names;
 
+UPDATE trpd_data.books SET memory = (SELECT jsonb_build_object('lines', jsonb_agg(jsonb_build_object(
+    'symbol', symbol, 'own', true, 'qty', side * 33, 'price', price, 'cost', side * 30 * price, 'outside', 0))) FROM names);
+
+-- Longs gain and shorts lose, by amounts that differ from day to day.
+INSERT INTO trpd_data.profits (book, day, symbol, short, sector, amount)
+SELECT 'main', (at AT TIME ZONE 'America/New_York')::date, n.* FROM days d, LATERAL (
+    SELECT symbol, side < 0, sector, side * (n + d.id % 17 + 0.37) FROM names
+    UNION ALL SELECT '', false, '', -1.25) n;
+INSERT INTO trpd_data.monthly_profits (book, symbol, month, short, sector, amount)
+SELECT book, symbol, date_trunc('month', day)::date, short, sector, sum(amount) FROM trpd_data.profits GROUP BY 1, 2, 3, 4, 5;
+
 INSERT INTO trpd_data.exposures (run_id, sector, long_value, short_value)
 SELECT id, sector, round(equity / 21, 2), round(-equity / 23, 2) FROM days, (SELECT DISTINCT sector FROM names) s ORDER BY id;
 
