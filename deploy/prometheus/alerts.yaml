@@ -68,6 +68,21 @@ groups:
         annotations:
           summary: The broker disagrees on {{ $value }} of the positions of book {{ $labels.book }}
 
+      # A wrong reading is gone by the next mark. Keep the duration above schedule.mark_every.
+      - alert: TrpdInDoubt
+        expr: max by (book) (trpd_doubts) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: The value of book {{ $labels.book }} is in doubt
+
+      - alert: TrpdFlattenPending
+        expr: max by (book) (trpd_flatten_pending) == 1
+        for: 15m
+        labels: {severity: critical}
+        annotations:
+          summary: The flatten of book {{ $labels.book }} is not finished after 15 minutes
+
       - alert: TrpdRunNotDone
         expr: max by (book, status) (trpd_last_run_status{status=~"short|stopped|failed|interrupted|retired|expired"}) == 1
         for: 30s

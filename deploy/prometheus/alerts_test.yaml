@@ -202,3 +202,22 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, book: main}
             exp_annotations: {summary: Book main has had open orders for 45 minutes}
+
+  - name: a doubt that passes, one that stays, and a flatten that drags on
+    interval: 1m
+    input_series:
+      - {series: 'trpd_doubts{book="main", instance="a"}', values: 1x2 0x6 2x10}
+      - {series: 'trpd_flatten_pending{book="main", instance="a"}', values: 1x20}
+    alert_rule_test:
+      - {eval_time: 6m, alertname: TrpdInDoubt}
+      - {eval_time: 14m, alertname: TrpdFlattenPending}
+      - eval_time: 16m
+        alertname: TrpdInDoubt
+        exp_alerts:
+          - exp_labels: {severity: warning, book: main}
+            exp_annotations: {summary: The value of book main is in doubt}
+      - eval_time: 16m
+        alertname: TrpdFlattenPending
+        exp_alerts:
+          - exp_labels: {severity: critical, book: main}
+            exp_annotations: {summary: The flatten of book main is not finished after 15 minutes}

@@ -9,8 +9,10 @@ import (
 	"github.com/shopspring/decimal"
 
 	"github.com/trpd/trpd/internal/record/ledger"
+	"github.com/trpd/trpd/internal/sim/alpacasim"
 	"github.com/trpd/trpd/internal/testkit/browsertest"
 	"github.com/trpd/trpd/internal/trade/cycle"
+	"github.com/trpd/trpd/internal/view/render"
 )
 
 // addHistory stores marks, a step apart, that end before the book's first.
@@ -69,6 +71,9 @@ func TestPage_InABrowser(t *testing.T) {
 		contains(t, b.Text("#state"), "2025-03-05 09:45", "in 21 h 15 min", "done", "desk:1")
 		contains(t, b.Text("#book"), fmt.Sprintf("%d long, %d short", longs, shorts))
 		contains(t, b.Text("#book"), "a year, predicted")
+		if n := b.Count("#positions tbody tr"); n != longs+shorts {
+			t.Errorf("%d positions are listed, want %d", n, longs+shorts)
+		}
 		contains(t, b.Text("#breaks"), "SPY", "a position that trpd did not open")
 		contains(t, b.Text("#orders"), "sell to open", "filled")
 		if b.Count("#equity polyline") != 1 || b.Count("#sectors tbody tr") < 8 || b.Count("#attention") != 0 {
@@ -106,6 +111,49 @@ func TestPage_ShowsHostileTextAsTextAndOutlivesAFlatten(t *testing.T) {
 	if b.Count("img") > 0 || b.Count("#tree circle.flat") < 4 || b.Count("#tree circle.long") > 0 {
 		t.Errorf("want no image, and a tree with nothing held: %s", b.Text("main"))
 	}
+}
+
+func TestPage_ShowsTheDaysProfitDoubtsAndAFlattenAndFoldsUnchangedRuns(t *testing.T) {
+	w := started(t, "schedule.cron=*/15 * * * *", "schedule.mark_every=10m")
+	w.until(at("2025-03-04 13:05"))
+	held := must(w.book.Holdings(t.Context()))[0]
+	w.sim.SetPrice(held.Symbol, w.sim.Price(held.Symbol)+1)
+	w.sim.Transfer(alpacasim.Transfer{Cash: decimal.NewFromInt(9000), Listed: alpacasim.Never})
+	w.until(at("2025-03-04 13:14"))
+	order := ledger.Flattening{Actor: "operator", TriedAt: w.clock.Now()}
+	if err := w.book.OrderFlatten(t.Context(), order); err != nil {
+		t.Fatal(err)
+	}
+	b := browsertest.Start(t)
+	w.open(b)
+	b.Screenshot("status-doubts")
+	held = must(w.book.Holdings(t.Context()))[0]
+	contains(
+		t,
+		b.Text("#positions tbody tr"),
+		fmt.Sprintf(
+			"%s\t%s\t%[2]s\t%s\t",
+			held.Symbol,
+			render.Shares(held.Qty),
+			render.Money(held.Unrealised).Signed(),
+		),
+	)
+	contains(t, b.Text("#attention"), "$9000.00 higher", "the flatten ordered at 2025-03-04 13:14")
+	contains(t, b.Text("#runs"), "14 runs in a row, since 2025-03-04 09:45", "done")
+	if n := b.Count("#runs tbody tr"); n != 2 {
+		t.Errorf("the runs take %d lines, want 2", n)
+	}
+	_, text := get(w.daemon, "/metrics")
+	contains(
+		t,
+		text,
+		`trpd_doubts{book="main"} 1`,
+		`trpd_flatten_pending{book="main"} 1`,
+		fmt.Sprintf(
+			`trpd_daily_profit_dollars{book="main"} %g`,
+			w.sim.Equity().Sub(decimal.NewFromInt(109000)).InexactFloat64(),
+		),
+	)
 }
 
 func TestPage_OfANewBookAndWithoutPostgres(t *testing.T) {

@@ -42,6 +42,9 @@ type term struct {
 	scheduleAt    time.Time
 	schedulePause backoff
 	due           *dueSlot
+
+	// summaryAt is when the daily summary may next be due.
+	summaryAt time.Time
 }
 
 func newTerm(d *daemon, lease *ledger.Leader) *term {
@@ -80,6 +83,14 @@ func (t *term) step(ctx context.Context) (wake time.Time, err error) {
 	}
 	if wake.IsZero() {
 		wake = t.scheduleAt
+	}
+	if t.using.Settings.Alerts.Summary {
+		if ctx.Err() == nil && !t.Clock.Now().Before(t.summaryAt) {
+			if err := t.summarise(ctx); err != nil {
+				return wake, err
+			}
+		}
+		wake = earliest(wake, t.summaryAt)
 	}
 	if t.waiting != "" {
 		wake = earliest(wake, t.waitingAt)

@@ -137,7 +137,14 @@ func (s scrape) read(book *ledger.Book) bool {
 	s.gauge("breaks", "Number of the book's own positions on which the broker disagrees.", float64(vitals.Own))
 	s.gauge("foreign_positions", "Number of positions at the broker that the book did not open.",
 		float64(vitals.Foreign))
+	s.gauge("doubts", "Number of things that the latest mark could not be sure of.", float64(len(status.Doubts)))
+	s.gauge(
+		"flatten_pending",
+		"1 while a flatten has been ordered and is not finished.",
+		one(status.FlattenSince != nil),
+	)
 	if status.MarkedAt != nil {
+		s.gauge("daily_profit_dollars", "Profit on the day of the latest mark.", status.DayProfit.InexactFloat64())
 		s.gauge("equity_dollars", "Account equity at the latest mark.", status.Equity.InexactFloat64())
 		s.gauge("gross_exposure_ratio", "Gross exposure, as a share of capital.", status.Gross)
 		s.gauge("net_exposure_ratio", "Net exposure, as a share of capital.", status.Net)

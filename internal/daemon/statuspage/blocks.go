@@ -77,3 +77,33 @@ func breaksTable(breaks []ledger.Break) chart.Table {
 		Table: t.Select("symbol", "stored_qty as in_trpd", "broker_qty as at_broker", "opened_at as since", "cause"),
 	}
 }
+
+func (f *facts) positionsSection() chart.Section {
+	t := render.NewTable("symbol", "target", "held", "day's_profit", "weight", "value", "unrealised", "sector")
+	for _, l := range f.lines {
+		symbol := render.Text(l.Symbol)
+		if l.Locked {
+			symbol = symbol.As(l.Symbol + " (locked)").In(render.Warn)
+		}
+		t.Add(symbol, render.Shares(l.Target), render.Shares(l.Held), render.Money(l.Profit).Signed(),
+			render.Percent(l.Weight, 2), render.Money(l.Value), render.Money(l.Unrealised).Signed(),
+			render.Text(l.Sector))
+	}
+	section := chart.Section{ID: "positions", Title: "Positions", Block: chart.Table{Table: t}}
+	if at := f.status.MarkedAt; at != nil && len(f.lines) > 0 {
+		section.Note = fmt.Sprintf("Target and held are shares. The largest gains and losses of %s come first.",
+			render.Date(*at))
+	}
+	return section
+}
+
+func runsTable(streaks []ledger.Streak) chart.Table {
+	runs := make([]ledger.Run, len(streaks))
+	for i, s := range streaks {
+		if runs[i] = s.Run; s.Count > 1 {
+			runs[i].Message = fmt.Sprintf("%s in a row, since %s", render.Count(s.Count, "run"), render.Time(s.Since))
+		}
+	}
+	return chart.Table{Table: tables.Runs(runs).Select("id as run", "status", "started_at as started", "kind",
+		"orders", "traded", "message")}
+}

@@ -45,7 +45,8 @@ type facts struct {
 	holdings []ledger.Holding
 	breaks   []ledger.Break
 	orders   []*ledger.Order
-	runs     []ledger.Run
+	lines    []ledger.DayLine
+	runs     []ledger.Streak
 	events   []ledger.Event
 	treeRun  int64
 	tree     []topology.Node
@@ -60,7 +61,8 @@ func read(ctx context.Context, book *ledger.Book) (*facts, error) {
 		func() (err error) { f.holdings, err = book.Holdings(ctx); return },
 		func() (err error) { f.breaks, err = book.Breaks(ctx); return },
 		func() (err error) { f.orders, err = book.LastOrders(ctx, shownOrders); return },
-		func() (err error) { f.runs, err = book.Runs(ctx, shownRuns); return },
+		func() (err error) { f.lines, err = book.DayLines(ctx); return },
+		func() (err error) { f.runs, err = book.Streaks(ctx, shownRuns); return },
 		func() (err error) { f.events, err = book.Events(ctx, shownEvents); return },
 		func() (err error) { f.treeRun, err = book.LastTreeRun(ctx); return },
 		func() (err error) { f.tree, err = book.Tree(ctx, f.treeRun); return },
@@ -92,8 +94,6 @@ func Build(ctx context.Context, book *ledger.Book, d Daemon) (page chart.Page, c
 		page.Sections = attention(slices.Concat(d.Problems, []string{err.Error()}))
 		return page, false
 	}
-	runs := tables.Runs(f.runs).Select("id as run", "started_at as started", "kind", "status", "orders", "traded",
-		"message")
 	orders := tables.Orders(f.orders).Select("run_id as run", "sent_at as sent", "symbol", "intent as side", "qty",
 		"filled_qty as filled", "avg_price as price", "status", "detail")
 	page.Badge = tables.State(f.status)
@@ -108,11 +108,12 @@ func Build(ctx context.Context, book *ledger.Book, d Daemon) (page chart.Page, c
 		chart.Section{
 			ID: "sectors", Title: "Exposure by sector", Half: true, Block: f.sectors(), Empty: "No positions.",
 		},
+		f.positionsSection(),
 		chart.Section{
 			ID: "breaks", Title: "Breaks", Block: breaksTable(f.breaks), Empty: "None at the last reconciliation.",
 		},
 		f.treeSection(),
-		chart.Section{ID: "runs", Title: "Last runs", Block: chart.Table{Table: runs}},
+		chart.Section{ID: "runs", Title: "Last runs", Block: runsTable(f.runs)},
 		chart.Section{ID: "orders", Title: "Last orders", Block: chart.Table{Table: orders}},
 		chart.Section{ID: "events", Title: "Last events", Block: chart.Table{Table: tables.Events(f.events)}},
 	)
@@ -137,7 +138,12 @@ func (f *facts) concerns() []string {
 		concerns = append(concerns, fmt.Sprintf("the book is %s, by %s at %s: %s",
 			tables.State(s), s.StateBy, render.Moment(s.StateAt), cmp.Or(s.StateReason, "no reason given")))
 	}
-	if i := slices.IndexFunc(f.runs, func(r ledger.Run) bool { return r.Status != ledger.Unchanged }); i >= 0 &&
+	if since := f.status.FlattenSince; since != nil {
+		concerns = append(concerns, fmt.Sprintf(
+			"the flatten ordered at %s is not finished; trpd flatten --cancel ends it", render.Time(*since)))
+	}
+	concerns = append(concerns, f.status.Doubts...)
+	if i := slices.IndexFunc(f.runs, func(r ledger.Streak) bool { return r.Status != ledger.Unchanged }); i >= 0 &&
 		f.runs[i].Message != "" {
 		concerns = append(concerns,
 			fmt.Sprintf("run %d, %s: %s", f.runs[i].ID, tables.RunStatus(f.runs[i].Status), f.runs[i].Message))
@@ -197,7 +203,7 @@ func (f *facts) bookStats() chart.Stats {
 	}
 	var shorts int
 	for _, h := range f.holdings {
-		if h.Qty.IsNegative() {
+		if cmp.Or(h.BrokerQty.Sign(), h.Qty.Sign()) < 0 {
 			shorts++
 		}
 	}
@@ -206,6 +212,7 @@ func (f *facts) bookStats() chart.Stats {
 			Label: "Equity", Value: render.Money(s.Equity),
 			Detail: s.MarkedAt.In(clock.NewYork).Format("at 15:04 on 2 Jan"),
 		},
+		{Label: "Day's profit", Value: render.Money(s.DayProfit).Signed()},
 		{Label: "Day's return", Value: render.Percent(f.vitals.DailyReturn, 2).Signed()},
 		{Label: "Drawdown", Value: render.Percent(s.Drawdown, 2)},
 		{Label: "Gross", Value: render.Percent(s.Gross, 1)},
