@@ -212,8 +212,10 @@ func (f *facts) bookStats() chart.Stats {
 			Label: "Equity", Value: render.Money(s.Equity),
 			Detail: s.MarkedAt.In(clock.NewYork).Format("at 15:04 on 2 Jan"),
 		},
-		{Label: "Day's profit", Value: render.Money(s.DayProfit).Signed()},
-		{Label: "Day's return", Value: render.Percent(f.vitals.DailyReturn, 2).Signed()},
+		{
+			Label: "Day's profit", Value: render.Money(s.DayProfit).Signed(),
+			Detail: "a return of " + render.Percent(f.vitals.DailyReturn, 2).Signed().String(),
+		},
 		{Label: "Drawdown", Value: render.Percent(s.Drawdown, 2)},
 		{Label: "Gross", Value: render.Percent(s.Gross, 1)},
 		{Label: "Net", Value: render.Percent(s.Net, 1).Signed()},
