@@ -60,40 +60,44 @@ linters:
         # record, and then the leaves. Any layer may use view, which knows none of them.
         # Each rule names a layer, and lists all that may import it.
         layer-app:
-          files: ["$all", "!$test", "!**/cmd/**", "!**/trpd.go",
+          files: ["$all", "!$test", "!**/cmd/**", "!**/{trpd,results}.go",
             "!**/internal/{app,sim,testkit}/**"]
           deny: [{ pkg: github.com/trpd/trpd/internal/app, desc: imports point down the layers }]
         layer-daemon:
-          files: ["$all", "!$test", "!**/cmd/**", "!**/trpd.go",
+          files: ["$all", "!$test", "!**/cmd/**", "!**/{trpd,results}.go",
             "!**/internal/{app,daemon,sim,testkit}/**"]
           deny: [{ pkg: github.com/trpd/trpd/internal/daemon, desc: imports point down the layers }]
         layer-review:
-          files: ["$all", "!$test", "!**/cmd/**", "!**/trpd.go",
+          files: ["$all", "!$test", "!**/cmd/**", "!**/{trpd,results}.go",
             "!**/internal/{app,daemon,review,sim,testkit}/**"]
           deny: [{ pkg: github.com/trpd/trpd/internal/review, desc: imports point down the layers }]
         layer-trade:
-          files: ["$all", "!$test", "!**/cmd/**", "!**/trpd.go",
+          files: ["$all", "!$test", "!**/cmd/**", "!**/{trpd,results}.go",
             "!**/internal/{app,daemon,review,trade,sim,testkit}/**"]
           deny: [{ pkg: github.com/trpd/trpd/internal/trade, desc: imports point down the layers }]
         layer-input:
-          files: ["$all", "!$test", "!**/cmd/**", "!**/trpd.go",
+          files: ["$all", "!$test", "!**/cmd/**", "!**/{trpd,results}.go",
             "!**/internal/{app,daemon,review,trade,input,sim,testkit}/**"]
           deny: [{ pkg: github.com/trpd/trpd/internal/input, desc: imports point down the layers }]
         layer-record:
-          files: ["$all", "!$test", "!**/cmd/**", "!**/trpd.go", "!**/store/*.go",
+          files: ["$all", "!$test", "!**/cmd/**", "!**/{trpd,results}.go", "!**/store/*.go",
             "!**/internal/{app,daemon,review,trade,input,record,sim,testkit}/**"]
           deny: [{ pkg: github.com/trpd/trpd/internal/record, desc: imports point down the layers }]
         layer-sim:
           files: ["$all", "!$test", "!**/cmd/**", "!**/internal/{sim,testkit}/**"]
           deny: [{ pkg: github.com/trpd/trpd/internal/sim, desc: only commands and tests use the simulators }]
+        examples:
+          files: ["**/examples/**"]
+          deny: [{ pkg: github.com/trpd/trpd/internal, desc: an example must build outside this module }]
         sdk:
           files: ["$all", "!**/broker/alpaca/*.go", "!$test"]
           deny:
             - { pkg: github.com/alpacahq, desc: "the SDK defaults to the live host, so only broker/alpaca may use it" }
         test-only:
-          files: ["$all", "!**/internal/testkit/**", "!$test"]
+          files: ["$all", "!**/internal/testkit/**", "!**/broker/brokertest/*.go", "!$test"]
           deny:
             - { pkg: testing, desc: test support stays out of the binary }
+            - { pkg: github.com/trpd/trpd/broker/brokertest, desc: test support stays out of the binary }
             - { pkg: github.com/trpd/trpd/internal/testkit, desc: test support stays out of the binary }
     errcheck:
       exclude-functions:

@@ -69,8 +69,18 @@ func (l *loader) check(s *Settings) {
 	rule(s.Signals.Source == "http" && s.Signals.URL == "", "http needs signals.url", "signals.source", "signals.url")
 	rule(s.Signals.Source == "postgres" && s.Signals.Query == "",
 		"postgres needs signals.query", "signals.source", "signals.query")
+	rule(s.Signals.Source == "function" && s.Signals.Path != "",
+		"is set, but the signals come from a Go function; unset it, or set signals.source to file",
+		"signals.path", "signals.source")
+	rule(s.Prices.Source == "function" && s.Prices.Path != "",
+		"is set, but the prices come from a Go function; unset it, or set prices.source to file",
+		"prices.path", "prices.source")
 	_, zoneErr := time.LoadLocation(s.Input.DateZone)
-	rule(zoneErr != nil, "got "+strconv.Quote(s.Input.DateZone)+", want a zone such as Europe/London", "input.date_zone")
+	rule(
+		zoneErr != nil,
+		"got "+strconv.Quote(s.Input.DateZone)+", want a zone such as Europe/London",
+		"input.date_zone",
+	)
 	rule(!listenable(s.HTTP.Listen),
 		"got "+strconv.Quote(s.HTTP.Listen)+", want host:port, such as 127.0.0.1:9466, or off", "http.listen")
 	rule(!listenable(s.Database.Listen) || strings.HasSuffix(s.Database.Listen, ":0"),

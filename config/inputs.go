@@ -4,7 +4,7 @@ import "time"
 
 // Signals says where the signal feed comes from.
 type Signals struct {
-	Source       string        `json:"source" default:"file" oneof:"file http postgres momentum" doc:"Where signals come from."`
+	Source       string        `json:"source" default:"file" oneof:"file http postgres momentum function" doc:"Where signals come from. The Go API sets function."`
 	Path         string        `json:"path" path:"true" doc:"Signal file, a folder of parts, a glob whose newest match is read, or - for standard input."`
 	URL          string        `json:"url" secret:"url" doc:"Address of an HTTP(S) feed."`
 	Token        string        `json:"token" secret:"true" doc:"Bearer token for signals.url."`
@@ -25,7 +25,7 @@ type Signals struct {
 
 // Prices says where price history comes from.
 type Prices struct {
-	Source       string `json:"source" oneof:"file alpaca" doc:"Where prices come from. Unset: file if prices.path is set, else alpaca."`
+	Source       string `json:"source" oneof:"file alpaca function" doc:"Where prices come from. Unset: file if prices.path is set, else alpaca."`
 	Path         string `json:"path" path:"true" doc:"Price file, or a folder or glob with a file per symbol."`
 	Bar          string `json:"bar" default:"1d" oneof:"1d 1h" doc:"Length of a bar."`
 	Kind         string `json:"kind" default:"prices" oneof:"prices returns log-returns" doc:"What the file holds. Returns serve only weights and backtest."`

@@ -8,7 +8,7 @@ import (
 
 // Broker says where orders go.
 type Broker struct {
-	Kind              string        `json:"kind" default:"paper" oneof:"paper alpaca-paper alpaca-live" doc:"The built-in paper broker, or an Alpaca account."`
+	Kind              string        `json:"kind" default:"paper" oneof:"paper alpaca-paper alpaca-live custom" doc:"The built-in paper broker, an Alpaca account, or one that a Go program supplies."`
 	Account           string        `json:"account" doc:"Account number that the keys must belong to. alpaca-live requires it."`
 	URL               string        `json:"url" secret:"url" doc:"Address of the trading API. Unset: Alpaca's for broker.kind."`
 	DataURL           string        `json:"data_url" secret:"url" doc:"Address of the market data API. Unset: Alpaca's."`

@@ -15,15 +15,15 @@ import (
 
 	"github.com/trpd/trpd/broker"
 	"github.com/trpd/trpd/broker/alpaca"
+	"github.com/trpd/trpd/broker/brokertest"
 	"github.com/trpd/trpd/internal/clock"
 	"github.com/trpd/trpd/internal/sim/alpacasim"
-	"github.com/trpd/trpd/internal/testkit/brokertest"
 	"github.com/trpd/trpd/internal/testkit/must"
 )
 
 func TestContract(t *testing.T) {
 	brokertest.Run(t, func(t *testing.T, market brokertest.Market) broker.Broker {
-		r := newRig(t, alpacasim.Options{Clock: market.Clock, Cash: market.Cash})
+		r := newRig(t, alpacasim.Options{Clock: market.Clock.(*clock.Virtual), Cash: market.Cash})
 		for symbol, price := range market.Prices {
 			r.sim.SetPrice(symbol, price.InexactFloat64())
 		}

@@ -13,10 +13,10 @@ import (
 	"github.com/shopspring/decimal"
 
 	"github.com/trpd/trpd/broker"
+	"github.com/trpd/trpd/broker/brokertest"
 	"github.com/trpd/trpd/broker/paper"
 	"github.com/trpd/trpd/internal/clock"
 	"github.com/trpd/trpd/internal/paperdb"
-	"github.com/trpd/trpd/internal/testkit/brokertest"
 	"github.com/trpd/trpd/internal/testkit/pgtest"
 	"github.com/trpd/trpd/signals"
 )

@@ -16,6 +16,7 @@ import (
 	"github.com/trpd/trpd/internal/clock"
 	"github.com/trpd/trpd/internal/daemon"
 	"github.com/trpd/trpd/internal/fault"
+	"github.com/trpd/trpd/internal/input/source"
 	"github.com/trpd/trpd/internal/record/localpg"
 	"github.com/trpd/trpd/internal/review/doctor"
 	"github.com/trpd/trpd/internal/trade/cycle"
@@ -36,6 +37,11 @@ type App struct {
 	Stdin io.Reader
 	// Broker, if set, takes the place of the one that broker.kind names.
 	Broker broker.Broker
+	// Functions are a Go program's own signals and prices.
+	Functions source.Functions
+	// Embedded says that the process is another program's, which is then never started a second time
+	// to keep the private Postgres, and never spoken for to systemd.
+	Embedded bool
 	// Throwaway trades the private Postgres's durability for speed.
 	Throwaway bool
 
@@ -97,7 +103,7 @@ func (a *App) Prepare(ctx context.Context, s *config.Settings, asOf time.Time) (
 func (a *App) Daemon(settings func() (*config.Settings, error)) daemon.Options {
 	host, _ := os.Hostname()
 	return daemon.Options{
-		Clock: a.Clock, Name: fmt.Sprintf("%s:%d", host, os.Getpid()), Version: a.Version,
+		Clock: a.Clock, Name: fmt.Sprintf("%s:%d", host, os.Getpid()), Version: a.Version, Embedded: a.Embedded,
 		Configure: func() (*daemon.Setup, error) {
 			s, err := settings()
 			if err != nil {

@@ -20,7 +20,7 @@ func (a *App) DatabaseURL(ctx context.Context, s *config.Settings) (string, erro
 	if a.private == nil {
 		server, err := localpg.Start(ctx, localpg.Options{
 			StateDir: s.StateDir, BinDir: s.Database.BinDir, Download: s.Database.Download,
-			Mirror: s.Database.Mirror, Throwaway: a.Throwaway, Log: a.Logger(s),
+			Mirror: s.Database.Mirror, Throwaway: a.Throwaway, Log: a.Logger(s), InProcess: a.Embedded,
 			Listen: s.Database.Listen, ReaderPassword: s.Database.ReaderPassword,
 		})
 		if err != nil {

@@ -75,6 +75,8 @@ func (a *App) Approve(ctx context.Context, book *Book, id int64, by cycle.Operat
 	}
 	if status.Led(a.Clock.Now()) {
 		a.Logger(book.Settings).Info("the daemon will trade the plan", "leader", status.Leader)
+	} else if status.Broker == customBroker && a.Broker == nil {
+		a.Logger(book.Settings).Info("the Go program that has the broker will trade the plan when it next rebalances")
 	} else {
 		e, err := a.EngineFor(ctx, book, id)
 		if err != nil {

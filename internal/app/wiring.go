@@ -26,6 +26,7 @@ const (
 	builtInBroker = "paper"
 	alpacaPaper   = "alpaca-paper"
 	alpacaLive    = "alpaca-live"
+	customBroker  = "custom"
 )
 
 // Wiring connects a book to its sources and its broker. Making one sends no request.
@@ -45,7 +46,7 @@ type Wiring struct {
 // Reader returns the reader of the signals and prices that the settings name.
 func (a *App) Reader(s *config.Settings) (source.Reader, error) {
 	r := source.Reader{
-		Settings: s, Needs: plan.Needs(s), Stdin: a.Stdin, Clock: a.Clock,
+		Settings: s, Needs: plan.Needs(s), Stdin: a.Stdin, Clock: a.Clock, Functions: a.Functions,
 		OwnDatabase: func(ctx context.Context) (string, error) { return a.DatabaseURL(ctx, s) },
 	}
 	if !pricesFromAlpaca(s) {
@@ -79,7 +80,8 @@ func (a *App) traits(s *config.Settings) broker.Traits {
 	if a.Broker != nil {
 		return broker.TraitsOf(a.Broker)
 	}
-	return broker.Traits{Simulated: s.Broker.Kind != alpacaLive, InProcess: s.Broker.Kind == builtInBroker}
+	builtIn := s.Broker.Kind == builtInBroker
+	return broker.Traits{Simulated: builtIn || s.Broker.Kind == alpacaPaper, InProcess: builtIn}
 }
 
 // wire prepares to trade now or, with the built-in broker, at the close of asOf.
@@ -94,9 +96,12 @@ func (a *App) wire(s *config.Settings, asOf time.Time) (*Wiring, error) {
 	}
 	w.data, _ = reader.Bars.(*alpaca.MarketData)
 	switch {
-	case !a.traits(s).InProcess && !asOf.IsZero():
+	case (a.Broker != nil || !a.traits(s).InProcess) && !asOf.IsZero():
 		return w, fault.Input.Errorf("--as-of trades a past day, which %s cannot; "+
 			"add --set broker.kind=paper --set book.name=NAME", s.Broker.Kind)
+	case a.Broker == nil && s.Broker.Kind == customBroker:
+		return w, fault.Input.Errorf("broker.kind is custom, so only the Go program that sets trpd.Options.Broker " +
+			"can reach the account; do this from that program")
 	case a.Broker == nil && s.Broker.Kind != builtInBroker:
 		return w, w.connectAlpaca(a.alpacaOptions(s))
 	}
@@ -177,7 +182,7 @@ func (w *Wiring) broker(book *Book, readOnly bool) broker.Broker {
 		return paperfeed.NewLive(opts, w.data)
 	case w.data != nil:
 		opts.Source = paper.FromPrices(w.file.Given)
-	case w.settings.Prices.Path != "":
+	case w.settings.Prices.Path != "" || source.PricesFromFunction(w.settings):
 		opts.Source = paper.FromPrices(w.file.Prices)
 	}
 	return paper.New(opts)

@@ -48,6 +48,8 @@ type Options struct {
 	Clock clock.Clock
 	// Name tells this daemon from others, and Version is its build.
 	Name, Version string
+	// Embedded says that the process is another program's, for which the daemon must not speak to systemd.
+	Embedded bool
 }
 
 type daemon struct {
@@ -117,6 +119,7 @@ func (d *daemon) run(ctx context.Context) error {
 
 func newDaemon(opts Options) *daemon {
 	d := &daemon{Options: opts, beats: make(chan struct{}, 1)}
+	d.systemd.silent = opts.Embedded
 	d.postgres.name, d.broker.name, d.webhook.name = "Postgres", "the broker", "the webhook"
 	d.heartbeat.name, d.inputs.name = "the heartbeat's address", "the inputs"
 	return d

@@ -207,7 +207,7 @@ func TestHungLoop_StarvesTheWatchdogAndGivesUpTheLead(t *testing.T) {
 	// fed counts the feeds so far, once the reader has caught up.
 	fed := func() int {
 		marks := heard.count("MARK")
-		notify("MARK")
+		new(notifier).notify("MARK")
 		eventually(t, "the mark is read", func() bool { return heard.count("MARK") > marks })
 		return heard.count("WATCHDOG=1")
 	}

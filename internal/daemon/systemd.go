@@ -9,19 +9,24 @@ import (
 
 // notifier keeps systemd informed through $NOTIFY_SOCKET. Without that it does nothing.
 type notifier struct {
+	silent           bool
 	mu               sync.Mutex
 	started, stopped bool
 	said             string
 }
 
 // notify ignores errors: there is nobody to tell, and the watchdog makes up for a lost socket.
-func notify(state string) { _, _ = sd.SdNotify(false, state) }
+func (n *notifier) notify(state string) {
+	if !n.silent {
+		_, _ = sd.SdNotify(false, state)
+	}
+}
 
 func (n *notifier) ready() {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	if !n.started && !n.stopped {
-		notify(sd.SdNotifyReady)
+		n.notify(sd.SdNotifyReady)
 	}
 	n.started = true
 }
@@ -33,7 +38,7 @@ func (n *notifier) whileUp(state string) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	if n.started && !n.stopped {
-		notify(state)
+		n.notify(state)
 	}
 }
 
@@ -41,7 +46,7 @@ func (n *notifier) stopping() {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	n.stopped = true
-	notify(sd.SdNotifyStopping)
+	n.notify(sd.SdNotifyStopping)
 }
 
 // status sets the line that systemctl status shows.
@@ -50,7 +55,7 @@ func (n *notifier) status(line string) {
 	defer n.mu.Unlock()
 	if line != n.said {
 		n.said = line
-		notify("STATUS=" + line)
+		n.notify("STATUS=" + line)
 	}
 }
 
@@ -62,7 +67,7 @@ func (d *daemon) feedWatchdog(ctx context.Context) {
 	}
 	every(ctx, interval/4, func() {
 		if !d.life.hung() {
-			notify(sd.SdNotifyWatchdog)
+			d.systemd.notify(sd.SdNotifyWatchdog)
 		}
 	})
 }

@@ -23,6 +23,8 @@ const (
 	leastRows  = 300
 	// lookEvery spares the file system a look for each order.
 	lookEvery = time.Second
+	// askEvery is how often a function, which cannot say whether it has new prices, is called again.
+	askEvery = time.Minute
 )
 
 // File holds the latest rows of prices.path, and reads them again when the files change.
@@ -73,6 +75,9 @@ func (f *File) identify() string {
 	path := f.Reader.Settings.Prices.Path
 	if path == "-" {
 		return path
+	}
+	if source.PricesFromFunction(f.Reader.Settings) {
+		return time.Now().Truncate(askEvery).String()
 	}
 	var stamp strings.Builder
 	fmt.Fprint(&stamp, time.Now().Truncate(time.Hour).Unix())

@@ -35,7 +35,7 @@ type Prices struct {
 func NewPrices(o PriceOptions) *Prices { return &Prices{options: o, rows: map[time.Time]int{}} }
 
 func (p *Prices) used(field string) {
-	if field != "" && !slices.Contains(p.fields, field) {
+	if field != "" && !p.options.Made && !slices.Contains(p.fields, field) {
 		p.fields = append(p.fields, field)
 	}
 }

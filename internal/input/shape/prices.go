@@ -23,6 +23,7 @@ type PriceOptions struct {
 	Columns Columns
 	Hourly  bool   // Rows are instants, not dates.
 	Kind    string // returns or log-returns, else prices.
+	Made    bool   // trpd made the tables, so the names of their columns are no news.
 }
 
 func (o PriceOptions) returns() bool { return o.Kind == simpleReturns || o.Kind == logReturns }

@@ -28,16 +28,16 @@ func (r Reader) signingKey() (*fetch.Key, error) {
 	switch {
 	case s.PublicKey == "" || !hasFeed(r.Settings):
 		return nil, nil
-	case s.Source == "postgres" || s.Source == "file" && s.Path == stdin:
-		return nil, fault.Input.Errorf("signals.public_key is set, but a query or standard input has no signature: " +
-			"give a file or signals.url, or unset it")
+	case s.Source == "postgres" || s.Source == function || s.Source == "file" && s.Path == stdin:
+		return nil, fault.Input.Errorf("signals.public_key is set, but a query, a function or standard input has " +
+			"no signature: give a file or signals.url, or unset it")
 	}
 	return fetch.LoadKey(s.PublicKey)
 }
 
 // feed returns the latest signals up to end, or with orFirst the earliest if all are later.
 func (r Reader) feed(ctx context.Context, key *fetch.Key, end time.Time, orFirst bool) (*signals.Feed, error) {
-	h, err := r.history(ctx, key,
+	h, err := r.history(ctx, key, end,
 		func(editions []fetch.Edition) (*signals.History, error) { return r.newestFile(ctx, key, editions, end) })
 	if err != nil {
 		return nil, err
@@ -52,7 +52,7 @@ func (r Reader) feed(ctx context.Context, key *fetch.Key, end time.Time, orFirst
 }
 
 func (r Reader) wholeHistory(ctx context.Context, key *fetch.Key) (*signals.History, error) {
-	return r.history(ctx, key,
+	return r.history(ctx, key, r.clock().Now(),
 		func(editions []fetch.Edition) (*signals.History, error) { return r.allFiles(ctx, key, editions) })
 }
 
@@ -60,12 +60,19 @@ func (r Reader) wholeHistory(ctx context.Context, key *fetch.Key) (*signals.Hist
 type chooser func([]fetch.Edition) (*signals.History, error)
 
 // history reads the feed from its source.
-func (r Reader) history(ctx context.Context, key *fetch.Key, choose chooser) (h *signals.History, err error) {
+func (r Reader) history(
+	ctx context.Context,
+	key *fetch.Key,
+	end time.Time,
+	choose chooser,
+) (h *signals.History, err error) {
 	switch r.Settings.Signals.Source {
 	case "http":
 		h, err = r.webFeed(ctx, key)
 	case "postgres":
 		h, err = r.queryFeed(ctx)
+	case function:
+		h, err = r.functionFeed(ctx, end)
 	default:
 		h, err = r.pathFeed(choose)
 	}

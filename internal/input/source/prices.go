@@ -1,6 +1,7 @@
 package source
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -20,14 +21,15 @@ import (
 
 const hourly = "1h"
 
+// fromFile reports whether the prices come as one whole table, and not from a vendor by symbol.
 func fromFile(s *config.Settings) bool {
-	return s.Prices.Source == "file" || s.Prices.Source == "" && s.Prices.Path != ""
+	return PricesFromFunction(s) || s.Prices.Source == "file" || s.Prices.Source == "" && s.Prices.Path != ""
 }
 
 // Prices returns the prices in prices.path up to asOf, as [Reader.Read] would, to trade at. So it
 // refuses a table of returns.
 func (r Reader) Prices(ctx context.Context, asOf time.Time) (*signals.Prices, error) {
-	if r.Settings.Prices.Path == "" {
+	if r.Settings.Prices.Path == "" && !PricesFromFunction(r.Settings) {
 		return nil, fault.Input.Errorf("no prices: give a file with --prices FILE or prices.path")
 	}
 	if err := Tradable(r.Settings); err != nil {
@@ -46,19 +48,19 @@ func Tradable(s *config.Settings) error {
 }
 
 func (r Reader) filePrices(ctx context.Context, asOf time.Time) (*signals.Prices, error) {
-	all, err := r.readPrices(ctx)
+	end, name := r.end(asOf), cmp.Or(r.Settings.Prices.Path, pricesFunction)
+	all, err := r.readPrices(ctx, end)
 	if err != nil {
 		return nil, err
 	}
-	end := r.end(asOf)
 	prices := all.Until(end)
 	if len(prices.Times) == 0 {
 		return nil, fault.Input.Errorf("%s: has no prices up to %s: they start on %s",
-			r.Settings.Prices.Path, clock.Date(end), all.Times[0].Format(time.DateOnly))
+			name, clock.Date(end), all.Times[0].Format(time.DateOnly))
 	}
 	if later := len(all.Times) - len(prices.Times); later > 0 && asOf.IsZero() {
 		prices.Notes = append(prices.Notes,
-			fmt.Sprintf("%s: rows dated in the future are ignored (%d in all)", r.Settings.Prices.Path, later))
+			fmt.Sprintf("%s: rows dated in the future are ignored (%d in all)", name, later))
 	}
 	return listed(prices), nil
 }
@@ -79,7 +81,10 @@ func anyPrice(column []float64) bool {
 	return slices.ContainsFunc(column, func(v float64) bool { return !math.IsNaN(v) })
 }
 
-func (r Reader) readPrices(ctx context.Context) (*signals.Prices, error) {
+func (r Reader) readPrices(ctx context.Context, end time.Time) (*signals.Prices, error) {
+	if PricesFromFunction(r.Settings) {
+		return r.functionPrices(ctx, end)
+	}
 	s := r.Settings.Prices
 	columns := shape.Columns{Symbol: s.SymbolColumn, Value: s.ValueColumn, Date: s.DateColumn}
 	matrix := shape.NewPrices(shape.PriceOptions{Columns: columns, Hourly: s.Bar == hourly, Kind: s.Kind})

@@ -29,6 +29,8 @@ type Reader struct {
 	Stdin    io.Reader
 	Clock    clock.Clock // nil: the machine's.
 	Bars     Bars        // nil unless prices come from Alpaca.
+	// Functions serve the sources named function.
+	Functions Functions
 	// OwnDatabase gives the address of trpd's database, for a query that names no other.
 	OwnDatabase func(ctx context.Context) (url string, err error)
 }
@@ -120,7 +122,7 @@ func (r Reader) All(ctx context.Context) (*Dataset, error) {
 		}
 	}
 	if fromFile(s) {
-		d.Prices, err = r.readPrices(ctx)
+		d.Prices, err = r.readPrices(ctx, r.clock().Now())
 	} else {
 		d.Prices, err = r.bars(ctx, append(everNamed(d.History), d.Universe...), vendorRows+rowsNeeded(s),
 			r.clock().Now(), s.Backtest.Benchmark)
@@ -165,6 +167,7 @@ func (r Reader) checkSettings(needSignals bool) error {
 	s := r.Settings
 	var problems []string
 	switch {
+	case PricesFromFunction(s):
 	case fromFile(s) && s.Prices.Path == "", s.Prices.Source == "" && s.Prices.Path == "" && r.Bars == nil:
 		problems = append(problems, noPrices)
 	case !fromFile(s) && r.Bars == nil:

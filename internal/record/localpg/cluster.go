@@ -120,6 +120,8 @@ func (c *cluster) command(ctx context.Context, program string, args ...string) *
 	cmd := c.home.Owner.command(ctx, filepath.Join(c.binDir, program), args...)
 	cmd.Stdout, cmd.Stderr, cmd.ExtraFiles = c.log, c.log, []*os.File{c.dir, c.lock}
 	cmd.Cancel = func() error { return cmd.Process.Signal(syscall.SIGINT) } // A fast shutdown.
+	// Ctrl-C in the terminal of a program that keeps the server must leave it up while the program cleans up.
+	cmd.SysProcAttr.Setpgid = true
 	stopWithKeeper(cmd.SysProcAttr)
 	return cmd
 }

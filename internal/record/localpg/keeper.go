@@ -70,27 +70,48 @@ func (s *Server) startKeeper(ctx context.Context) (<-chan error, error) {
 	if err != nil {
 		return nil, err
 	}
-	spec, err := json.Marshal(keeper{
+	k := keeper{
 		Home: h, BinDir: binDir, Throwaway: s.opts.Throwaway, Listen: s.opts.endpoint(),
 		LongestTransaction: cmp.Or(s.opts.longestTransaction, longestTransaction),
-	})
+	}
+	lock, err := h.open(keeperLock)
+	if err != nil {
+		return nil, err
+	}
+	if ok, err := tryLock(lock, syscall.LOCK_EX); !ok {
+		lock.Close()
+		return nil, err
+	}
+	if major == 0 && !s.opts.Throwaway {
+		s.opts.Log.Info("creating a private Postgres", "dir", h.Dir)
+	}
+	if s.opts.InProcess {
+		return k.startGoroutine(lock), nil
+	}
+	return k.startProcess(lock)
+}
+
+// startGoroutine keeps the server from this process, and closes the lock when it ends.
+func (k keeper) startGoroutine(lock *os.File) <-chan error {
+	ended := make(chan error, 1)
+	go func() {
+		defer lock.Close()
+		runtime.LockOSThread() // As in init.
+		ended <- cmp.Or(k.keep(), errors.New("its keeper ended"))
+	}()
+	return ended
+}
+
+// startProcess hands the lock to a new process that keeps the server.
+func (k keeper) startProcess(lock *os.File) (<-chan error, error) {
+	defer lock.Close()
+	spec, err := json.Marshal(k)
 	if err != nil {
 		return nil, err
 	}
 	self, err := executable()
 	if err != nil {
 		return nil, err
-	}
-	lock, err := h.open(keeperLock)
-	if err != nil {
-		return nil, err
-	}
-	defer lock.Close()
-	if ok, err := tryLock(lock, syscall.LOCK_EX); !ok {
-		return nil, err
-	}
-	if major == 0 && !s.opts.Throwaway {
-		s.opts.Log.Info("creating a private Postgres", "dir", h.Dir)
 	}
 	var complaint bytes.Buffer
 	cmd := &exec.Cmd{
@@ -119,20 +140,25 @@ func (k *keeper) keep() error {
 	if err != nil {
 		return err
 	}
-	defer runtime.KeepAlive(clients) // Closing it would wait for the flock on macOS.
+	ended := make(chan struct{})
+	defer close(ended)
 	needed, allLeft := context.WithCancel(context.Background())
 	go func(fd int) {
-		defer allLeft()
 		for errors.Is(syscall.Flock(fd, syscall.LOCK_EX), syscall.EINTR) {
 			continue
 		}
+		allLeft()
+		<-ended
+		clients.Close() // Any sooner, and macOS would wait for the flock.
 	}(int(clients.Fd()))
 
 	c, err := claimCluster(needed, k.Home, k.BinDir)
+	if c != nil {
+		defer c.close()
+	}
 	if err != nil {
 		return err
 	}
-	defer c.close()
 	if err := c.create(needed, k.Throwaway); err != nil {
 		return err
 	}

@@ -53,6 +53,9 @@ type Options struct {
 	// Listen, as host:port, and ReaderPassword together let the login dashboard read the views over
 	// TCP. The address is that of whichever client starts the server.
 	Listen, ReaderPassword string
+	// InProcess keeps the server from a goroutine, for a program that must not be started twice. The
+	// server then ends with this process, and any other client starts it again.
+	InProcess bool
 	// Log may be nil.
 	Log *slog.Logger
 

@@ -16,27 +16,38 @@ import (
 
 // Market is the world that a broker under test is to be built in.
 type Market struct {
-	// Clock starts in the middle of a regular session.
-	Clock *clock.Virtual
-	// Cash funds a margin account that may short, and holds nothing.
+	// Clock is the only time that the broker may go by. It starts at 11:00 in New York on Friday,
+	// 8 March 2024, and the tests move it forward. Sessions run from 9:30 to 16:00 on weekdays.
+	Clock interface{ Now() time.Time }
+	// Cash funds a margin account that may short and holds nothing. Its buying power is twice its
+	// equity, less the value of its positions and of its working orders that would open one.
 	Cash decimal.Decimal
-	// Prices has every symbol that exists. All are tradable, shortable and fractionable.
+	// Prices has every symbol that exists. All are tradable and shortable, and also
+	// fractionable unless the account says NoFractions.
 	Prices map[string]decimal.Decimal
 }
 
 // Run runs the contract's tests. For each, open must return a fresh broker that fills marketable
-// orders in full at the market's prices, free of costs.
+// orders in full at the market's prices, free of costs, and lets other limit orders rest until they
+// are cancelled or the session ends. For a real brokerage, that is the adapter in front of a fake of its
+// server. The tests run in parallel.
 func Run(t *testing.T, open func(*testing.T, Market) broker.Broker) {
 	t.Helper()
-	for _, c := range slices.Concat(accountCases, orderCases) {
+	run(t, slices.Concat(accountCases, orderCases), open)
+}
+
+func run(t *testing.T, cases []testCase, open func(*testing.T, Market) broker.Broker) {
+	t.Helper()
+	for _, c := range cases {
 		t.Run(c.name, func(t *testing.T) {
 			t.Parallel()
+			now := clock.NewVirtual(time.Date(2024, time.March, 8, 11, 0, 0, 0, clock.NewYork))
 			market := Market{
-				Clock:  clock.NewVirtual(time.Date(2024, time.March, 8, 11, 0, 0, 0, clock.NewYork)),
+				Clock:  now,
 				Cash:   num("100000"),
 				Prices: map[string]decimal.Decimal{"AAA": num("100"), "BBB": num("50"), "BRK.B": num("400")},
 			}
-			c.run(&desk{T: t, ctx: t.Context(), broker: open(t, market), clock: market.Clock})
+			c.run(&desk{T: t, ctx: t.Context(), broker: open(t, market), clock: now})
 		})
 	}
 }

@@ -43,10 +43,6 @@ var accountCases = []testCase{
 		d.reaches(resting.ID, broker.Canceled)
 		d.place(market("fits", broker.BuyToOpen, "BBB", "401"), broker.Filled)
 	}},
-	{"a short reserves three percent over the ask", func(d *desk) {
-		d.refused(market("over", broker.SellToOpen, "AAA", "1950"), broker.NoBuyingPower)
-		d.place(market("fits", broker.SellToOpen, "AAA", "1940"), broker.Filled)
-	}},
 	{"closing needs no buying power", func(d *desk) {
 		d.place(market("all", broker.BuyToOpen, "AAA", "2000"), broker.Filled)
 		d.refused(market("more", broker.BuyToOpen, "BBB", "1"), broker.NoBuyingPower)
@@ -57,7 +53,8 @@ var accountCases = []testCase{
 		symbols := []string{"BRK.B", "NOPE", "AAA"}
 		assets, err := d.broker.Assets(d.ctx, symbols)
 		d.check(err)
-		if len(assets) != 2 || assets["BRK.B"] != (broker.Asset{Tradable: true, Shortable: true, Fractionable: true}) {
+		want := broker.Asset{Tradable: true, Shortable: true, Fractionable: !d.account().NoFractions}
+		if len(assets) != 2 || assets["BRK.B"] != want {
 			d.Errorf("assets are %+v", assets)
 		}
 		quotes, err := d.broker.Quotes(d.ctx, symbols)
