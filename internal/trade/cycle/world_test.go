@@ -96,16 +96,19 @@ func buildWorld(t testing.TB, o worldOptions) *world {
 		w.sim.SetAccount(alpacasim.AccountFlags{Number: fmt.Sprint("SEED", o.seed)})
 	}
 	w.set(o.set...)
+	w.connect(o.url)
+	w.newFeed(o.seed)
+	return w
+}
 
-	cfg, err := pgxpool.ParseConfig(o.url)
+func (w *world) connect(url string) {
+	cfg, err := pgxpool.ParseConfig(url)
 	w.must(err)
 	cfg.ConnConfig.Tracer = w
 	w.pool, err = pgxpool.NewWithConfig(context.Background(), cfg)
 	w.must(err)
-	t.Cleanup(w.pool.Close)
+	w.t.Cleanup(w.pool.Close)
 	w.book = ledger.Open(w.pool, w.settings.Book.Name)
-	w.newFeed(o.seed)
-	return w
 }
 
 func (w *world) virtualTime(_ []string, a slog.Attr) slog.Attr {
