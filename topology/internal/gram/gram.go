@@ -137,9 +137,9 @@ func (m *Matrix) strip(s int) []float64 { return m.panels(s*stripPanels, stripPa
 
 // resize returns a slice of length n with arbitrary contents. The headroom lets a universe grow
 // by a few names without a new allocation.
-func resize(s []float64, n int) []float64 {
+func resize[T float64 | int16](s []T, n int) []T {
 	if cap(s) < n {
-		return make([]float64, n, n+n/8)
+		return make([]T, n, n+n/8)
 	}
 	return s[:n]
 }

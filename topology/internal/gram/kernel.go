@@ -21,6 +21,8 @@ type kernels struct {
 	dots func(out *[stripRows]float64, strip, v []float64)
 	// gather adds the strip's panels, each row times its weight, to a panel of running sums.
 	gather func(sums, strip []float64, weights *[stripRows]float64)
+	// screen may be nil.
+	screen *screenKernels
 }
 
 var (
@@ -37,14 +39,20 @@ func productGo(values *[panelRows][stripRows]float64, hits *[panelRows]uint32, p
 			twoByFour((*[4]float64)(values[i][j:]), (*[4]float64)(values[i+1][j:]), panel[i:], other[j%panelRows:])
 		}
 	}
-	for i := range values {
-		hits[i] = 0
-		for j := range &values[i] {
-			v := math.Float64frombits(math.Float64bits(values[i][j]) & mask)
-			if v >= panelFloors[i] || v >= stripFloors[j] {
-				hits[i] |= 1 << j
+	markHits(values, hits, panelFloors, stripFloors, mask)
+}
+
+func markHits(values *[panelRows][stripRows]float64, hits *[panelRows]uint32,
+	panelFloors *[panelRows]float64, stripFloors *[stripRows]float64, mask uint64,
+) {
+	for i, floor := range panelFloors {
+		var row uint32
+		for j, v := range &values[i] {
+			if v = math.Float64frombits(math.Float64bits(v) & mask); v >= floor || v >= stripFloors[j] {
+				row |= 1 << j
 			}
 		}
+		hits[i] = row
 	}
 }
 

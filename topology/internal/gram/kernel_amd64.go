@@ -7,11 +7,18 @@ import "golang.org/x/sys/cpu"
 // supported lists the kernels that this CPU can run, fastest first.
 func supported() []*kernels {
 	var list []*kernels
+	screen := &screenKernels{
+		round: roundAVX2, estimate: estimateAVX2, mirror: mirrorAVX2, grow: growAVX2, chains: chainsAVX2,
+	}
 	if cpu.X86.HasAVX512F && cpu.X86.HasAVX512DQ {
-		list = append(list, &kernels{name: "avx512", product: productAVX512, dots: dotsAVX512, gather: gatherAVX512})
+		list = append(list, &kernels{
+			name: "avx512", product: productAVX512, dots: dotsAVX512, gather: gatherAVX512, screen: screen,
+		})
 	}
 	if cpu.X86.HasAVX2 && cpu.X86.HasFMA {
-		list = append(list, &kernels{name: "avx2", product: productAVX2, dots: dotsAVX2, gather: gatherAVX2})
+		list = append(list, &kernels{
+			name: "avx2", product: productAVX2, dots: dotsAVX2, gather: gatherAVX2, screen: screen,
+		})
 	}
 	return append(list, portable)
 }

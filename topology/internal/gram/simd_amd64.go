@@ -21,3 +21,18 @@ func dotsAVX512(out *[24]float64, strip []float64, v []float64)
 
 //go:noescape
 func gatherAVX512(sums []float64, strip []float64, weights *[24]float64)
+
+//go:noescape
+func roundAVX2(out []int16, panel []float64, scale float64)
+
+//go:noescape
+func estimateAVX2(out []int16, stride int, panel []int16, strip []int16, flip int16)
+
+//go:noescape
+func mirrorAVX2(out []int16, in []int16, stride int, squares int)
+
+//go:noescape
+func growAVX2(row []int16, best []int16, floor []int16, open []int16, hits []uint64, lowest int16) (next int, found int)
+
+//go:noescape
+func chainsAVX2(out *[4]float64, lanes *[8]*float64, columns int)

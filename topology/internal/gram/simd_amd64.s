@@ -997,3 +997,484 @@ column:
 	JB          column
 	VZEROUPPER
 	RET
+
+// func roundAVX2(out []int16, panel []float64, scale float64)
+// Requires: AVX, AVX2, SSE2
+TEXT ·roundAVX2(SB), NOSPLIT, $0-56
+	MOVQ         out_base+0(FP), AX
+	MOVQ         panel_base+24(FP), CX
+	MOVQ         out_len+8(FP), DX
+	IMUL3Q       $0x00000002, DX, DX
+	MOVSD        scale+48(FP), X0
+	VBROADCASTSD X0, Y0
+
+columns:
+	VMULPD     (CX), Y0, Y1
+	VCVTPD2DQY Y1, X1
+	VMULPD     64(CX), Y0, Y2
+	VCVTPD2DQY Y2, X2
+	VPSLLD     $0x10, X2, X2
+	VPBLENDW   $0xaa, X2, X1, X1
+	VMOVDQU    X1, (AX)
+	VMULPD     32(CX), Y0, Y1
+	VCVTPD2DQY Y1, X1
+	VMULPD     96(CX), Y0, Y2
+	VCVTPD2DQY Y2, X2
+	VPSLLD     $0x10, X2, X2
+	VPBLENDW   $0xaa, X2, X1, X1
+	VMOVDQU    X1, 16(AX)
+	ADDQ       $0x00000080, CX
+	ADDQ       $0x20, AX
+	SUBQ       $0x20, DX
+	JA         columns
+	VZEROUPPER
+	RET
+
+// func estimateAVX2(out []int16, stride int, panel []int16, strip []int16, flip int16)
+// Requires: AVX, AVX2
+TEXT ·estimateAVX2(SB), NOSPLIT, $0-82
+	MOVQ   out_base+0(FP), AX
+	MOVQ   stride+24(FP), CX
+	VXORPD Y0, Y0, Y0
+	VXORPD Y1, Y1, Y1
+	VXORPD Y2, Y2, Y2
+	VXORPD Y3, Y3, Y3
+	VXORPD Y4, Y4, Y4
+	VXORPD Y5, Y5, Y5
+	VXORPD Y6, Y6, Y6
+	VXORPD Y7, Y7, Y7
+	VXORPD Y8, Y8, Y8
+	VXORPD Y9, Y9, Y9
+	VXORPD Y10, Y10, Y10
+	VXORPD Y11, Y11, Y11
+	MOVQ   panel_base+32(FP), DX
+	MOVQ   panel_len+40(FP), BX
+	IMUL3Q $0x00000002, BX, BX
+	MOVQ   strip_base+56(FP), DI
+	LEAQ   (DI)(BX*2), R8
+	LEAQ   (DI)(BX*1), SI
+
+rows0:
+	VMOVUPD      (DI), Y12
+	VMOVUPD      (DI)(BX*1), Y13
+	VPBROADCASTD (DX), Y14
+	VPMADDWD     Y12, Y14, Y15
+	VPADDD       Y15, Y0, Y0
+	VPMADDWD     Y13, Y14, Y15
+	VPADDD       Y15, Y1, Y1
+	VPMADDWD     (R8), Y14, Y14
+	VPADDD       Y14, Y2, Y2
+	VPBROADCASTD 4(DX), Y14
+	VPMADDWD     Y12, Y14, Y15
+	VPADDD       Y15, Y3, Y3
+	VPMADDWD     Y13, Y14, Y15
+	VPADDD       Y15, Y4, Y4
+	VPMADDWD     (R8), Y14, Y14
+	VPADDD       Y14, Y5, Y5
+	VPBROADCASTD 8(DX), Y14
+	VPMADDWD     Y12, Y14, Y15
+	VPADDD       Y15, Y6, Y6
+	VPMADDWD     Y13, Y14, Y15
+	VPADDD       Y15, Y7, Y7
+	VPMADDWD     (R8), Y14, Y14
+	VPADDD       Y14, Y8, Y8
+	VPBROADCASTD 12(DX), Y14
+	VPMADDWD     Y12, Y14, Y12
+	VPADDD       Y12, Y9, Y9
+	VPMADDWD     Y13, Y14, Y12
+	VPADDD       Y12, Y10, Y10
+	VPMADDWD     (R8), Y14, Y12
+	VPADDD       Y12, Y11, Y11
+	ADDQ         $0x20, DX
+	ADDQ         $0x20, R8
+	ADDQ         $0x20, DI
+	CMPQ         DI, SI
+	JB           rows0
+	MOVWLSX      flip+80(FP), DX
+	VMOVD        DX, X12
+	VPBROADCASTW X12, Y12
+	VPSRAD       $0x10, Y0, Y0
+	VEXTRACTI128 $0x01, Y0, X13
+	VPACKSSDW    X13, X0, X0
+	VPXOR        X12, X0, X13
+	VPMAXSW      X13, X0, X0
+	VMOVDQU      X0, (AX)
+	VPSRAD       $0x10, Y1, Y1
+	VEXTRACTI128 $0x01, Y1, X0
+	VPACKSSDW    X0, X1, X1
+	VPXOR        X12, X1, X0
+	VPMAXSW      X0, X1, X1
+	VMOVDQU      X1, 16(AX)
+	VPSRAD       $0x10, Y2, Y2
+	VEXTRACTI128 $0x01, Y2, X0
+	VPACKSSDW    X0, X2, X2
+	VPXOR        X12, X2, X0
+	VPMAXSW      X0, X2, X2
+	VMOVDQU      X2, 32(AX)
+	LEAQ         (AX)(CX*2), AX
+	VPSRAD       $0x10, Y3, Y3
+	VEXTRACTI128 $0x01, Y3, X0
+	VPACKSSDW    X0, X3, X3
+	VPXOR        X12, X3, X0
+	VPMAXSW      X0, X3, X3
+	VMOVDQU      X3, (AX)
+	VPSRAD       $0x10, Y4, Y4
+	VEXTRACTI128 $0x01, Y4, X0
+	VPACKSSDW    X0, X4, X4
+	VPXOR        X12, X4, X0
+	VPMAXSW      X0, X4, X4
+	VMOVDQU      X4, 16(AX)
+	VPSRAD       $0x10, Y5, Y5
+	VEXTRACTI128 $0x01, Y5, X0
+	VPACKSSDW    X0, X5, X5
+	VPXOR        X12, X5, X0
+	VPMAXSW      X0, X5, X5
+	VMOVDQU      X5, 32(AX)
+	LEAQ         (AX)(CX*2), AX
+	VPSRAD       $0x10, Y6, Y6
+	VEXTRACTI128 $0x01, Y6, X0
+	VPACKSSDW    X0, X6, X6
+	VPXOR        X12, X6, X0
+	VPMAXSW      X0, X6, X6
+	VMOVDQU      X6, (AX)
+	VPSRAD       $0x10, Y7, Y7
+	VEXTRACTI128 $0x01, Y7, X0
+	VPACKSSDW    X0, X7, X7
+	VPXOR        X12, X7, X0
+	VPMAXSW      X0, X7, X7
+	VMOVDQU      X7, 16(AX)
+	VPSRAD       $0x10, Y8, Y8
+	VEXTRACTI128 $0x01, Y8, X0
+	VPACKSSDW    X0, X8, X8
+	VPXOR        X12, X8, X0
+	VPMAXSW      X0, X8, X8
+	VMOVDQU      X8, 32(AX)
+	LEAQ         (AX)(CX*2), AX
+	VPSRAD       $0x10, Y9, Y9
+	VEXTRACTI128 $0x01, Y9, X0
+	VPACKSSDW    X0, X9, X9
+	VPXOR        X12, X9, X0
+	VPMAXSW      X0, X9, X9
+	VMOVDQU      X9, (AX)
+	VPSRAD       $0x10, Y10, Y10
+	VEXTRACTI128 $0x01, Y10, X0
+	VPACKSSDW    X0, X10, X10
+	VPXOR        X12, X10, X0
+	VPMAXSW      X0, X10, X10
+	VMOVDQU      X10, 16(AX)
+	VPSRAD       $0x10, Y11, Y11
+	VEXTRACTI128 $0x01, Y11, X0
+	VPACKSSDW    X0, X11, X11
+	VPXOR        X12, X11, X0
+	VPMAXSW      X0, X11, X11
+	VMOVDQU      X11, 32(AX)
+	LEAQ         (AX)(CX*2), AX
+	VXORPD       Y0, Y0, Y0
+	VXORPD       Y1, Y1, Y1
+	VXORPD       Y2, Y2, Y2
+	VXORPD       Y3, Y3, Y3
+	VXORPD       Y4, Y4, Y4
+	VXORPD       Y5, Y5, Y5
+	VXORPD       Y6, Y6, Y6
+	VXORPD       Y7, Y7, Y7
+	VXORPD       Y8, Y8, Y8
+	VXORPD       Y9, Y9, Y9
+	VXORPD       Y10, Y10, Y10
+	VXORPD       Y11, Y11, Y11
+	MOVQ         panel_base+32(FP), DX
+	MOVQ         panel_len+40(FP), BX
+	IMUL3Q       $0x00000002, BX, BX
+	MOVQ         strip_base+56(FP), DI
+	LEAQ         (DI)(BX*2), R8
+	LEAQ         (DI)(BX*1), SI
+
+rows4:
+	VMOVUPD      (DI), Y12
+	VMOVUPD      (DI)(BX*1), Y13
+	VPBROADCASTD 16(DX), Y14
+	VPMADDWD     Y12, Y14, Y15
+	VPADDD       Y15, Y0, Y0
+	VPMADDWD     Y13, Y14, Y15
+	VPADDD       Y15, Y1, Y1
+	VPMADDWD     (R8), Y14, Y14
+	VPADDD       Y14, Y2, Y2
+	VPBROADCASTD 20(DX), Y14
+	VPMADDWD     Y12, Y14, Y15
+	VPADDD       Y15, Y3, Y3
+	VPMADDWD     Y13, Y14, Y15
+	VPADDD       Y15, Y4, Y4
+	VPMADDWD     (R8), Y14, Y14
+	VPADDD       Y14, Y5, Y5
+	VPBROADCASTD 24(DX), Y14
+	VPMADDWD     Y12, Y14, Y15
+	VPADDD       Y15, Y6, Y6
+	VPMADDWD     Y13, Y14, Y15
+	VPADDD       Y15, Y7, Y7
+	VPMADDWD     (R8), Y14, Y14
+	VPADDD       Y14, Y8, Y8
+	VPBROADCASTD 28(DX), Y14
+	VPMADDWD     Y12, Y14, Y12
+	VPADDD       Y12, Y9, Y9
+	VPMADDWD     Y13, Y14, Y12
+	VPADDD       Y12, Y10, Y10
+	VPMADDWD     (R8), Y14, Y12
+	VPADDD       Y12, Y11, Y11
+	ADDQ         $0x20, DX
+	ADDQ         $0x20, R8
+	ADDQ         $0x20, DI
+	CMPQ         DI, SI
+	JB           rows4
+	MOVWLSX      flip+80(FP), DX
+	VMOVD        DX, X12
+	VPBROADCASTW X12, Y12
+	VPSRAD       $0x10, Y0, Y0
+	VEXTRACTI128 $0x01, Y0, X13
+	VPACKSSDW    X13, X0, X0
+	VPXOR        X12, X0, X13
+	VPMAXSW      X13, X0, X0
+	VMOVDQU      X0, (AX)
+	VPSRAD       $0x10, Y1, Y1
+	VEXTRACTI128 $0x01, Y1, X0
+	VPACKSSDW    X0, X1, X1
+	VPXOR        X12, X1, X0
+	VPMAXSW      X0, X1, X1
+	VMOVDQU      X1, 16(AX)
+	VPSRAD       $0x10, Y2, Y2
+	VEXTRACTI128 $0x01, Y2, X0
+	VPACKSSDW    X0, X2, X2
+	VPXOR        X12, X2, X0
+	VPMAXSW      X0, X2, X2
+	VMOVDQU      X2, 32(AX)
+	LEAQ         (AX)(CX*2), AX
+	VPSRAD       $0x10, Y3, Y3
+	VEXTRACTI128 $0x01, Y3, X0
+	VPACKSSDW    X0, X3, X3
+	VPXOR        X12, X3, X0
+	VPMAXSW      X0, X3, X3
+	VMOVDQU      X3, (AX)
+	VPSRAD       $0x10, Y4, Y4
+	VEXTRACTI128 $0x01, Y4, X0
+	VPACKSSDW    X0, X4, X4
+	VPXOR        X12, X4, X0
+	VPMAXSW      X0, X4, X4
+	VMOVDQU      X4, 16(AX)
+	VPSRAD       $0x10, Y5, Y5
+	VEXTRACTI128 $0x01, Y5, X0
+	VPACKSSDW    X0, X5, X5
+	VPXOR        X12, X5, X0
+	VPMAXSW      X0, X5, X5
+	VMOVDQU      X5, 32(AX)
+	LEAQ         (AX)(CX*2), AX
+	VPSRAD       $0x10, Y6, Y6
+	VEXTRACTI128 $0x01, Y6, X0
+	VPACKSSDW    X0, X6, X6
+	VPXOR        X12, X6, X0
+	VPMAXSW      X0, X6, X6
+	VMOVDQU      X6, (AX)
+	VPSRAD       $0x10, Y7, Y7
+	VEXTRACTI128 $0x01, Y7, X0
+	VPACKSSDW    X0, X7, X7
+	VPXOR        X12, X7, X0
+	VPMAXSW      X0, X7, X7
+	VMOVDQU      X7, 16(AX)
+	VPSRAD       $0x10, Y8, Y8
+	VEXTRACTI128 $0x01, Y8, X0
+	VPACKSSDW    X0, X8, X8
+	VPXOR        X12, X8, X0
+	VPMAXSW      X0, X8, X8
+	VMOVDQU      X8, 32(AX)
+	LEAQ         (AX)(CX*2), AX
+	VPSRAD       $0x10, Y9, Y9
+	VEXTRACTI128 $0x01, Y9, X0
+	VPACKSSDW    X0, X9, X9
+	VPXOR        X12, X9, X0
+	VPMAXSW      X0, X9, X9
+	VMOVDQU      X9, (AX)
+	VPSRAD       $0x10, Y10, Y10
+	VEXTRACTI128 $0x01, Y10, X0
+	VPACKSSDW    X0, X10, X10
+	VPXOR        X12, X10, X0
+	VPMAXSW      X0, X10, X10
+	VMOVDQU      X10, 16(AX)
+	VPSRAD       $0x10, Y11, Y11
+	VEXTRACTI128 $0x01, Y11, X0
+	VPACKSSDW    X0, X11, X11
+	VPXOR        X12, X11, X0
+	VPMAXSW      X0, X11, X11
+	VMOVDQU      X11, 32(AX)
+	LEAQ         (AX)(CX*2), AX
+	VZEROUPPER
+	RET
+
+// func mirrorAVX2(out []int16, in []int16, stride int, squares int)
+// Requires: AVX
+TEXT ·mirrorAVX2(SB), NOSPLIT, $0-64
+	MOVQ out_base+0(FP), AX
+	MOVQ in_base+24(FP), CX
+	MOVQ stride+48(FP), DX
+	MOVQ squares+56(FP), BX
+
+square:
+	MOVQ       CX, SI
+	VMOVDQU    (SI), X0
+	LEAQ       (SI)(DX*2), SI
+	VMOVDQU    (SI), X1
+	LEAQ       (SI)(DX*2), SI
+	VMOVDQU    (SI), X2
+	LEAQ       (SI)(DX*2), SI
+	VMOVDQU    (SI), X3
+	LEAQ       (SI)(DX*2), SI
+	VMOVDQU    (SI), X4
+	LEAQ       (SI)(DX*2), SI
+	VMOVDQU    (SI), X5
+	LEAQ       (SI)(DX*2), SI
+	VMOVDQU    (SI), X6
+	LEAQ       (SI)(DX*2), SI
+	VMOVDQU    (SI), X7
+	LEAQ       (SI)(DX*2), SI
+	VPUNPCKLWD X4, X0, X8
+	VPUNPCKHWD X4, X0, X0
+	VPUNPCKLWD X5, X1, X4
+	VPUNPCKHWD X5, X1, X1
+	VPUNPCKLWD X6, X2, X5
+	VPUNPCKHWD X6, X2, X2
+	VPUNPCKLWD X7, X3, X6
+	VPUNPCKHWD X7, X3, X3
+	VPUNPCKLWD X5, X8, X7
+	VPUNPCKHWD X5, X8, X5
+	VPUNPCKLWD X2, X0, X8
+	VPUNPCKHWD X2, X0, X0
+	VPUNPCKLWD X6, X4, X2
+	VPUNPCKHWD X6, X4, X4
+	VPUNPCKLWD X3, X1, X6
+	VPUNPCKHWD X3, X1, X1
+	VPUNPCKLWD X2, X7, X3
+	VPUNPCKHWD X2, X7, X2
+	VPUNPCKLWD X4, X5, X7
+	VPUNPCKHWD X4, X5, X4
+	VPUNPCKLWD X6, X8, X5
+	VPUNPCKHWD X6, X8, X6
+	VPUNPCKLWD X1, X0, X8
+	VPUNPCKHWD X1, X0, X0
+	VMOVDQU    X3, (AX)
+	LEAQ       (AX)(DX*2), AX
+	VMOVDQU    X2, (AX)
+	LEAQ       (AX)(DX*2), AX
+	VMOVDQU    X7, (AX)
+	LEAQ       (AX)(DX*2), AX
+	VMOVDQU    X4, (AX)
+	LEAQ       (AX)(DX*2), AX
+	VMOVDQU    X5, (AX)
+	LEAQ       (AX)(DX*2), AX
+	VMOVDQU    X6, (AX)
+	LEAQ       (AX)(DX*2), AX
+	VMOVDQU    X8, (AX)
+	LEAQ       (AX)(DX*2), AX
+	VMOVDQU    X0, (AX)
+	LEAQ       (AX)(DX*2), AX
+	ADDQ       $0x10, CX
+	DECQ       BX
+	JNZ        square
+	VZEROUPPER
+	RET
+
+// func growAVX2(row []int16, best []int16, floor []int16, open []int16, hits []uint64, lowest int16) (next int, found int)
+// Requires: AVX, AVX2
+TEXT ·growAVX2(SB), NOSPLIT, $0-144
+	MOVQ         row_base+0(FP), AX
+	MOVQ         best_base+24(FP), CX
+	MOVQ         floor_base+48(FP), DX
+	MOVQ         open_base+72(FP), BX
+	MOVQ         hits_base+96(FP), SI
+	MOVQ         best_len+32(FP), DI
+	IMUL3Q       $0x00000002, DI, DI
+	MOVWLSX      lowest+120(FP), R8
+	VMOVD        R8, X0
+	VPBROADCASTW X0, Y0
+	XORQ         R8, R8
+	XORQ         R9, R9
+	VPCMPEQW     Y0, Y0, Y1
+	VPSLLW       $0x0f, Y1, Y1
+
+update:
+	VMOVUPD      (AX)(R8*1), Y2
+	VMOVUPD      (BX)(R8*1), Y3
+	VPMAXSW      (CX)(R8*1), Y2, Y4
+	VPMINSW      Y3, Y4, Y4
+	VMOVDQU      Y4, (CX)(R8*1)
+	VPMAXSW      Y4, Y1, Y1
+	VPMINSW      (DX)(R8*1), Y0, Y4
+	VPMAXSW      Y3, Y4, Y4
+	VMOVDQU      Y4, (DX)(R8*1)
+	VPCMPGTW     Y4, Y2, Y4
+	VPMOVMSKB    Y4, R10
+	MOVL         R10, (SI)(R9*8)
+	MOVL         R8, 4(SI)(R9*8)
+	NEGL         R10
+	ADCQ         $0x00, R9
+	ADDQ         $0x20, R8
+	CMPQ         R8, DI
+	JB           update
+	MOVQ         R9, found+136(FP)
+	VEXTRACTI128 $0x01, Y1, X0
+	VPMAXSW      X0, X1, X1
+	VPSRLDQ      $0x08, X1, X0
+	VPMAXSW      X0, X1, X1
+	VPSRLDQ      $0x04, X1, X0
+	VPMAXSW      X0, X1, X1
+	VPSRLDQ      $0x02, X1, X0
+	VPMAXSW      X0, X1, X0
+	VPBROADCASTW X0, Y1
+	MOVQ         $-32, R8
+
+search:
+	ADDQ      $0x20, R8
+	VPCMPEQW  (CX)(R8*1), Y1, Y4
+	VPMOVMSKB Y4, R10
+	TESTL     R10, R10
+	JZ        search
+	BSFL      R10, R10
+	ADDQ      R10, R8
+	SHRQ      $0x01, R8
+	MOVQ      R8, next+128(FP)
+	VZEROUPPER
+	RET
+
+// func chainsAVX2(out *[4]float64, lanes *[8]*float64, columns int)
+// Requires: AVX, FMA3
+TEXT ·chainsAVX2(SB), NOSPLIT, $0-24
+	MOVQ   lanes+8(FP), AX
+	VXORPD Y0, Y0, Y0
+	VXORPD Y1, Y1, Y1
+	VXORPD Y2, Y2, Y2
+	VXORPD Y3, Y3, Y3
+	MOVQ   (AX), CX
+	MOVQ   8(AX), DX
+	MOVQ   16(AX), BX
+	MOVQ   24(AX), SI
+	MOVQ   32(AX), DI
+	MOVQ   40(AX), R8
+	MOVQ   48(AX), R9
+	MOVQ   56(AX), AX
+	MOVQ   columns+16(FP), R11
+	XORQ   R10, R10
+
+column:
+	VMOVSD      (CX)(R10*1), X4
+	VFMADD231SD (DX)(R10*1), X4, X0
+	VMOVSD      (BX)(R10*1), X4
+	VFMADD231SD (SI)(R10*1), X4, X1
+	VMOVSD      (DI)(R10*1), X4
+	VFMADD231SD (R8)(R10*1), X4, X2
+	VMOVSD      (R9)(R10*1), X4
+	VFMADD231SD (AX)(R10*1), X4, X3
+	ADDQ        $0x40, R10
+	DECQ        R11
+	JNZ         column
+	MOVQ        out+0(FP), AX
+	VMOVSD      X0, (AX)
+	VMOVSD      X1, 8(AX)
+	VMOVSD      X2, 16(AX)
+	VMOVSD      X3, 24(AX)
+	VZEROUPPER
+	RET

@@ -81,7 +81,7 @@ var linkages = map[string]struct {
 func TestLinkages_MatchTheirDefinitions(t *testing.T) {
 	for name, linkage := range linkages {
 		for n := 1; n < 45; n += 3 {
-			rows, packed := clouds["clustered"].unitRows(n, 1)
+			rows, packed := clouds["clustered"].unitRows(n, 12, 1)
 			wantHeights, wantLeaves := agglomerate(rows, linkage.distance)
 			merges := linkage.merges(packed)
 			if !slices.EqualFunc(merges, wantHeights,
@@ -99,7 +99,7 @@ func TestLinkages_KeepEveryLeafDespiteTies(t *testing.T) {
 	const n = 150
 	for name, linkage := range linkages {
 		for _, kind := range []string{"tied", "nearly equal", "zero"} {
-			_, packed := clouds[kind].unitRows(n, 1)
+			_, packed := clouds[kind].unitRows(n, 12, 1)
 			leaves := tree.Leaves(linkage.merges(packed))
 			slices.Sort(leaves)
 			if len(slices.Compact(leaves)) != n {

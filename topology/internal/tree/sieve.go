@@ -40,8 +40,7 @@ func (s *sieve) Take(pairs []gram.Pair, floors []float64) {
 			strength = math.Abs(strength)
 		}
 		if len(s.ladder) == 0 || s.climb(int(p.I), strength) != s.climb(int(p.J), strength) {
-			s.batch = append(s.batch,
-				Edge{I: p.I, J: p.J, Distance: f.metric.Distance(p.Product), Correlation: clip(p.Product)})
+			s.batch = append(s.batch, f.metric.edge(p))
 		}
 	}
 	if len(s.batch) < batchSize(len(floors)) {

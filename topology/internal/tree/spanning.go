@@ -47,14 +47,26 @@ func (m Metric) floor(d float64) float64 {
 	return 1 - float64(d*d/2) - slack
 }
 
-// Spanning returns the minimum spanning tree of the rows, whose products are their correlations:
-// the edges that Kruskal's algorithm takes under [Compare], in that order.
+// edge returns the edge of a pair whose product is its correlation.
+func (m Metric) edge(p gram.Pair) Edge {
+	return Edge{I: p.I, J: p.J, Distance: m.Distance(p.Product), Correlation: clip(p.Product)}
+}
+
+// Spanning returns the minimum spanning tree of the rows, which are no longer than 1 and whose products
+// are their correlations: the edges that Kruskal's algorithm takes under [Compare], in that order.
 //
-// It never holds all the products. They stream past the best tree so far, and an edge longer than
-// every edge on a path between its ends is in no minimum tree. The few edges that pass that test
-// are merged in batches. As [Compare] is a total order the tree is unique, so the order in which
-// they arrive cannot change it.
+// An edge longer than every edge on a path between its ends is in no minimum tree. As [Compare] is a
+// total order the tree is unique, so it does not matter which such edges are dropped early, or how.
 func Spanning(rows *gram.Matrix, metric Metric) []Edge {
+	if edges, ok := screened(rows, metric); ok {
+		return edges
+	}
+	return streamed(rows, metric)
+}
+
+// streamed computes every product exactly, but never holds them all. They stream past the best tree so
+// far, and the few that could improve it are merged in batches.
+func streamed(rows *gram.Matrix, metric Metric) []Edge {
 	f, ok := forests.Get().(*forest)
 	if !ok {
 		f = new(forest)

@@ -54,8 +54,7 @@ var clouds = map[string]cloud{
 }
 
 // unitRows returns n rows of length 1 or 0, also packed.
-func (fill cloud) unitRows(n int, seed uint64) ([][]float64, *gram.Matrix) {
-	const columns = 12
+func (fill cloud) unitRows(n, columns int, seed uint64) ([][]float64, *gram.Matrix) {
 	random, rows := rand.New(rand.NewPCG(seed, uint64(n))), make([][]float64, n)
 	for i := range rows {
 		rows[i] = make([]float64, columns)
@@ -86,13 +85,14 @@ func TestSpanning_IsKruskalsTreeOnAnyCoreCount(t *testing.T) {
 	for name, fill := range clouds {
 		for _, n := range []int{1, 2, 3, 8, 25, 60, 330} {
 			for _, metric := range []tree.Metric{tree.Chord, tree.Unexplained} {
-				rows, packed := fill.unitRows(n, uint64(metric))
+				rows, packed := fill.unitRows(n, 12, uint64(metric))
 				want := allEdges(rows, metric)
 				slices.SortFunc(want, tree.Compare)
 				want = tree.Acyclic(n, want)
 				for _, cores := range []int{1, 2, 7} {
 					runtime.GOMAXPROCS(cores)
-					if got := tree.Spanning(packed, metric); !slices.Equal(got, want) {
+					if !slices.Equal(tree.Spanning(packed, metric), want) ||
+						!slices.Equal(tree.Streamed(packed, metric), want) {
 						t.Errorf("%s, %d nodes, metric %d, %d cores: not Kruskal's tree", name, n, metric, cores)
 					}
 				}
@@ -111,7 +111,7 @@ func graphOf(edges []tree.Edge, weight tree.Weight) *simple.WeightedUndirectedGr
 
 func TestSpanning_MatchesGonum(t *testing.T) {
 	for seed := range uint64(5) {
-		rows, packed := clouds["clustered"].unitRows(90, seed)
+		rows, packed := clouds["clustered"].unitRows(90, 12, seed)
 		want := simple.NewWeightedUndirectedGraph(0, math.Inf(1))
 		path.Prim(want, graphOf(allEdges(rows, tree.Chord), tree.ByDistance))
 		edges := tree.Spanning(packed, tree.Chord)

@@ -55,6 +55,7 @@ func main() {
 		set.dots()
 		set.gather()
 	}
+	avx2.screen()
 	build.Generate()
 }
 

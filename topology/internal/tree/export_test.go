@@ -1,0 +1,4 @@
+package tree
+
+// The two ways to a spanning tree.
+var Screened, Streamed = screened, streamed
