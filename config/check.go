@@ -32,19 +32,23 @@ func (s *Settings) normalise() {
 	}
 }
 
-// check reports what no single tag can: settings that contradict or need one another.
-func (l *loader) check(s *Settings) {
-	// A rule is blamed on its first key, and is skipped if any of its keys was already refused.
-	rule := func(broken bool, message string, keys ...string) {
-		if broken && !slices.ContainsFunc(keys, func(key string) bool { return l.refused[key] }) {
-			e, _ := l.layers.Get(keys[0]).(entry)
-			l.fail(e.origin, "", "%s: %s", keys[0], message)
+// rules returns a function that reports a broken rule of the book, or of the sleeve whose keys have the
+// prefix. A rule is blamed on its first key, and is skipped if any of its keys was already refused.
+func (l *loader) rules(prefix string) func(broken bool, message string, keys ...string) {
+	return func(broken bool, message string, keys ...string) {
+		if broken && !slices.ContainsFunc(keys, func(key string) bool { return l.refused[key] || l.refused[prefix+key] }) {
+			e, own := l.layers.Get(prefix + keys[0]).(entry)
+			if !own {
+				e, _ = l.layers.Get(keys[0]).(entry)
+			}
+			l.fail(e.origin, "", "%s%s: %s", prefix, keys[0], message)
 		}
 	}
-	rule(!bookName.MatchString(s.Book.Name),
-		"want up to 40 letters, digits, dots, hyphens and underscores, starting with a letter or digit", "book.name")
-	rule(s.Broker.Kind == "alpaca-live" && s.Broker.Account == "",
-		"alpaca-live trades real money, so set broker.account to the account's number", "broker.kind", "broker.account")
+}
+
+// checkShape is check for the settings that shape a book, or a sleeve.
+func (l *loader) checkShape(s *Settings, prefix string) {
+	rule := l.rules(prefix)
 	rule(s.TRP.Root == "fixed" && s.TRP.RootSymbol == "", "fixed needs trp.root_symbol", "trp.root", "trp.root_symbol")
 	rule(s.Book.Method == "trp-groups" && s.Book.Groups == "",
 		"trp-groups needs book.groups, a table of symbols and their groups", "book.method", "book.groups")
@@ -72,15 +76,21 @@ func (l *loader) check(s *Settings) {
 	rule(s.Signals.Source == "function" && s.Signals.Path != "",
 		"is set, but the signals come from a Go function; unset it, or set signals.source to file",
 		"signals.path", "signals.source")
+}
+
+// check reports what no single tag can: settings that contradict or need one another.
+func (l *loader) check(s *Settings) {
+	rule := l.rules("")
+	rule(!bookName.MatchString(s.Book.Name),
+		"want up to 40 letters, digits, dots, hyphens and underscores, starting with a letter or digit", "book.name")
+	rule(s.Broker.Kind == "alpaca-live" && s.Broker.Account == "",
+		"alpaca-live trades real money, so set broker.account to the account's number", "broker.kind", "broker.account")
 	rule(s.Prices.Source == "function" && s.Prices.Path != "",
 		"is set, but the prices come from a Go function; unset it, or set prices.source to file",
 		"prices.path", "prices.source")
 	_, zoneErr := time.LoadLocation(s.Input.DateZone)
-	rule(
-		zoneErr != nil,
-		"got "+strconv.Quote(s.Input.DateZone)+", want a zone such as Europe/London",
-		"input.date_zone",
-	)
+	rule(zoneErr != nil,
+		"got "+strconv.Quote(s.Input.DateZone)+", want a zone such as Europe/London", "input.date_zone")
 	rule(!listenable(s.HTTP.Listen),
 		"got "+strconv.Quote(s.HTTP.Listen)+", want host:port, such as 127.0.0.1:9466, or off", "http.listen")
 	rule(!listenable(s.Database.Listen) || strings.HasSuffix(s.Database.Listen, ":0"),

@@ -19,7 +19,7 @@ var brokerKeys = map[string]string{
 
 func (l *loader) readEnv() {
 	var known []string
-	for _, f := range fields {
+	for _, f := range slices.Concat(fields, l.envFields()) {
 		names := []string{f.Env()}
 		if name, ok := brokerKeys[f.Key]; ok {
 			names = []string{name, f.Env()}
@@ -36,7 +36,7 @@ func (l *loader) readEnv() {
 		}
 	}
 	for _, name := range slices.Sorted(maps.Keys(l.env)) {
-		if meant := misspelt(name, known); meant != "" {
+		if meant := misspelt(name, known); meant != "" && !sleeveSecret(name) {
 			l.fail("", "", "unknown environment variable %s; did you mean %s?", name, meant)
 			for _, f := range fields {
 				if f.Env() == strings.TrimSuffix(meant, "_FILE") {

@@ -132,7 +132,10 @@ func target(node *yaml.Node) *yaml.Node {
 func (d document) mapping(prefix string, node *yaml.Node) {
 	for i := 0; i+1 < len(node.Content); i += 2 {
 		name, value := node.Content[i], target(node.Content[i+1])
-		key, origin := prefix+normalKey(name.Value), d.origin(name)
+		key, origin := normalKey(prefix+strings.TrimSpace(name.Value)), d.origin(name)
+		if !d.declare(prefix+name.Value, origin) {
+			continue
+		}
 		if first, ok := d.lines[key]; ok {
 			d.fail(origin, quoteKey(key), "already given on line %d; keep one", first)
 			d.unknown = append(d.unknown, entry{key, origin})
@@ -140,8 +143,14 @@ func (d document) mapping(prefix string, node *yaml.Node) {
 		}
 		d.lines[key] = name.Line + d.offset
 		_, isSetting := lookup(key)
+		_, rest, inSleeve := cutSleeve(key)
+		// The section of sleeves, one of them, or a section of that.
+		sleeved := key == sleevesKey || inSleeve && (rest == "" || section(rest) != nil)
 		switch {
-		case prefix == "" && !isSetting && value.Kind == yaml.MappingNode && len(value.Content) > 0:
+		case sleeved && value.Kind == yaml.MappingNode:
+			d.mapping(prefix+strings.TrimSpace(name.Value)+".", value)
+		case sleeved && isUnset(value):
+		case prefix == "" && !inSleeve && !isSetting && value.Kind == yaml.MappingNode && len(value.Content) > 0:
 			d.mapping(key+".", value)
 		case section(key) != nil && (isUnset(value) || value.Kind == yaml.MappingNode):
 		default:
@@ -159,7 +168,8 @@ func (d document) value(f setting.Field, node *yaml.Node, origin string) {
 		d.put(f, node.Value, origin, filepath.Dir(d.path))
 		return
 	}
-	isList := f.Kind == setting.Symbols || f.Key == universeKey || f.Key == groupColumnsKey
+	_, key, _ := cutSleeve(f.Key)
+	isList := f.Kind == setting.Symbols || key == universeKey || key == groupColumnsKey
 	if node.Kind != yaml.SequenceNode || !isList {
 		d.fail(origin, f.Key, "want a single value, not a list or section; quote it if it starts with [ or {")
 		return

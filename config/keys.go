@@ -47,6 +47,9 @@ func section(name string) []string {
 
 // field returns the setting with the key, or reports the key as unknown.
 func (l *loader) field(key, origin string) (setting.Field, bool) {
+	if _, _, ok := cutSleeve(key); ok || key == sleevesKey {
+		return l.sleeveField(key, origin)
+	}
 	f, ok := lookup(key)
 	if ok || l.ignores(key) {
 		return f, ok
@@ -62,9 +65,12 @@ func (l *loader) field(key, origin string) (setting.Field, bool) {
 // nearestKey prefers a slip of spelling, then the right name in the wrong section, then a name
 // that was cut short.
 func nearestKey(key string) string {
-	near, edits := setting.Nearest(key, keysWhere(func(string) bool { return true }))
+	near, edits := setting.Nearest(key, append(keysWhere(func(string) bool { return true }), sleevesKey))
 	if edits <= 2 {
 		return near
+	}
+	if head, _, _ := strings.Cut(key, "."); head == "sleeve" {
+		return sleevesKey
 	}
 	name := key[strings.LastIndex(key, ".")+1:]
 	for _, match := range []func(string) bool{

@@ -48,6 +48,11 @@ func Load(src Sources) (*Settings, error) {
 	if src.File != "" {
 		l.readFile(src.File)
 	}
+	for _, pair := range src.Set { // The environment may hold the secrets of a sleeve that only these declare.
+		if key, _, _ := strings.Cut(pair, "="); strings.HasSuffix(normalKey(key), "."+shareKey) {
+			l.declare(key, setOrigin)
+		}
+	}
 	l.readEnv()
 	l.readOverrides(src.Set)
 	return l.apply(Default())
@@ -62,6 +67,7 @@ func (s *Settings) With(set ...string) (*Settings, error) {
 			l.fail("", f.Key, "%v", err)
 		}
 	}
+	l.keepSleeves(s)
 	l.readOverrides(set)
 	return l.apply(changed)
 }
@@ -85,11 +91,14 @@ type loader struct {
 	reasons map[string]string
 	// unknown holds the keys that were passed over, as misspelt or repeated.
 	unknown []entry
+	// sleeves holds each sleeve's name as it was written, by its spelling in keys.
+	sleeves map[string]entry
 }
 
 func newLoader(environ []string) *loader {
 	l := &loader{
 		layers: viper.New(), env: map[string]string{}, refused: map[string]bool{}, reasons: map[string]string{},
+		sleeves: map[string]entry{},
 	}
 	for _, pair := range environ {
 		name, value, _ := strings.Cut(pair, "=")
@@ -120,10 +129,13 @@ func (l *loader) put(f setting.Field, text, origin, dir string) {
 		return
 	}
 	text = strings.TrimSpace(text)
-	if f.Path {
-		text = l.resolve(f.Key, text, dir)
+	var trial any = new(Settings)
+	if _, key, _ := cutSleeve(f.Key); f.Path {
+		text = l.resolve(key, text, dir)
+	} else if key == shareKey {
+		trial = new(Sleeve)
 	}
-	if err := f.Set(new(Settings), text); err != nil {
+	if err := f.Set(trial, text); err != nil {
 		l.fail(origin, f.Key, "%v", err)
 		return
 	}
@@ -131,6 +143,7 @@ func (l *loader) put(f setting.Field, text, origin, dir string) {
 }
 
 const (
+	setOrigin = "--set"
 	universeKey     = "book.universe"
 	groupColumnsKey = "book.group_columns"
 	publicKeyKey    = "signals.public_key"
@@ -165,9 +178,12 @@ func (l *loader) resolve(key, path, dir string) string {
 }
 
 func (l *loader) readOverrides(set []string) {
-	const origin = "--set"
+	const origin = setOrigin
 	for _, pair := range set {
 		key, text, ok := strings.Cut(pair, "=")
+		if !l.declare(key, origin) {
+			continue
+		}
 		key = normalKey(key)
 		if !ok {
 			l.fail(origin, "", "%s has no value; write key=value, as in risk.cap=0.05", quoteKey(key))
@@ -183,6 +199,8 @@ func (l *loader) readOverrides(set []string) {
 		case strings.TrimSpace(text) == "" && f.Default != "" && f.Kind != setting.Symbols:
 			// Most likely a shell variable that was not set, so the default is not what was meant.
 			l.fail(origin, key, "the value is empty; the default is %s", f.Default)
+		case strings.TrimSpace(text) == "" && strings.HasSuffix(key, "."+shareKey):
+			l.fail(origin, key, "the value is empty; 0 closes the sleeve")
 		default:
 			l.put(f, text, origin, "")
 		}
@@ -192,18 +210,31 @@ func (l *loader) readOverrides(set []string) {
 // apply stores the entries in s and checks the result.
 func (l *loader) apply(s *Settings) (*Settings, error) {
 	for _, f := range fields {
-		if e, ok := l.layers.Get(f.Key).(entry); ok {
-			if err := f.Set(s, e.text); err != nil {
-				l.fail(e.origin, f.Key, "%v", err)
-			}
-		}
+		l.store(f, s)
 	}
 	s.normalise()
 	l.check(s)
+	if len(l.sleeves) > 0 {
+		l.applySleeves(s)
+	} else {
+		l.checkShape(s, "")
+	}
 	if err := l.err(); err != nil {
 		return nil, err
 	}
 	return s, nil
+}
+
+// store puts a setting's entry in the struct that root points to, and reports whether it has one.
+func (l *loader) store(f setting.Field, root any) bool {
+	e, ok := l.layers.Get(f.Key).(entry)
+	if !ok {
+		return false
+	}
+	if err := f.Set(root, e.text); err != nil {
+		l.fail(e.origin, f.Key, "%v", err)
+	}
+	return true
 }
 
 func (l *loader) err() error {

@@ -122,6 +122,12 @@ func cut(text string) []piece {
 	var pieces []piece
 	for prefix := ""; len(lines) > 0; {
 		first, n := lines[0], 1
+		if first.indent == 0 && strings.HasPrefix(first.word+".", sleevesKey+".") {
+			var doubted []piece
+			doubted, n = skipSleeves(lines)
+			pieces, lines, prefix = append(pieces, doubted...), lines[n:], ""
+			continue
+		}
 		if first.heads() {
 			prefix = first.word + "."
 			var heading []piece
@@ -142,6 +148,22 @@ func cut(text string) []piece {
 		pieces, lines = append(pieces, p), lines[n:]
 	}
 	return pieces
+}
+
+// skipSleeves passes over the n lines that give sleeves, whose keys must not be taken for the book's.
+// A book's name among them may be misplaced, and is left in doubt.
+func skipSleeves(lines []line) (doubted []piece, n int) {
+	for n = 1; n < len(lines) && lines[n].indent > 0; n++ {
+		head, _, _ := strings.Cut(lines[n].word, ".")
+		if word := lines[n].word; word == "name" || word == "book.name" {
+			p := join("book.", lines[n:n+1])
+			p.broken = true
+			doubted = append(doubted, p)
+		} else if (known(word) || section(head) != nil) && !shapesBook(head) {
+			break
+		}
+	}
+	return doubted, n
 }
 
 // cutHeading takes a section's first line or, if the section is in braces, all n lines of it.

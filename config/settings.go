@@ -29,4 +29,6 @@ type Settings struct {
 	Log       Log       `json:"log"`
 	Backtest  Backtest  `json:"backtest"`
 	Report    Report    `json:"report"`
+	// Sleeves, in order of name, divide the book among several strategies. Most books have none.
+	Sleeves []Sleeve `json:"sleeves,omitempty" setting:"-"`
 }

@@ -41,7 +41,7 @@ type Account struct {
 	Locked map[string]Lock `json:"locked"`
 	// PaperCosts says that fills are simulated: they need a quote, and cost what the paper settings say.
 	PaperCosts bool `json:"paper_costs"`
-	// Memories are the half-life's, under [WholeBook].
+	// Memories are those of the last plan that traded, by sleeve.
 	Memories map[string]Memory `json:"memories,omitempty"`
 	// Rules are those of the release that made the plan.
 	Rules Rules `json:"rules"`

@@ -15,17 +15,6 @@ func (s Step) BeforeRaw() bool {
 	return s.Rule == TreeStep || s.Rule == HalfLifeStep || s.Rule == DampingStep
 }
 
-// WholeBook is the key under which a book keeps its own [Memory], as against that of a part of it.
-const WholeBook = ""
-
-// Memory is what trp.half_life carries over from the last plan that traded.
-type Memory struct {
-	// Days counts the trading days since that plan.
-	Days int `json:"days"`
-	// Factors are its smoothed factors, by symbol.
-	Factors map[string]float64 `json:"factors"`
-}
-
 // Forecast is the risk that a book's weights would have run over the window, as shares of capital.
 type Forecast struct {
 	// Volatility is yearly.

@@ -49,6 +49,9 @@ func Fields[T any]() []Field {
 func collect(t reflect.Type, prefix string, index []int) []Field {
 	var fields []Field
 	for sf := range t.Fields() {
+		if !sf.IsExported() || sf.Tag.Get("setting") == "-" {
+			continue
+		}
 		key, at := prefix+sf.Tag.Get("json"), slices.Concat(index, sf.Index)
 		kind, ok := kindOf(sf.Type)
 		if !ok {
@@ -108,6 +111,9 @@ func (f Field) Range() string {
 	}
 	return ""
 }
+
+// Copy gives the setting in one struct the value that it has in another.
+func (f Field) Copy(to, from any) { f.in(to).Set(f.in(from)) }
 
 // in returns the setting within the struct that root points to.
 func (f Field) in(root any) reflect.Value {

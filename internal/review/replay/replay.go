@@ -104,7 +104,7 @@ func Run(ctx context.Context, book *ledger.Book, run ledger.Run, set []string) (
 }
 
 func (r *Result) recompute(s *Stored) error {
-	weights, err := plan.WeighFor(s.Inputs, s.Settings, s.Account)
+	weights, err := plan.WeighFor(map[string]portfolio.Inputs{"": s.Inputs}, s.Settings, s.Account)
 	if err != nil {
 		return err
 	}

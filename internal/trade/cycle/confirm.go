@@ -20,7 +20,7 @@ func (e *Engine) confirm(ctx context.Context, in *Inputs) (*Inputs, error) {
 	}
 	again := *in
 	if again.confirmed = in.Weights.Confirmed(quotes); len(again.confirmed) > 0 {
-		again.Weights, err = plan.WeighFor(in.Reading.Inputs, e.Settings,
+		again.Weights, err = plan.WeighFor(map[string]portfolio.Inputs{"": in.Reading.Inputs}, e.Settings,
 			portfolio.Account{Rules: portfolio.CurrentRules(), Confirmed: again.confirmed})
 	}
 	return &again, err

@@ -122,8 +122,8 @@ func (m *maker) onlyRounding(i int, give float64) bool {
 // overCap reports whether a quantity of target i is over risk.cap, by more than the costs of buying it
 // would have made it.
 func (m *maker) overCap(i int, qty float64) bool {
-	size := math.Abs(m.weight(i, qty))
-	return size > m.opts.Cap+tolerance && (!m.account.Rules.PreferHeld || size*(1-m.costs()) > m.opts.Cap)
+	size, limit := math.Abs(m.weight(i, qty)), m.lines[i].ceiling
+	return size > limit+tolerance && (!m.account.Rules.PreferHeld || size*(1-m.costs()) > limit)
 }
 
 func (m *maker) buysTooLittle(i int, from, to float64) bool {
@@ -182,7 +182,7 @@ func (e *exposure) move(group string, from, to float64) {
 
 // maxGross is the gross beyond which bands hold back no cut.
 func (m *maker) maxGross() float64 {
-	limit := guard.Limits(m.settings.Limits, m.settings.Risk.Leverage, m.Capital).MaxGross
+	limit := guard.Limits(m.settings.Limits, m.leverage, m.Capital).MaxGross
 	if m.account.Rules.FundOrders {
 		return limit // The budgets see to the rest.
 	}

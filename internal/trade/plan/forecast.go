@@ -3,6 +3,7 @@ package plan
 import (
 	"fmt"
 	"iter"
+	"maps"
 	"math"
 	"slices"
 	"time"
@@ -59,6 +60,30 @@ func (h *history) forecast(book holdings) (f portfolio.Forecast) {
 		}
 	}
 	return f
+}
+
+// joined returns the window of a book whose sleeves have the given ones: every symbol of any, over the
+// rows that all have. It is nil if they differ in those rows.
+func joined(windows []*history) *history {
+	if len(windows) == 0 {
+		return nil
+	}
+	h := *slices.MinFunc(windows, func(a, b *history) int { return len(a.times) - len(b.times) })
+	returns := map[string][]float64{}
+	for _, other := range windows {
+		skip := len(other.times) - len(h.times)
+		if !slices.EqualFunc(other.times[skip:], h.times, time.Time.Equal) {
+			return nil
+		}
+		for i, symbol := range other.Symbols {
+			returns[symbol] = other.Returns[i][skip:]
+		}
+	}
+	h.Window = &signals.Window{Symbols: slices.Sorted(maps.Keys(returns))}
+	for _, symbol := range h.Symbols {
+		h.Returns = append(h.Returns, returns[symbol])
+	}
+	return &h
 }
 
 func (w *Weights) finals() holdings {

@@ -45,6 +45,8 @@ type maker struct {
 	settings *config.Settings
 	labels   labeller
 	capital  float64
+	// leverage is what the defaults of the limits follow from.
+	leverage float64
 	// opts are the risk settings, with leverage cut to affordable if that is less.
 	opts risk.Options
 	// affordable is the most gross exposure that buying power can hold, as a share of capital.
@@ -68,6 +70,8 @@ type line struct {
 	pending float64
 	// ideal is the weight that the symbol has in the book without an account.
 	ideal  float64
+	// ceiling is the largest size of its weight.
+	ceiling float64
 	anchor string
 	asset  broker.Asset
 	// badData says that a holding is to be frozen.
@@ -76,6 +80,8 @@ type line struct {
 	leaving bool
 	// barred says that a lock or a rule, not missing data, keeps the symbol from its ideal weight.
 	barred bool
+	// atMostHeld says that the cap of its entry stands for the holding.
+	atMostHeld bool
 	// banded says that a band is holding back a trade.
 	banded bool
 }
@@ -99,13 +105,18 @@ func Make(w *Weights, account portfolio.Account, s *config.Settings) (*Plan, err
 			return p, nil
 		}
 	}
+	leverage := Leverage(s)
+	if w.shaping != nil {
+		s = new(*s)
+		s.Risk, s.TRP = w.shaping.Risk, w.shaping.TRP
+	}
 	labels, err := newLabeller(w, s)
 	if err != nil {
 		return nil, err
 	}
 	// The volatility target comes after fitting, which therefore starts from the book at its full size.
 	m := &maker{weights: cmp.Or(w.unscaled, w), account: account, settings: s, labels: labels, opts: riskOptions(s)}
-	m.Capital = account.Equity
+	m.Capital, m.leverage = account.Equity, leverage
 	if account.Capital.Sign() > 0 {
 		m.Capital = account.Capital
 	} else if s.Book.Capital.Sign() > 0 {
@@ -113,7 +124,11 @@ func Make(w *Weights, account portfolio.Account, s *config.Settings) (*Plan, err
 	}
 	m.capital = money.Float(m.Capital)
 	m.gather()
-	for _, step := range []func() error{m.screen, m.afford, m.refit, m.size, m.band, m.fund} {
+	steps := []func() error{m.screen, m.afford, m.refit, m.size, m.band, m.fund}
+	if w.Gross == 0 {
+		steps = []func() error{m.screen, m.vacate}
+	}
+	for _, step := range steps {
 		if err := step(); err != nil {
 			return nil, err
 		}
@@ -125,6 +140,12 @@ func Make(w *Weights, account portfolio.Account, s *config.Settings) (*Plan, err
 	m.credit(w)
 	plan := m.Plan
 	return &plan, nil
+}
+
+// vacate closes all that may be traded. Only sleeves that cancel one another ask for that.
+func (m *maker) vacate() error {
+	m.takeIdeal()
+	return m.round()
 }
 
 // ExitDue reports whether a target, fresh or stored, is a holding that is due to be closed and that
@@ -166,6 +187,7 @@ func (m *maker) gather() {
 			excluded, others = others[0], others[1:]
 		}
 		entry := m.labels.entry(row.Symbol, row.Anchor, row.Raw)
+		entry.Cap = row.ceiling
 		held := m.account.Positions[row.Symbol]
 		m.Targets = append(m.Targets, portfolio.Target{
 			Symbol: row.Symbol, Signal: row.Signal, Factor: row.Factor, Raw: row.Raw, Group: entry.Group,
@@ -173,7 +195,7 @@ func (m *maker) gather() {
 		})
 		m.lines = append(m.lines, line{
 			held: money.Float(held), pending: money.Float(m.account.Pending[row.Symbol]),
-			ideal: row.Final, anchor: row.Anchor, badData: excluded.Freeze,
+			ideal: row.Final, anchor: row.Anchor, badData: excluded.Freeze, ceiling: cmp.Or(row.ceiling, m.opts.Cap),
 		})
 		m.entries = append(m.entries, entry)
 	}

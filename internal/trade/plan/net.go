@@ -33,7 +33,12 @@ func (s span) narrowed(by float64) span {
 }
 
 // scale is the share of the ideal book that buying power can hold.
-func (m *maker) scale() float64 { return min(1, m.opts.Leverage/m.weights.Gross) }
+func (m *maker) scale() float64 {
+	if m.opts.Leverage >= m.weights.Gross {
+		return 1
+	}
+	return m.opts.Leverage / m.weights.Gross
+}
 
 // idealNet is the net that the strategy asks for, at the size that the account can hold.
 func (m *maker) idealNet() float64 { return m.scale()*m.weights.Net + m.steadied.shift }

@@ -66,7 +66,7 @@ func (m *maker) capAtHolding(i int, target float64) {
 	t, e, held := &m.Targets[i], &m.entries[i], m.weight(i, m.lines[i].held)
 	switch e.Weight = 0; {
 	case target*held > 0:
-		e.Cap = min(math.Abs(target), math.Abs(held))
+		e.Cap, m.lines[i].atMostHeld = min(math.Abs(target), math.Abs(held)), true
 		e.Weight = math.Copysign(e.Cap, held)
 	case target != 0:
 		t.Reason = reduceOnly

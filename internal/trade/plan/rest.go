@@ -40,7 +40,7 @@ func (m *maker) atRest() bool {
 	}
 	longs, longSlack := m.sideGap(1)
 	shorts, shortSlack := m.sideGap(-1)
-	if !m.opts.Neutral {
+	if !m.bySide() {
 		return math.Abs(longs+shorts) <= longSlack+shortSlack
 	}
 	return math.Abs(longs) <= longSlack && math.Abs(shorts) <= shortSlack
@@ -84,7 +84,7 @@ func (m *maker) holdsWithinLimits() bool {
 		}
 		group := m.Targets[i].Group
 		groups[group] += held
-		if held*shrunk > m.opts.Cap || held+m.grain(i) < m.opts.MinWeight ||
+		if held*shrunk > m.lines[i].ceiling || held+m.grain(i) < m.opts.MinWeight ||
 			m.opts.GroupCap > 0 && groups[group]*shrunk > m.opts.GroupCap {
 			return false
 		}
@@ -106,7 +106,7 @@ func (m *maker) sideGap(sign float64) (gap, slack float64) {
 		size := math.Abs(m.weight(i, l.held))
 		held, goal, weight = held+size, goal+math.Abs(m.weight(i, l.goal)), weight+math.Abs(t.Weight)
 		coarsest, names = max(coarsest, m.grain(i)), names+1
-		if size+m.grain(i) > m.opts.Cap {
+		if size+m.grain(i) > l.ceiling {
 			slack += m.grain(i) // It could not be rounded up.
 		}
 	}

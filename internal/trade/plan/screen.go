@@ -1,6 +1,7 @@
 package plan
 
 import (
+	"cmp"
 	"maps"
 	"math"
 	"slices"
@@ -78,7 +79,7 @@ func (m *maker) leftOut() float64 {
 			unweighed, bad = unweighed+math.Abs(e.Weight), bad+1
 		case e.Fixed || e.Weight == 0:
 			out += math.Abs(l.ideal)
-		case e.Cap > 0:
+		case l.atMostHeld && e.Cap > 0:
 			out += max(0, math.Abs(l.ideal)-e.Cap)
 		}
 	}
@@ -132,7 +133,7 @@ func (m *maker) admit(i int, quoted, restricted bool) (report string) {
 		return ""
 	case l.held < 0:
 		// The shares already borrowed may be kept.
-		e.Cap = -m.weight(i, l.held)
+		e.Cap, l.atMostHeld = min(-m.weight(i, l.held), cmp.Or(e.Cap, math.Inf(1))), true
 		return ""
 	default:
 		obstacle = notShortable

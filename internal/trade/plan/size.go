@@ -74,7 +74,7 @@ func (m *maker) round() error {
 		t, l := &m.Targets[i], &m.lines[i]
 		if t.Frozen {
 			qty = t.Held
-		} else if m.entries[i].Cap > 0 && qty.Abs().GreaterThan(t.Held.Abs()) {
+		} else if l.atMostHeld && m.entries[i].Cap > 0 && qty.Abs().GreaterThan(t.Held.Abs()) {
 			// Such a cap stands for the holding, which rounding error must not carry it past.
 			qty = t.Held
 		}

@@ -109,6 +109,10 @@ func (m *maker) adjust(rule string, fitted *risk.Fitted) {
 	}
 }
 
+// bySide reports whether risk.band keeps the gross of each side, and so net. It does for a book of
+// several sleeves, any of which may be neutral.
+func (m *maker) bySide() bool { return m.opts.Neutral || m.weights.Method == Netted }
+
 // divide sorts the names that have a target and may be traded into cells.
 func (m *maker) divide() (cells []*cell) {
 	type side struct {
@@ -122,7 +126,7 @@ func (m *maker) divide() (cells []*cell) {
 			continue
 		}
 		var key side
-		if m.opts.Neutral {
+		if m.bySide() {
 			key = side{m.entries[i].NeutralGroup, t.Weight < 0}
 		}
 		c := found[key]
@@ -212,7 +216,7 @@ func (m *maker) credit(w *Weights) {
 	rows := w.Rows
 	for i := range m.Targets {
 		if t := &m.Targets[i]; len(rows) > 0 && rows[0].Symbol == t.Symbol {
-			if rows[0].Steps != nil {
+			if rows[0].Steps != nil || rows[0].Reason != "" {
 				t.Steps, t.Reason = slices.Concat(rows[0].Steps, t.Steps), cmp.Or(t.Reason, rows[0].Reason)
 			}
 			rows = rows[1:]

@@ -126,7 +126,7 @@ func TestTargetVolatility_ScalesTheCappedBookAndNeverRaisesIt(t *testing.T) {
 		common := set{"book.method=" + method, "risk.cap=0.04", "paper.slippage_bps=0"}
 		full := weigh(t, in, common...)
 		for target, share := range map[float64]float64{*full.Forecast().Volatility / 2: 0.5, 1: 1} {
-			overrides := append(common, fmt.Sprint("risk.target_volatility=", target))
+			overrides := slices.Concat(common, set{fmt.Sprint("risk.target_volatility=", target)})
 			w := weigh(t, in, overrides...)
 			p := must.Get(plan.Make(w, freeAccount(w), settings(t, overrides...)))
 			planned := values{}
@@ -221,7 +221,7 @@ func checkLimits(p *plan.Plan, w *plan.Weights, s *config.Settings) error {
 
 func TestMake_RiskBandKeepsEveryLimitAndComesToRest(t *testing.T) {
 	in, banded, unbanded := generated(t, 60, 4), 0.0, 0.0
-	for seed := range 200 {
+	for seed := range 1500 {
 		rng := rand.New(rand.NewPCG(uint64(seed), 16))
 		pick := func(key string, choices ...string) string { return key + "=" + choices[rng.IntN(len(choices))] }
 		overrides := set{
@@ -232,7 +232,7 @@ func TestMake_RiskBandKeepsEveryLimitAndComesToRest(t *testing.T) {
 			pick("execution.fractional", "true", "false"), pick("execution.min_notional", "0", "20"),
 		}
 		s, w := settings(t, overrides...), weigh(t, in, overrides...)
-		a, capital := freeAccount(w), []int64{2e4, 1e5, 1e7}[rng.IntN(3)]
+		a, capital := freeAccount(w), []int64{5e3, 2e4, 1e5, 1e7}[rng.IntN(4)]
 		a.Equity, a.BuyingPower = decimal.NewFromInt(capital), decimal.NewFromInt(2*capital)
 		noise := []float64{0, 0.1, 0.5, 2}[rng.IntN(4)]
 		for _, row := range w.Rows {

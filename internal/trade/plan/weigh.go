@@ -37,7 +37,14 @@ type Weights struct {
 	Allocation *Allocation
 	// Smoothed has the factors that trp.half_life gave, for the next plan's memory, or is nil.
 	Smoothed map[string]float64
+	// Sleeves are what [Net] has summed the book from, in order of name.
+	Sleeves []Sleeve
+	// Saved is the trading that netting has spared, as a share of capital: the changes in the sleeves'
+	// parts since the last plan that cancel one another.
+	Saved float64
 
+	// shaping, if set, has the risk settings that the book is fitted to an account under.
+	shaping *config.Settings
 	history *history
 	// doubted has the last close of each symbol that is left out for a recent jump.
 	doubted map[string]float64
@@ -55,6 +62,9 @@ type Row struct {
 	// Steps lead from the tree's weight to Raw, and Reason says why they end at 0, if they do.
 	Steps  []portfolio.Step
 	Reason string
+
+	// ceiling, if positive, is the size that the caps of the row's sleeves allow it together.
+	ceiling float64
 }
 
 // Exclusion is a symbol of the feed or universe that got no weight.
@@ -64,19 +74,28 @@ type Exclusion struct {
 	Freeze bool
 }
 
-// Weigh returns the book that a first plan would aim at. An empty book is an error, never an order
-// to sell everything.
+// Weigh returns the book that a first plan would aim at, of settings without sleeves. An empty book is
+// an error, never an order to sell everything.
 func Weigh(in portfolio.Inputs, s *config.Settings) (*Weights, error) {
-	return WeighFor(in, s, portfolio.Account{Rules: portfolio.CurrentRules()})
+	return WeighFor(map[string]portfolio.Inputs{portfolio.WholeBook: in}, s,
+		portfolio.Account{Rules: portfolio.CurrentRules()})
 }
 
-// WeighFor is [Weigh] under an account's rules, with its memory and the jumps that its quotes confirm.
-func WeighFor(in portfolio.Inputs, s *config.Settings, account portfolio.Account) (*Weights, error) {
-	a, err := allocate(in, s, account.Rules, account.Confirmed)
-	if err != nil {
-		return nil, err
+// WeighFor weighs each sleeve's inputs and nets them: under an account's rules, with its memories and
+// the jumps that its quotes confirm.
+func WeighFor(inputs map[string]portfolio.Inputs, s *config.Settings, account portfolio.Account) (*Weights, error) {
+	allocations := map[string]*Allocation{}
+	for _, sleeve := range Sleeves(s) {
+		if account.Memories[sleeve.Name].Lapse != "" {
+			continue
+		}
+		a, err := allocate(inputs[sleeve.Name], sleeve.Settings, account.Rules, account.Confirmed)
+		if err != nil {
+			return nil, sleeve.Blame(err)
+		}
+		allocations[sleeve.Name] = a
 	}
-	return a.Weigh(s, account.Memories[portfolio.WholeBook])
+	return Net(s, allocations, account.Memories)
 }
 
 // Allocate builds the return window, and the method's raw weights on it.
