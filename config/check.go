@@ -36,7 +36,8 @@ func (s *Settings) normalise() {
 // prefix. A rule is blamed on its first key, and is skipped if any of its keys was already refused.
 func (l *loader) rules(prefix string) func(broken bool, message string, keys ...string) {
 	return func(broken bool, message string, keys ...string) {
-		if broken && !slices.ContainsFunc(keys, func(key string) bool { return l.refused[key] || l.refused[prefix+key] }) {
+		if broken &&
+			!slices.ContainsFunc(keys, func(key string) bool { return l.refused[key] || l.refused[prefix+key] }) {
 			e, own := l.layers.Get(prefix + keys[0]).(entry)
 			if !own {
 				e, _ = l.layers.Get(keys[0]).(entry)

@@ -143,7 +143,7 @@ func (l *loader) put(f setting.Field, text, origin, dir string) {
 }
 
 const (
-	setOrigin = "--set"
+	setOrigin       = "--set"
 	universeKey     = "book.universe"
 	groupColumnsKey = "book.group_columns"
 	publicKeyKey    = "signals.public_key"

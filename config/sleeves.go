@@ -25,7 +25,7 @@ type Sleeve struct {
 const (
 	sleevesKey = "sleeves"
 	shareKey   = "share"
-	envPrefix = "TRPD_SLEEVES_"
+	envPrefix  = "TRPD_SLEEVES_"
 )
 
 var (

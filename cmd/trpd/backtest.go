@@ -106,17 +106,17 @@ func (c *cli) runBacktest(ctx context.Context, f backtestFlags) error {
 	if len(f.methods) == 0 {
 		f.methods = []string{s.Book.Method}
 	}
-	inputs := []string{c.configPath(), s.Prices.Path, s.Signals.Path, s.Book.Groups, s.Book.Universe}
+	inputs := c.inputPaths(s)
 	if err := cmp.Or(checkOutput(f.html, inputs...), checkOutput(f.fills, append(inputs, f.html)...),
 		checkOutput(f.returns, append(inputs, f.html, f.fills)...)); err != nil {
 		return err
 	}
-	cases, err := backtest.Cases(s, f.methods, f.sweeps, func(s *config.Settings) (*source.Dataset, error) {
+	cases, err := backtest.Cases(s, f.methods, f.sweeps, func(s *config.Settings) (map[string]*source.Dataset, error) {
 		reader, err := c.app.Reader(s)
 		if err != nil {
 			return nil, err
 		}
-		return reader.All(ctx)
+		return backtest.Read(ctx, reader)
 	})
 	if err != nil {
 		return err

@@ -86,6 +86,16 @@ func (c *cli) settings() (*config.Settings, error) {
 	return s, nil
 }
 
+// inputPaths lists the files that settings read, which no output may replace.
+func (c *cli) inputPaths(s *config.Settings) []string {
+	paths := []string{c.configPath(), s.Prices.Path, s.Signals.Path, s.Book.Groups, s.Book.Universe}
+	for _, sleeve := range s.Sleeves {
+		own := s.Alone(sleeve)
+		paths = append(paths, own.Signals.Path, own.Book.Groups, own.Book.Universe)
+	}
+	return slices.Clip(paths)
+}
+
 // shorthands spells out --prices, --signals and --method. Each also sets the source, so that it
 // wins over a settings file that names another.
 func (c *cli) shorthands() []string {

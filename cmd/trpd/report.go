@@ -48,8 +48,7 @@ func (c *cli) runReport(ctx context.Context, from, to time.Time, html string) er
 	if err != nil {
 		return err
 	}
-	if err := checkOutput(html, c.configPath(), s.Prices.Path, s.Signals.Path,
-		s.Book.Groups, s.Book.Universe); err != nil {
+	if err := checkOutput(html, c.inputPaths(s)...); err != nil {
 		return err
 	}
 	return c.withDatabase(ctx, s, func(book *app.Book) error {

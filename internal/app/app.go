@@ -20,9 +20,6 @@ import (
 	"github.com/trpd/trpd/internal/record/localpg"
 	"github.com/trpd/trpd/internal/review/doctor"
 	"github.com/trpd/trpd/internal/trade/cycle"
-	"github.com/trpd/trpd/internal/trade/guard"
-	"github.com/trpd/trpd/internal/trade/plan"
-	"github.com/trpd/trpd/internal/view/render"
 	"github.com/trpd/trpd/store"
 )
 
@@ -56,33 +53,6 @@ func (a *App) Close() error {
 		return nil
 	}
 	return server.Close()
-}
-
-// Weigh builds the book as of a date, or of now if that is zero, with no database or broker. It
-// also returns how long the inputs took to read.
-func (a *App) Weigh(ctx context.Context, s *config.Settings, asOf time.Time) (*plan.Weights, time.Duration, error) {
-	reader, err := a.Reader(s)
-	if err != nil {
-		return nil, 0, err
-	}
-	reading, err := reader.Read(ctx, asOf)
-	if err != nil {
-		return nil, 0, err
-	}
-	w, err := plan.Weigh(reading.Inputs, s)
-	if err != nil {
-		return nil, 0, err
-	}
-	if s.TRP.HalfLife > 0 {
-		w.Notes = append(w.Notes, "these weights have no memory, so trp.half_life changes nothing here; "+
-			"trpd plan smooths from the last run")
-	}
-	if feed := reading.Feed; feed != nil && feed.Dated && guard.Stale(feed.Date, w.AsOf, s.Signals.MaxAge) {
-		w.Notes = append(w.Notes,
-			fmt.Sprintf("the signals, of %s, are older than signals.max_age (%s) allows a rebalance to trade",
-				render.Date(feed.Date), s.Signals.MaxAge))
-	}
-	return w, reading.Took, nil
 }
 
 // Prepare wires a book and reads its inputs. Call it before [App.Open], so that a mistake in them

@@ -33,6 +33,8 @@ type Reader struct {
 	Functions Functions
 	// OwnDatabase gives the address of trpd's database, for a query that names no other.
 	OwnDatabase func(ctx context.Context) (url string, err error)
+
+	shared *shared
 }
 
 // Reading is the inputs of one run.
@@ -74,7 +76,7 @@ func (r Reader) Read(ctx context.Context, asOf time.Time) (*Reading, error) {
 		wanted, what = named(feed), "the feed"
 	}
 	if fromFile(s) {
-		d.Prices, err = r.filePrices(ctx, asOf)
+		d.Prices, err = r.shared.table(func() (*signals.Prices, error) { return r.filePrices(ctx, asOf) })
 	} else {
 		d.Prices, err = r.bars(ctx, wanted, rowsNeeded(s), end, s.Backtest.Benchmark)
 	}
@@ -122,7 +124,7 @@ func (r Reader) All(ctx context.Context) (*Dataset, error) {
 		}
 	}
 	if fromFile(s) {
-		d.Prices, err = r.readPrices(ctx, r.clock().Now())
+		d.Prices, err = r.shared.table(func() (*signals.Prices, error) { return r.readPrices(ctx, r.clock().Now()) })
 	} else {
 		d.Prices, err = r.bars(ctx, append(everNamed(d.History), d.Universe...), vendorRows+rowsNeeded(s),
 			r.clock().Now(), s.Backtest.Benchmark)

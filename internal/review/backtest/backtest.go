@@ -30,6 +30,9 @@ type Case struct {
 	Control bool
 	// Notes are passed on to the result.
 	Notes []string
+
+	// sleeves has each named sleeve's data. Data then has the prices of all.
+	sleeves map[string]*source.Dataset
 }
 
 // Options are what all cases have in common.

@@ -10,6 +10,7 @@ import (
 
 	"github.com/trpd/trpd/internal/clock"
 	"github.com/trpd/trpd/internal/fault"
+	"github.com/trpd/trpd/internal/input/source"
 	"github.com/trpd/trpd/internal/review/measure"
 	"github.com/trpd/trpd/internal/trade/plan"
 	"github.com/trpd/trpd/signals"
@@ -55,44 +56,63 @@ func has(sorted []string, symbol string) bool {
 
 // references lists the symbols that a case looks at whatever it holds.
 func (w *walk) references() []string {
-	return append(plan.Needs(w.Settings).Funds, w.Settings.Backtest.Benchmark)
+	symbols := []string{w.Settings.Backtest.Benchmark}
+	for _, p := range w.parts {
+		symbols = append(symbols, plan.Needs(p.Settings).Funds...)
+	}
+	return symbols
 }
 
 // candidates lists, sorted, the symbols of the first rebalance that have prices at both ends of its
 // window. What becomes of them later plays no part.
 func (w *walk) candidates() []string {
-	in, err := w.Data.Inputs(w.Settings, plan.Needs(w.Settings), w.days[0].date.Add(-time.Nanosecond))
-	if err != nil {
-		return nil
-	}
 	var symbols []string
 	references := w.references()
-	for i, symbol := range in.Prices.Symbols {
-		if closes := in.Prices.Close[i]; closes[0] > 0 && closes[len(closes)-1] > 0 &&
-			!slices.Contains(references, symbol) {
-			symbols = append(symbols, symbol)
+	for _, p := range w.parts {
+		in, err := p.Data.Inputs(p.Settings, plan.Needs(p.Settings), w.days[0].date.Add(-time.Nanosecond))
+		if err != nil {
+			return nil
+		}
+		for i, symbol := range in.Prices.Symbols {
+			if closes := in.Prices.Close[i]; closes[0] > 0 && closes[len(closes)-1] > 0 &&
+				!slices.Contains(references, symbol) {
+				symbols = append(symbols, symbol)
+			}
 		}
 	}
-	return symbols
+	slices.Sort(symbols)
+	return slices.Compact(symbols)
+}
+
+// within returns the case's data for a universe, with the prices of the given symbols.
+func (c Case) within(universe, priced []string) *source.Dataset {
+	data := *c.Data
+	data.Prices = data.Prices.Select(priced)
+	if !c.usesFeed() {
+		data.Universe = slices.DeleteFunc(slices.Clone(universe),
+			func(symbol string) bool { return c.Data.Universe != nil && !has(c.Data.Universe, symbol) })
+		return &data
+	}
+	feed := *data.History
+	data.History, feed.Signals = &feed, make([][]signals.Signal, len(feed.Dates))
+	for i, entries := range c.Data.History.Signals {
+		for _, entry := range entries {
+			if has(universe, entry.Symbol) {
+				feed.Signals[i] = append(feed.Signals[i], entry)
+			}
+		}
+	}
+	return &data
 }
 
 // sample runs the case on a universe. It returns only the measures and counts, or nil if it fails.
 func (w *walk) sample(ctx context.Context, universe []string, p pace) []*Result {
-	narrow, data := *w, *w.Data
-	narrow.Data, narrow.keepFills = &data, false
-	data.Prices = data.Prices.Select(append(w.references(), universe...))
-	if w.usesFeed() {
-		feed := *data.History
-		data.History, feed.Signals = &feed, make([][]signals.Signal, len(feed.Dates))
-		for i, entries := range w.Data.History.Signals {
-			for _, entry := range entries {
-				if has(universe, entry.Symbol) {
-					feed.Signals[i] = append(feed.Signals[i], entry)
-				}
-			}
+	narrow, priced := *w, append(w.references(), universe...)
+	narrow.Data, narrow.parts, narrow.keepFills = w.within(universe, priced), slices.Clone(w.parts), false
+	for i, part := range w.parts {
+		if narrow.parts[i].Data = narrow.Data; part.Data != w.Data {
+			narrow.parts[i].Data = part.within(universe, priced)
 		}
-	} else {
-		data.Universe = universe
 	}
 	results, err := narrow.run(ctx, p)
 	if err != nil {

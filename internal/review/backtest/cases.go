@@ -1,6 +1,7 @@
 package backtest
 
 import (
+	"fmt"
 	"regexp"
 	"slices"
 	"strings"
@@ -17,11 +18,15 @@ import (
 //
 // Beside a TRP method, a long-only one goes without risk.neutral, which it could never meet.
 func Cases(
-	base *config.Settings, methods, sweeps []string, read func(*config.Settings) (*source.Dataset, error),
+	base *config.Settings, methods, sweeps []string, read func(*config.Settings) (map[string]*source.Dataset, error),
 ) ([]Case, error) {
 	variants, err := combine(sweeps)
 	if err != nil {
 		return nil, err
+	}
+	if len(base.Sleeves) > 0 && len(methods) > 1 {
+		return nil, fault.Input.Errorf("--method lists several, but each sleeve has its own; "+
+			"compare them with --sweep sleeves.%s.book.method=%s", base.Sleeves[0].Name, strings.Join(methods, ","))
 	}
 	var cases []Case
 	for _, method := range methods {
@@ -39,7 +44,7 @@ func Cases(
 	}
 	addControls(cases)
 	mixed := slices.ContainsFunc(cases, Case.isTRP)
-	datasets := map[origin]*source.Dataset{}
+	datasets := map[origin]map[string]*source.Dataset{}
 	for i := range cases {
 		c := &cases[i]
 		if mixed && !c.isTRP() && c.Settings.Risk.Neutral != "none" {
@@ -52,12 +57,14 @@ func Cases(
 				return nil, err
 			}
 		}
-		c.Data = datasets[key]
+		c.Use(datasets[key])
 	}
 	return cases, nil
 }
 
-func (c Case) isTRP() bool { return topology.NeedsSignals(c.Settings.Book.Method) }
+func (c Case) isTRP() bool {
+	return c.anySleeve(func(s *config.Settings) bool { return topology.NeedsSignals(s.Book.Method) })
+}
 
 // origin is the settings that decide what is read.
 type origin struct {
@@ -67,12 +74,17 @@ type origin struct {
 	groups, universe string
 	// anchors is set only for a vendor, which is asked for just the symbols that are needed.
 	anchors string
+	// sleeves has the origin of each.
+	sleeves string
 }
 
 func originOf(s *config.Settings) origin {
 	o := origin{signals: s.Signals, prices: s.Prices, input: s.Input, groups: s.Book.Groups, universe: s.Book.Universe}
 	if (s.Prices.Source == "alpaca" || s.Prices.Path == "") && s.Book.Method == "trp-sector" {
 		o.anchors = strings.Join(s.TRP.Anchors, ",")
+	}
+	for _, sleeve := range s.Sleeves {
+		o.sleeves += fmt.Sprintln(sleeve.Name, sleeve.Share > 0, originOf(s.Alone(sleeve)))
 	}
 	return o
 }
@@ -109,7 +121,7 @@ func combine(sweeps []string) ([][]string, error) {
 
 func isSecret(key string) bool {
 	return slices.ContainsFunc(setting.Fields[config.Settings](),
-		func(f setting.Field) bool { return f.Key == key && (f.Secret || f.URL) })
+		func(f setting.Field) bool { return strings.HasSuffix("."+key, "."+f.Key) && (f.Secret || f.URL) })
 }
 
 // addControls gives each TRP case a control. Cases that differ only in trp.rho share one, which is
@@ -118,7 +130,9 @@ func addControls(cases []Case) {
 	family := func(c Case) string { return c.Settings.Book.Method + " " + withoutRho(c.Variant) }
 	covered := map[string]bool{}
 	for _, c := range cases {
-		if c.Settings.TRP.Rho == 0 {
+		if !c.anySleeve(
+			func(s *config.Settings) bool { return topology.NeedsSignals(s.Book.Method) && s.TRP.Rho != 0 },
+		) {
 			covered[family(c)] = true
 		}
 	}
@@ -128,7 +142,7 @@ func addControls(cases []Case) {
 	}
 }
 
-var rhoOverride = regexp.MustCompile(`trp\.rho=\S*\s*`)
+var rhoOverride = regexp.MustCompile(`\S*trp\.rho=\S*\s*`)
 
 // withoutRho returns the variant of a case's control.
 func withoutRho(variant string) string {

@@ -57,9 +57,9 @@ func TestCases_ReadEachSourceOnce(t *testing.T) {
 	var read []string
 	cases, err := backtest.Cases(settings(t), []string{"erc", "trp-sector"},
 		[]string{"risk.cap=0.1,1", "prices.path=a.csv,b.csv"},
-		func(s *config.Settings) (*source.Dataset, error) {
+		func(s *config.Settings) (map[string]*source.Dataset, error) {
 			read = append(read, s.Prices.Path)
-			return &source.Dataset{Notes: []string{s.Prices.Path}}, nil
+			return map[string]*source.Dataset{"": {Notes: []string{s.Prices.Path}}}, nil
 		})
 	if err != nil || len(cases) != 8 || len(read) != 2 {
 		t.Fatalf("%d cases read %q: %v", len(cases), read, err)

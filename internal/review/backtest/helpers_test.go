@@ -83,11 +83,15 @@ func (j job) try(tb testing.TB) (*backtest.Report, error) {
 	if j.methods == nil {
 		j.methods = []string{s.Book.Method}
 	}
-	cases, err := backtest.Cases(s, j.methods, j.sweeps, func(s *config.Settings) (*source.Dataset, error) {
-		if j.data != nil {
-			return j.data, nil
+	cases, err := backtest.Cases(s, j.methods, j.sweeps, func(s *config.Settings) (map[string]*source.Dataset, error) {
+		if j.data == nil {
+			return backtest.Read(tb.Context(), source.Reader{Settings: s})
 		}
-		return source.Reader{Settings: s, Needs: plan.Needs(s)}.All(tb.Context())
+		data := map[string]*source.Dataset{}
+		for _, sleeve := range plan.Sleeves(s) {
+			data[sleeve.Name] = j.data
+		}
+		return data, nil
 	})
 	if err != nil {
 		return nil, err

@@ -3,6 +3,7 @@ package backtest
 import (
 	"cmp"
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -54,13 +55,16 @@ type kind struct {
 	subjects []string
 }
 
+var sleeveLabel = regexp.MustCompile(`^sleeve \S+: `)
+
 func (t *tally) add(d day, remark string) {
-	head, tail, _ := strings.Cut(remark, ":")
+	sleeve := sleeveLabel.FindString(remark)
+	head, tail, _ := strings.Cut(remark[len(sleeve):], ":")
 	var subject string
 	if tail != "" && head == signals.Symbol(head) {
 		subject, head = head, tail
 	}
-	key := strings.Join(strings.FieldsFunc(head, func(r rune) bool { return !unicode.IsLetter(r) }), " ")
+	key := sleeve + strings.Join(strings.FieldsFunc(head, func(r rune) bool { return !unicode.IsLetter(r) }), " ")
 	i := slices.IndexFunc(*t, func(k kind) bool { return k.key == key })
 	if i < 0 {
 		i, *t = len(*t), append(*t, kind{key: key, example: remark, first: d.date})
@@ -93,13 +97,13 @@ func (t *tally) lines(prefix string) []string {
 }
 
 // staleFeed returns the date of the signals that a day trades on, and whether they are too old.
-func (w *walk) staleFeed(d day) (last time.Time, stale bool) {
-	if !w.usesFeed() || !w.isTRP() {
+func (c Case) staleFeed(d day) (last time.Time, stale bool) {
+	if !c.usesFeed() || !c.isTRP() {
 		return last, false
 	}
-	later, _ := slices.BinarySearchFunc(w.Data.History.Dates, d.date, time.Time.Compare)
-	last = w.Data.History.Dates[later-1]
-	return last, guard.Stale(last, calendar.LastSession(d.date).Close, w.Settings.Signals.MaxAge)
+	later, _ := slices.BinarySearchFunc(c.Data.History.Dates, d.date, time.Time.Compare)
+	last = c.Data.History.Dates[later-1]
+	return last, guard.Stale(last, calendar.LastSession(d.date).Close, c.Settings.Signals.MaxAge)
 }
 
 // freeLoan says so if the account borrowed, beyond the odd dollar for costs, and paid no interest.

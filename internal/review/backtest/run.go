@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
-	"time"
+	"strings"
 
 	"github.com/shopspring/decimal"
 
@@ -24,16 +24,15 @@ type run struct {
 	walk    *walk
 	account *account
 	// traded sums the turnover of the rebalances after the first.
-	traded  float64
-	remarks remarks
-	// booked is the day of the last rebalance.
-	booked time.Time
+	traded   float64
+	remarks  remarks
+	memories map[string]memory
 }
 
 func newRun(w *walk, control bool) *run {
-	r := &run{walk: w, account: newAccount(w.Data.Prices, w.Settings)}
+	r := &run{walk: w, account: newAccount(w.Data.Prices, w.Settings), memories: map[string]memory{}}
 	r.account.lastRow = w.days[len(w.days)-1].row
-	r.Method, r.Variant, r.Control = w.Settings.Book.Method, w.Variant, control
+	r.Method, r.Variant, r.Control = plan.Method(w.Settings), w.Variant, control
 	if control {
 		r.Variant = withoutRho(w.Variant)
 	}
@@ -110,7 +109,8 @@ func (r *run) rebalance(d day, next book) error {
 		r.traded += p.Turnover * money.Float(p.Capital) / money.Float(before.Equity)
 	}
 	r.Rebalances++
-	r.Book, r.booked = weights, d.date
+	r.Book = weights
+	r.remember(d, p)
 	if p.Stopped != nil {
 		p.Notes = append(p.Notes, "only reduced: "+p.Stopped.Error())
 	}
@@ -165,12 +165,14 @@ func (r *run) remark(d day, notes []string, locked []string) {
 			render.FirstFew(locked))
 	}
 	for _, note := range notes {
-		if !slices.Contains(r.walk.read, note) {
+		if !slices.ContainsFunc(r.walk.read, func(read string) bool { return strings.HasSuffix(note, read) }) {
 			r.remarks.planner.add(d, note)
 		}
 	}
-	if last, stale := r.walk.staleFeed(d); stale {
-		r.remarks.planner.add(d, fmt.Sprintf("the signals are older than signals.max_age, "+
-			"which would stop a live run: they are from %s", clock.Date(last)))
+	for _, p := range r.walk.parts {
+		if last, stale := p.staleFeed(d); stale {
+			r.remarks.planner.add(d, p.sleeve.Label(fmt.Sprintf("the signals are older than signals.max_age, "+
+				"which would stop a live run: they are from %s", clock.Date(last))))
+		}
 	}
 }

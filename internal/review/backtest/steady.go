@@ -1,8 +1,10 @@
 package backtest
 
 import (
+	"cmp"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/trpd/trpd/config"
 	"github.com/trpd/trpd/internal/calendar"
@@ -11,21 +13,48 @@ import (
 	"github.com/trpd/trpd/topology"
 )
 
-// weigh takes the day's allocation, or its control, through the steps that follow the tree. They
-// are the account's own, since the half-life remembers its last rebalance.
+// weigh takes the day's allocations, or their controls, through the steps that follow the tree. They
+// are the account's own, since a sleeve remembers its last rebalance. As in a live run, one that has no
+// book keeps its weights if another has one.
 func (r *run) weigh(d day, next book) (*plan.Weights, error) {
-	allocation, err := next()
-	if err != nil {
-		return nil, err
+	allocations, memories := map[string]*plan.Allocation{}, map[string]portfolio.Memory{}
+	var failure error
+	for i, a := range next() {
+		sleeve := &r.walk.parts[i].sleeve
+		memory := r.memories[sleeve.Name]
+		if memory.Factors != nil {
+			memory.Days = calendar.DaysBetween(memory.weighed, d.date)
+		}
+		switch {
+		case a.err != nil:
+			memory.Lapse, failure = a.err.Error(), cmp.Or(failure, sleeve.Blame(a.err))
+		case r.Control && topology.NeedsSignals(sleeve.Settings.Book.Method):
+			allocations[sleeve.Name] = a.Control()
+		default:
+			allocations[sleeve.Name] = a.Allocation
+		}
+		memories[sleeve.Name] = memory.Memory
 	}
-	if r.Control {
-		allocation = allocation.Control()
+	if failure != nil && (len(allocations) == 0 || r.Rebalances == 0) {
+		return nil, failure
 	}
-	var memory portfolio.Memory
-	if r.Book != nil && r.Book.Smoothed != nil {
-		memory = portfolio.Memory{Days: calendar.DaysBetween(r.booked, d.date), Factors: r.Book.Smoothed}
+	return plan.Net(r.walk.Settings, allocations, memories)
+}
+
+// memory is a sleeve's, with the day on which it was last weighed.
+type memory struct {
+	portfolio.Memory
+	weighed time.Time
+}
+
+// remember keeps what a plan that has been traded leaves for the next.
+func (r *run) remember(d day, p *plan.Plan) {
+	left := p.Memories()
+	for _, sleeve := range p.Weights.Sleeves {
+		if sleeve.Lapse == "" {
+			r.memories[sleeve.Name] = memory{left[sleeve.Name], d.date}
+		}
 	}
-	return allocation.Weigh(r.walk.Settings, memory)
 }
 
 // settingsOf returns the settings of one of the methods under a variant. Beside a TRP method, a

@@ -16,13 +16,13 @@ import (
 	"github.com/trpd/trpd/internal/fault"
 	"github.com/trpd/trpd/internal/money"
 	"github.com/trpd/trpd/internal/review/measure"
-	"github.com/trpd/trpd/internal/trade/plan"
 )
 
 // walk is a case with its calendar. It does not change once made.
 type walk struct {
 	Case
-	days []day
+	parts []part
+	days  []day
 	// rebalances are indices of days.
 	rebalances []int
 	// benchmark has a price or NaN for each day, or is nil.
@@ -40,13 +40,21 @@ func newWalks(cases []Case, o Options) ([]*walk, error) {
 	walks := make([]*walk, len(cases))
 	var from time.Time
 	for i, c := range cases {
-		walks[i] = &walk{Case: c, days: daysOf(c.Data.Prices), frictionless: o.Frictionless, keepFills: o.KeepFills}
-		earliest, err := c.earliest(walks[i].days)
-		if err != nil {
-			return nil, err
+		walks[i] = &walk{
+			Case:         c,
+			parts:        c.parts(),
+			days:         daysOf(c.Data.Prices),
+			frictionless: o.Frictionless,
+			keepFills:    o.KeepFills,
 		}
-		if earliest.After(from) {
-			from = earliest
+		for _, p := range walks[i].parts {
+			earliest, err := p.earliest(walks[i].days)
+			if err != nil {
+				return nil, p.sleeve.Blame(err)
+			}
+			if earliest.After(from) {
+				from = earliest
+			}
 		}
 	}
 	for _, w := range walks {
@@ -58,14 +66,16 @@ func newWalks(cases []Case, o Options) ([]*walk, error) {
 		if w.days, err = between(w.days, start, o.To); err != nil {
 			return nil, err
 		}
-		if lack := w.lack(w.days[0].date); lack != "" {
-			return nil, fault.Input.Errorf("--from is %s, but %s; the earliest start is %s, which is the default",
-				clock.Date(start), lack, clock.Date(from))
-		}
 		w.rebalances, w.benchmark = o.Every.rebalances(w.days), w.prices(w.Settings.Backtest.Benchmark)
 		w.read = slices.Concat(w.Data.Prices.Notes, w.Data.Notes)
-		if w.usesFeed() {
-			w.read = append(w.read, w.Data.History.Notes...)
+		for _, p := range w.parts {
+			if lack := p.lack(w.days[0].date); lack != "" {
+				return nil, fault.Input.Errorf("--from is %s, but %s; the earliest start is %s, which is the default",
+					clock.Date(start), p.sleeve.Label(lack), clock.Date(from))
+			}
+			if p.usesFeed() {
+				w.read = append(w.read, p.Data.History.Notes...)
+			}
 		}
 		w.Settings, w.magnitude = simulated(*w.Settings, o.Frictionless)
 	}
@@ -131,8 +141,8 @@ type pace struct {
 	step  func()
 }
 
-// book returns the allocation for one rebalance, waiting for them if need be.
-type book func() (*plan.Allocation, error)
+// book returns the sleeves' allocations for one rebalance, waiting for them if need be.
+type book func() []allocated
 
 // run returns the case's result, and then its control's. An account must take its days in order,
 // but the books, which are most of the work, depend on no account and are built ahead of it.
@@ -151,10 +161,10 @@ func (w *walk) run(ctx context.Context, p pace) ([]*Result, error) {
 		})
 	}
 	for _, at := range w.rebalances {
-		next := book(sync.OnceValues(func() (*plan.Allocation, error) { return w.allocate(w.days[at]) }))
+		next := book(sync.OnceValue(func() []allocated { return w.allocate(w.days[at]) }))
 		if ctx.Err() == nil {
 			group.Go(func() error {
-				_, _ = next() // The accounts get the outcome when they call it in turn.
+				next() // The accounts get the outcome when they call it in turn.
 				return nil
 			})
 		}
@@ -170,13 +180,4 @@ func (w *walk) run(ctx context.Context, p pace) ([]*Result, error) {
 		return nil, fmt.Errorf("backtest %s: %w", runs[0].Label(), err)
 	}
 	return results, nil
-}
-
-// allocate builds the book from what was known before the day began.
-func (w *walk) allocate(d day) (*plan.Allocation, error) {
-	in, err := w.Data.Inputs(w.Settings, plan.Needs(w.Settings), d.date.Add(-time.Nanosecond))
-	if err != nil {
-		return nil, err
-	}
-	return plan.Allocate(in, w.Settings)
 }

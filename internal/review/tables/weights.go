@@ -17,9 +17,12 @@ func printWeights(p *render.Printer, w *plan.Weights, tree bool) {
 	p.Titlef("%s book as of %s", w.Method, render.Date(w.AsOf))
 	p.Summary(weightsSummary(w)...)
 	notes := w.Notes
+	if sleeves := Sleeves(w); sleeves != nil {
+		p.Table(sleeves)
+	}
 	if tree && len(w.Tree) > 0 {
 		p.Tree(WeightedTree(w))
-	} else {
+	} else if !tree || !printTrees(p, w) {
 		if tree {
 			notes = append(slices.Clone(notes), w.Method+" builds no tree")
 		}
@@ -70,6 +73,9 @@ type weightColumn struct {
 
 // weightColumns returns the weights, and the quantities that the book's method has.
 func weightColumns(w *plan.Weights) []weightColumn {
+	if w.Method == plan.Netted {
+		return sleeveColumns(w)
+	}
 	signed := func(c render.Cell) render.Cell { return c }
 	if topology.NeedsSignals(w.Method) {
 		signed = render.Cell.Signed
@@ -160,6 +166,7 @@ type weightsJSON struct {
 	Net            float64     `json:"net"`
 	EffectiveNames float64     `json:"effective_names"`
 	ForecastJSON
+	Sleeves  *render.Table `json:"sleeves,omitempty"`
 	Weights  *render.Table `json:"weights"`
 	Tree     *render.Table `json:"tree,omitempty"`
 	Excluded *render.Table `json:"excluded"`
@@ -175,7 +182,7 @@ func WeightsOutput(w *plan.Weights, read time.Duration, tree, all bool) render.O
 	doc := weightsJSON{
 		AsOf: render.Date(w.AsOf), Method: w.Method, Gross: w.Gross, Net: w.Net, EffectiveNames: w.EffectiveNames,
 		Weights: Weights(w, w.Rows), Excluded: render.NewTable("symbol", "reason"), Notes: w.Notes,
-		ForecastJSON: ForecastJSON(w.Forecast()),
+		ForecastJSON: ForecastJSON(w.Forecast()), Sleeves: Sleeves(w),
 	}
 	doc.Timings.Read, doc.Timings.Allocate = float64(read.Microseconds())/1e3, float64(w.Allocate.Microseconds())/1e3
 	for _, e := range w.Excluded {
@@ -185,6 +192,9 @@ func WeightsOutput(w *plan.Weights, read time.Duration, tree, all bool) render.O
 		doc.Tree = render.NewTable("name", "parent", "depth")
 		for _, n := range w.Tree {
 			doc.Tree.Add(render.Text(n.Name), render.Optional(n.Parent), render.Int(n.Depth))
+		}
+		if w.Method == plan.Netted {
+			doc.Tree = sleeveTrees(w)
 		}
 	}
 	return render.Output{

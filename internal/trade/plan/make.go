@@ -69,11 +69,11 @@ type line struct {
 	// pending is what an unsettled order may still add to held.
 	pending float64
 	// ideal is the weight that the symbol has in the book without an account.
-	ideal  float64
+	ideal float64
 	// ceiling is the largest size of its weight.
 	ceiling float64
-	anchor string
-	asset  broker.Asset
+	anchor  string
+	asset   broker.Asset
 	// badData says that a holding is to be frozen.
 	badData bool
 	// leaving says that a holding is due to be closed.

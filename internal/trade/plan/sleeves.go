@@ -130,13 +130,27 @@ func (s *Sleeve) weigh(a *Allocation, last portfolio.Memory) (err error) {
 	return nil
 }
 
-// Memory returns what the sleeve leaves for the next plan, which is days later.
-func (s *Sleeve) Memory(days int) portfolio.Memory {
-	m := portfolio.Memory{Days: days, Share: s.Share, Weights: s.Finals, Frozen: s.Frozen}
-	if s.Weights != nil {
-		m.Factors = s.Weights.Smoothed
+// Memories returns what the plan's sleeves leave for the next, once it has been cleared to trade.
+func (p *Plan) Memories() map[string]portfolio.Memory {
+	memories := map[string]portfolio.Memory{}
+	for _, sleeve := range p.Weights.Sleeves {
+		var m portfolio.Memory
+		if sleeve.Weights != nil {
+			m.Factors = sleeve.Weights.Smoothed
+		}
+		if sleeve.Name != portfolio.WholeBook {
+			m.Share, m.Weights = sleeve.Share, sleeve.Finals
+		}
+		for _, symbol := range sleeve.Frozen {
+			i, ok := slices.BinarySearchFunc(p.Targets, symbol,
+				func(t portfolio.Target, symbol string) int { return cmp.Compare(t.Symbol, symbol) })
+			if ok && !p.Targets[i].Goal.IsZero() {
+				m.Frozen = append(m.Frozen, symbol)
+			}
+		}
+		memories[sleeve.Name] = m
 	}
-	return m
+	return memories
 }
 
 // sum returns the net book of sleeves that have been weighed.
