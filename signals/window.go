@@ -157,9 +157,13 @@ func (s *series) believe(previous float64, t int) bool {
 		}
 		return false
 	}
-	if likeSplit(max(price/previous, previous/price)) {
+	switch factor := max(price/previous, previous/price); {
+	case likeSplit(factor) && (factor > smallSplits || s.calmAround(t)):
 		s.notes = append(s.notes, fmt.Sprintf(
-			"%s: the jump from %.6g to %.6g on %s looks like an unadjusted split; use adjusted closes if it is one",
+			"%s: is the jump from %.6g to %.6g on %s an unadjusted split? If so, use adjusted closes",
+			s.symbol, previous, price, clock.Stamp(s.times[t])))
+	case factor > badtick.Factor:
+		s.notes = append(s.notes, fmt.Sprintf("%s: is the jump from %.6g to %.6g on %s real? It counts as a return",
 			s.symbol, previous, price, clock.Stamp(s.times[t])))
 	}
 	return true
@@ -193,13 +197,29 @@ func (s *series) noteBad(previous float64, from, to int) {
 	s.notes = append(s.notes, note)
 }
 
-// A split shows as a whole factor, give or take the day's own move. Factors such as 3 for 2 are
-// left out, because bad earnings look the same.
+// A split shows as a usual factor, give or take the day's own move. Factors such as 3 for 2 are left
+// out, because bad earnings look the same. Crashes reach the small factors too, which get less slack.
 const (
-	splitSlack = 0.06
-	minSplit   = 2 * (1 - splitSlack)
+	smallSplits, smallSlack, largeSlack = 3.5, 0.035, 0.06
+
+	minSplit = 2 * (1 - smallSlack)
 )
 
+var usualSplits = []float64{2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 100}
+
 func likeSplit(factor float64) bool {
-	return factor > badtick.Factor || math.Abs(factor/math.Round(factor)-1) <= splitSlack
+	slack := smallSlack
+	if factor > smallSplits {
+		slack = largeSlack
+	}
+	return slices.ContainsFunc(usualSplits, func(usual float64) bool { return math.Abs(factor/usual-1) <= slack })
+}
+
+// calmAround reports whether the rows on either side of t moved by under a tenth. Those beside a
+// crash seldom do.
+func (s *series) calmAround(t int) bool {
+	wild := func(row int) bool {
+		return row > 0 && row < len(s.prices) && math.Abs(s.prices[row]/s.prices[row-1]-1) > 0.1
+	}
+	return !wild(t-1) && !wild(t+1)
 }

@@ -59,7 +59,12 @@ func TestWindow(t *testing.T) {
 		},
 		{
 			name: "real fall", prices: []float64{100, 100, 100, 100, 32},
-			returns: []float64{0, 0, 0, -0.68}, note: "split",
+			returns: []float64{0, 0, 0, -0.68},
+		},
+		{name: "a crash amid others", prices: []float64{100, 100, 80, 40, 40}, returns: []float64{0, -0.2, -0.5, 0}},
+		{
+			name: "no usual factor", prices: []float64{90, 90, 20, 20, 20}, returns: []float64{0, -7. / 9, 0, 0},
+			note: "from 90 to 20 on 2024-01-03 real?",
 		},
 		{
 			name: "real rise", prices: []float64{100, 100, 100, 100, 202},
@@ -68,7 +73,7 @@ func TestWindow(t *testing.T) {
 		{name: "bad earnings", prices: []float64{100, 60, 60, 60, 60}, returns: []float64{-0.4, 0, 0, 0}},
 		{
 			name: "split", prices: []float64{100, 100, 10, 10, 10}, returns: []float64{0, -0.9, 0, 0},
-			note: "100 to 10 on 2024-01-03 looks like an unadjusted split",
+			note: "100 to 10 on 2024-01-03 an unadjusted split?",
 		},
 		{name: "jump into the last row", prices: []float64{10, 10, 10, 10, 41}, excluded: "jumps from 10 to 41"},
 		{
