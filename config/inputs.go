@@ -39,7 +39,7 @@ type Prices struct {
 // Input settles what a table leaves ambiguous.
 type Input struct {
 	DateOrder string        `json:"date_order" default:"auto" oneof:"auto dmy mdy ymd" doc:"Order of the parts in dates such as 01/02/2024 and 24/02/01."`
-	DateZone  string        `json:"date_zone" doc:"Zone, such as Europe/London, whose midnight stands for a date although it is written in UTC."`
+	DateZone  string        `json:"date_zone" doc:"Zone, such as Europe/London, whose midnight stands for a date although it is written in another."`
 	Decimal   string        `json:"decimal" default:"auto" oneof:"auto point comma" doc:"Decimal mark."`
 	Encoding  string        `json:"encoding" default:"auto" doc:"Character set of files that have no byte-order mark and are not UTF-8."`
 	Sheet     string        `json:"sheet" doc:"Sheet to read from a workbook that has several."`

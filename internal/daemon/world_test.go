@@ -11,6 +11,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/trpd/trpd/broker"
 	"github.com/trpd/trpd/broker/alpaca"
 	"github.com/trpd/trpd/config"
 	"github.com/trpd/trpd/internal/clock"
@@ -95,14 +96,23 @@ func (w *world) configured() (*Setup, error) {
 		TradingURL: alpacasim.URL, DataURL: alpacasim.URL, KeyID: alpacasim.KeyID, SecretKey: alpacasim.SecretKey,
 		RequestsPerMinute: 10000, Clock: w.clock, Transport: w,
 	})
+	var venue broker.Broker = account
+	if s.Settings.Paper.AlwaysOpen {
+		venue = neverClosed{account}
+	}
 	s.Engine = func(db *store.Store) *cycle.Engine {
 		return &cycle.Engine{
 			Settings: s.Settings, Book: ledger.Open(db.Pool(), s.Settings.Book.Name),
-			Broker: account, Clock: w.clock, Log: s.Log,
+			Broker: venue, Clock: w.clock, Log: s.Log,
 		}
 	}
 	return s, err
 }
+
+// neverClosed declares what a paper broker with paper.always_open does.
+type neverClosed struct{ *alpaca.Broker }
+
+func (neverClosed) Traits() broker.Traits { return broker.Traits{AlwaysOpen: true} }
 
 func (w *world) RoundTrip(r *http.Request) (*http.Response, error) {
 	if r.Method != http.MethodPost || w.refusal == "" {

@@ -2,9 +2,11 @@ package fetch
 
 import (
 	"cmp"
+	"maps"
 	"path/filepath"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -22,10 +24,14 @@ type Edition struct {
 
 var (
 	// numbered matches the mark of a part, as Spark, Dask, Arrow, Hive and people write it.
-	numbered = regexp.MustCompile(`(^|[-_.])(?:part|chunk|shard)[-_.]?(?:[mr]-)?\d+|^\d{6}_\d+`)
+	numbered = regexp.MustCompile(
+		`(^|[-_.])(?i:part|chunk|shard)[-_.]?(?:[mr]-)?\d+|^\d{6}_\d+|^\d{4}_part_\d+|^\d+\.part$`,
+	)
 	// counted matches DuckDB's data_0, Polars' 00000000 and pandas' 32 hex digits. These are parts
 	// only beside a number 0, since a user's own versions may be named alike.
-	counted  = regexp.MustCompile(`^(?:data_|[0-9a-f]{32}-)?(\d{1,7}|0\d{7})\.|^data_[0-9a-f-]{36}\.|^0[0-9a-f]{7}\.`)
+	counted = regexp.MustCompile(`^(?:data_|[0-9a-f]{32}-)?(\d{1,7}|0\d{7})\.|^data_[0-9a-f-]{36}\.|^0[0-9a-f]{7}\.`)
+	// serial matches a number that does not stand for a version.
+	serial   = regexp.MustCompile(`(?:^|[-_.])(\d+)`)
 	nameDate = regexp.MustCompile(`(?:^|\D)((?:19|20)\d\d)[-_.]?(\d\d)[-_.]?(\d\d)(?:\D|$|\d{4}|\d{6})`)
 )
 
@@ -38,10 +44,14 @@ func (f *Found) Editions() []Edition {
 			fromZero[filepath.Dir(file.Path)] = true
 		}
 	}
+	inSeries := series(f.Files)
 	var all []Edition
 	places := map[string]int{}
 	for _, file := range f.Files {
 		name := file.table(fromZero[filepath.Dir(file.Path)])
+		if name == file.Path {
+			name = cmp.Or(inSeries[file.Path], name)
+		}
 		i, ok := places[name]
 		if !ok {
 			i, places[name], all = len(all), len(all), append(all, Edition{Name: name})
@@ -57,6 +67,32 @@ func (f *Found) Editions() []Edition {
 		return cmp.Or(a.Date.Compare(b.Date), a.modified.Compare(b.modified), strings.Compare(a.Name, b.Name))
 	})
 	return all
+}
+
+// series finds files whose names differ in one number, which counts up from 0, as those of BigQuery,
+// Snowflake and most scripts do. It gives each the name of its table.
+func series(files []File) map[string]string {
+	members := map[string]map[int]string{}
+	for _, file := range files {
+		folder, name := filepath.Split(file.Path)
+		for _, at := range serial.FindAllStringSubmatchIndex(name, -1) {
+			pattern := folder + name[:at[2]] + "*" + name[at[3]:]
+			if members[pattern] == nil {
+				members[pattern] = map[int]string{}
+			}
+			n, _ := strconv.Atoi(name[at[2]:at[3]]) // An overflow gives the largest number.
+			members[pattern][n] = file.Path
+		}
+	}
+	tables := map[string]string{}
+	for _, pattern := range slices.Sorted(maps.Keys(members)) {
+		if paths := members[pattern]; len(paths) > 1 && slices.Max(slices.Collect(maps.Keys(paths))) == len(paths)-1 {
+			for _, path := range paths {
+				tables[path] = pattern
+			}
+		}
+	}
+	return tables
 }
 
 // table names the table that a file is, or is a part of.

@@ -34,7 +34,7 @@ type Found struct {
 	bySymbol bool
 }
 
-const tableExtension = `\.(csv|tsv|txt|json|jsonl|ndjson|xlsx|parquet|pq|gz|zip)`
+const tableExtension = `\.(csv|tsv|txt|json|jsonl|ndjson|xlsx|parquet|pq|gz|zst|zip)`
 
 var (
 	// temporary matches what editors, browsers, rsync and careful writers call an unfinished file.
@@ -156,7 +156,7 @@ func (f *Found) add(paths []string, depth int, matched bool) error {
 			folders = append(folders, path)
 		case info.IsDir():
 			others = append(others, path)
-		case matched || tableFile.MatchString(name) || filepath.Ext(name) == "" && numbered.MatchString(name):
+		case matched || tableFile.MatchString(name) || slices.Contains([]string{"", ".part"}, filepath.Ext(name)) && numbered.MatchString(name):
 			f.Files = append(f.Files, File{
 				Path: path, Inner: constants(filepath.Dir(f.relative(path))), Outer: constants(f.root),
 				modified: info.ModTime(),

@@ -73,23 +73,17 @@ func checkHourly(name string, p *signals.Prices) error {
 	return nil
 }
 
-// checkZone remarks on times that may be dates from further east. In daily prices, Sundays without
+// checkZone remarks on times that may be midnight in another zone. In daily prices, Sundays without
 // Fridays prove it.
 func (l *layout) checkZone(dates *table.Dates, daily bool) error {
-	times := dates.Abroad()
-	if len(times) == 0 {
-		return nil
-	}
-	fallsOn := func(day time.Weekday) bool {
-		return slices.ContainsFunc(times, func(t time.Time) bool { return t.In(clock.NewYork).Weekday() == day })
-	}
-	const cure = "set input.date_zone to that zone, such as Europe/London"
-	stamp := times[0].Format("2006-01-02 15:04") + " UTC"
-	if daily && fallsOn(time.Sunday) && !fallsOn(time.Friday) {
+	const cure = "set input.date_zone to that zone, such as Europe/London or UTC"
+	if sunday, ok := dates.DayEarly(); ok && daily {
 		return l.Errorf("times such as %s fall on Sundays and never on Fridays, so they are midnight in another "+
-			"zone: %s", stamp, cure)
+			"zone: %s", sunday.Format("2006-01-02 15:04 MST"), cure)
 	}
-	l.Notef("%s is read as a time on %s; if it is the next day's midnight in another zone, %s",
-		stamp, clock.Date(times[0]), cure)
+	if times := dates.Abroad(); len(times) > 0 {
+		l.Notef("%s UTC is read as a time on %s; if it is the next day's midnight in another zone, %s",
+			times[0].UTC().Format("2006-01-02 15:04"), clock.Date(times[0]), cure)
+	}
 	return nil
 }

@@ -1,6 +1,7 @@
 package shape
 
 import (
+	"math"
 	"regexp"
 	"slices"
 	"strings"
@@ -95,6 +96,33 @@ func isWords(c table.Cell) bool { return !table.Missing(c) && !table.IsNumber(c)
 func (l *layout) holdsWords(column int) bool { return isWords(l.first(column)) }
 
 func (l *layout) holdsDates(column int) bool { return table.IsDate(l.first(column)) }
+
+var timeWords = tiers{{"*date", "*time", "*timestamp", "*day", "*dt", "*ts", "*epoch", "*edat", "updated", "created"}}
+
+// surelyDates is holdsDates for a column of unknown name. Numbers count only if the name speaks of
+// time, or all read as 20240308 does, or all are too large to be anything but Unix time.
+func (l *layout) surelyDates(column int) bool {
+	const unixMillis = 1e12
+	name, first := l.Header[column], l.first(column)
+	if !table.IsDate(first) || sameName(name, l.named.Value) {
+		return false
+	}
+	return !table.IsNumber(first) || timeWords.tier(name) >= 0 || !l.anyCell(column, func(c table.Cell) bool {
+		v := table.Rough(c)
+		return !table.Missing(c) &&
+			(!table.IsDate(c) || (v < 1e7 || v > 1e8) && (v < unixMillis || math.Mod(v, 1e3) != 0))
+	})
+}
+
+// onlyDates returns the one column of dates, whatever its name, or none.
+func (l *layout) onlyDates() int {
+	found := slices.DeleteFunc(l.others(none), func(column int) bool { return !l.surelyDates(column) })
+	if len(found) != 1 {
+		return none
+	}
+	l.Notef("dates are from column %s", table.Quote(l.Header[found[0]]))
+	return found[0]
+}
 
 // unnamed returns the first column without a name of its own whose cells pass the test.
 func (l *layout) unnamed(test func(column int) bool) int {
@@ -217,8 +245,12 @@ func (s *symbols) wide(l *layout, date int) (all []series, columns []int, err er
 }
 
 // asDate reads midnight, in whatever zone it was written, as that date in New York. Otherwise
-// 2024-03-08T00:00Z would fall on 7 March, and its data would be seen a day early.
+// 2024-03-08T00:00Z would fall on 7 March, and its data would be seen a day early. The same goes for
+// that instant written as 09:00 in Tokyo.
 func asDate(t time.Time) time.Time {
+	if _, offset := t.Zone(); offset > 0 && t.Equal(t.Truncate(24*time.Hour)) {
+		t = t.UTC()
+	}
 	if h, m, s := t.Clock(); h == 0 && m == 0 && s == 0 && t.Nanosecond() == 0 {
 		return time.Date(t.Year(), t.Month(), t.Day(), 0, 0, 0, 0, clock.NewYork)
 	}

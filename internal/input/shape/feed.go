@@ -44,7 +44,8 @@ func Signals(t *table.Table, named Columns) (*signals.History, error) {
 // feed gathers signals by their time.
 type feed struct {
 	*layout
-	symbol, date, value int // Columns.
+	symbol, date, value int  // Columns.
+	bare                bool // The column of values has only sides, in words.
 	symbols             symbols
 	byTime              map[time.Time][]entry
 }
@@ -70,9 +71,11 @@ func (f *feed) readLong() error {
 		if err != nil {
 			return err
 		}
-		value, err := numbers.Read(r, f.value)
-		if err != nil {
-			return err
+		value := 1.0
+		if !f.bare {
+			if value, err = numbers.Read(r, f.value); err != nil {
+				return err
+			}
 		}
 		if value, err = signer.sign(r, value); err != nil {
 			return err

@@ -1,6 +1,7 @@
 package shape
 
 import (
+	"math"
 	"regexp"
 	"slices"
 	"strings"
@@ -17,12 +18,12 @@ var (
 		"dividends", "stocksplits", "openint", "openinterest", "marketcap", "transactions", "tradecount", "adjopen",
 		"adjhigh", "adjlow", "pxopen", "pxhigh", "pxlow", "pxbid", "pxask", "pxmid", "permno", "permco", "gvkey",
 		"bidlo", "askhi", "shrout", "openprc", "cfacpr", "retx", "prcod", "prchd", "prcld", "prccm", "cshtrd", "cshoc",
-		"ajexdi", "dlyret", "dlyvol", "high",
+		"ajexdi", "dlyret", "dlyvol", "high", "totreturnindexgrossdvds", "totreturnindexnetdvds",
 	}}
 	// likeFields could also be tickers.
 	likeFields = tiers{{
 		"o", "h", "l", "c", "v", "n", "vw", "open", "high", "low", "last", "vol", "bid", "ask", "mid", "ret", "prc",
-		"nav", "px", "div", "adj", "cap", "chg",
+		"nav", "px", "div", "adj", "cap", "chg", "op", "hi", "lo", "cl", "p", "po", "ph", "pl", "vo",
 	}}
 	shortTicker = regexp.MustCompile(`^[A-Za-z]{1,4}([-./ ][A-Za-z])?$`)
 )
@@ -31,7 +32,7 @@ func inCapitals(name string) bool { return name == strings.ToUpper(name) }
 
 // holdsFields reports whether the columns are fields of one symbol, by their names or their values.
 func (l *layout) holdsFields(columns []int) bool {
-	doubtful, tickers := 0, 0
+	doubtful, tickers, alike := 0, 0, true
 	for _, column := range columns {
 		name := l.Header[column]
 		isTicker := shortTicker.MatchString(name)
@@ -45,9 +46,38 @@ func (l *layout) holdsFields(columns []int) bool {
 		if isTicker && likeFields.tier(name) < 0 {
 			tickers++
 		}
+		alike = alike && likeFields.tier(name) >= 0
 	}
 	return doubtful > 0 && doubtful >= len(columns)-doubtful && (tickers == 0 || doubtful > 2) ||
-		tickers < len(columns) && l.holdsBars(columns)
+		alike && len(columns) > 0 && l.holdsOnePrice(columns) || l.holdsBars(columns) || l.holdsVolume(columns)
+}
+
+const mostFields = 16
+
+// holdsOnePrice reports whether several columns are nearly equal, as a bid and an ask are.
+func (l *layout) holdsOnePrice(columns []int) bool {
+	first := l.values(columns[0])
+	return len(columns) > 1 && !slices.ContainsFunc(columns[1:], func(column int) bool {
+		return !narrow(first, l.values(column)) || !narrow(l.values(column), first)
+	})
+}
+
+// holdsVolume finds a column of large whole numbers that swing as no price does.
+func (l *layout) holdsVolume(columns []int) bool {
+	const fewestRows, fewestShares, swing = 5, 1000, 1.1
+	return len(l.sample) >= fewestRows && len(columns) <= mostFields &&
+		slices.ContainsFunc(columns, func(column int) bool {
+			values, swings := l.values(column), 0
+			for i, v := range values {
+				if v < fewestShares || v != math.Trunc(v) {
+					return false
+				}
+				if i > 0 && max(v/values[i-1], values[i-1]/v) > swing {
+					swings++
+				}
+			}
+			return 3*swings > len(values)
+		})
 }
 
 // letterClose returns the column c of bars whose fields have one letter each, if the values bear
@@ -84,7 +114,7 @@ func (l *layout) letterClose(columns []int) int {
 // holdsBars finds a high, a low, and an open and a close that cross between them, whatever the
 // language of their names.
 func (l *layout) holdsBars(columns []int) bool {
-	const fewestRows, mostFields = 8, 16
+	const fewestRows = 8
 	if len(l.sample) < fewestRows || len(columns) > mostFields {
 		return false
 	}

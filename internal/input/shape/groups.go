@@ -131,7 +131,7 @@ func Universe(t *table.Table) ([]string, error) {
 	}
 	var all symbols
 	sieve := l.newSieve(columns[0])
-	sieve.cash, sieve.nameless = true, true
+	sieve.cash, sieve.nameless, l.FirstSection = true, true, true
 	err = l.Each(func(r table.Row) error {
 		if len(columns) == 1 && sieve.drops(r) {
 			return nil
@@ -158,7 +158,8 @@ func universeLayout(t *table.Table) (*layout, error) {
 	first := t.Head[0]
 	bare := !t.Declared && namedRow(t.Head, Columns{}) < 0 && (len(t.Head) == 1 || usualWidth(t.Head) == 1)
 	// SYM alone in the first line is a ticker, and sym a header.
-	if name := first.Cells[0].Text; bare && (symbolNames.tier(name) < 0 || tickerPattern.MatchString(name) || len(name) == 1) {
+	if name := first.Cells[0].Text; bare &&
+		(symbolNames.tier(name) < 0 || tickerPattern.MatchString(name) || len(name) == 1) {
 		width := len(first.Cells)
 		for width > 1 && first.Cells[width-1].Blank() {
 			width--

@@ -24,7 +24,12 @@ var (
 	fundsCash = regexp.MustCompile(`(?i)^cash.*(derivatives|collateral)`)
 	cashName  = regexp.MustCompile(
 		`(?i)^((u\.?s\.?|united states) dollars?|([a-z]{3} )?cash|cash ?(&|and|/|collateral|equivalents?).*)$`)
-	fundName = regexp.MustCompile(`(?i)\bET[FN]\b`)
+	// cashFund names a money market fund, whose ticker ends in XX.
+	cashFund   = regexp.MustCompile(`(?i)money market|cash (mgmt|management)|(government|treasury) obligations`)
+	cashTicker = regexp.MustCompile(`^[A-Z]{3}XX$`)
+	money      = regexp.MustCompile(`(?i)(^| )(dollars?|euros?|yen|pounds?|sterling|francs?|kron[ae]|pesos?|currency)$`)
+	totalLine  = regexp.MustCompile(`(?i)^((grand|account|portfolio|fund|sub) ?)?totals?:?$`)
+	fundName   = regexp.MustCompile(`(?i)\bET[FN]\b`)
 )
 
 // sieve takes out the lines of a list that name no security: cash and derivatives, whose tickers
@@ -53,8 +58,11 @@ func (l *layout) newSieve(symbol int) *sieve {
 func (s *sieve) drops(r table.Row) bool {
 	symbol := r.Cells[s.symbol].String()
 	nameless := strings.Trim(symbol, "-–—") == "" || strings.EqualFold(symbol, "n/a")
-	total := strings.EqualFold(symbol, "total") || strings.EqualFold(symbol, "grand total")
+	total := len(symbol) >= len("total") && totalLine.MatchString(symbol)
 	if !total && (!s.nameless || !nameless) && (!s.cash || !s.isCash(r, symbol, nameless)) {
+		if s.cash && len(s.names) == 0 && (symbol == "CASH" || symbol == "USD") {
+			s.Notef("%s is read as the security of that ticker; remove its line if it stands for cash", symbol)
+		}
 		return false
 	}
 	if nameless && len(s.names) > 0 {
@@ -68,10 +76,14 @@ func (s *sieve) drops(r table.Row) bool {
 func (s *sieve) isCash(r table.Row, symbol string, nameless bool) bool {
 	described := false
 	for _, column := range s.names {
-		if name := r.Cells[column].Text; cashName.MatchString(name) {
+		switch name := r.Cells[column].Text; {
+		case cashName.MatchString(name):
 			return true
-		} else if fundName.MatchString(name) {
+		case fundName.MatchString(name):
 			return false
+		case (nameless || cashTicker.MatchString(symbol)) && cashFund.MatchString(name),
+			isCurrency(symbol) && money.MatchString(name):
+			return true
 		}
 		described = true
 	}
@@ -80,13 +92,17 @@ func (s *sieve) isCash(r table.Row, symbol string, nameless bool) bool {
 		if !cashClass.MatchString(class) {
 			continue
 		}
-		_, err := currency.ParseISO(symbol)
-		if err == nil || nameless || fundsCash.MatchString(class) || !shortTicker.MatchString(symbol) ||
+		if isCurrency(symbol) || nameless || fundsCash.MatchString(class) || !shortTicker.MatchString(symbol) ||
 			described && !strings.EqualFold(class, "cash") {
 			return true
 		}
 	}
 	return false
+}
+
+func isCurrency(symbol string) bool {
+	_, err := currency.ParseISO(symbol)
+	return err == nil
 }
 
 func (s *sieve) note() {

@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"math"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/trpd/trpd/internal/calendar"
@@ -177,7 +176,7 @@ func (p *Prices) remarks(name string, out *signals.Prices) []string {
 	list := func(format string, names []string) {
 		if len(names) > 0 {
 			slices.Sort(names)
-			notes = append(notes, name+": "+fmt.Sprintf(format, strings.ReplaceAll(table.List(names), `"`, "")))
+			notes = append(notes, name+": "+fmt.Sprintf(format, table.Names(names)))
 		}
 	}
 	list("left out for having no rows: %s", p.emptyFiles)

@@ -44,8 +44,8 @@ var (
 	closeNames = tiers{
 		{"adjclose", "adjustedclose", "closeadj", "closeadjusted", "adjusted", "adjprice",
 			"adjustedprice", "adjcloseprice", "5adjustedclose"},
-		{"close", "closelast", "closeprice", "closingprice", "4close", "dlyclose", "prccd"},
-		{"price", "lastprice", "pxlast", "prc", "dlyprc"},
+		{"close", "closelast", "closeprice", "closingprice", "4close", "dlyclose", "prccd", "priceclose"},
+		{"price", "lastprice", "pxlast", "prc", "dlyprc", "last", "trdprc1", "pprice"},
 	}
 	remarkNames    = tiers{{"note", "notes", "remark", "remarks", "comment", "comments"}}
 	returnNames    = tiers{{"return", "returns", "simplereturn", "dailyreturn", "ret", "dlyret"}}

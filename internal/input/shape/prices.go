@@ -71,6 +71,9 @@ func (p *Prices) Add(t *table.Table) error {
 		return err
 	}
 	if date == none {
+		date = l.onlyDates()
+	}
+	if date == none {
 		return l.missing("dates", "date_column", "date")
 	}
 	if symbol != none {
@@ -170,7 +173,7 @@ func (p *Prices) readLong(l *layout, date, symbol, value int, wanted map[int]boo
 }
 
 var (
-	extensions  = regexp.MustCompile(`(?i)(\.(csv|tsv|txt|json|jsonl|ndjson|xlsx|parquet|pq|gz|zip))+$`)
+	extensions  = regexp.MustCompile(`(?i)(\.(csv|tsv|txt|json|jsonl|ndjson|xlsx|parquet|pq|gz|zst|zip))+$`)
 	stooqSuffix = regexp.MustCompile(`([._]us)?(_[dwm])?$`)
 	ticker      = regexp.MustCompile(`(?i)^\^?[a-z0-9]{1,5}([-_. ][a-z])?$`)
 	capitals    = regexp.MustCompile(`^\^?[A-Z][A-Z0-9]{0,5}([-.][A-Z]{1,2})?$`)

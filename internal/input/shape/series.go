@@ -84,19 +84,37 @@ func (p *Prices) findSeries(l *layout, date int) ([][]series, error) {
 		}
 	}
 	switch {
-	case len(headings) > 0:
+	case len(headings) > 0 && !l.splitsFields(headings, rest):
 		return p.fieldSeries(l, headings, unsplit)
 	case err != nil:
 		return nil, err
 	case len(rest) == 2 && l.holdsWords(rest[0]):
 		return nil, l.missing("symbols", "symbol_column", "symbol")
-	case l.holdsFields(rest):
+	case len(headings) > 0, l.holdsFields(rest):
 		return nil, l.Errorf("the columns %s look like fields of one symbol, not like tickers: set "+
 			"prices.value_column to the one to read; if they are tickers, write them in capitals or as "+
 			"date,symbol,close", l.list(rest))
 	}
 	all, _, err := p.symbols.wide(l, date)
 	return [][]series{all}, err
+}
+
+// splitsFields reports whether names such as "Price Open" or OPEN_PRC only seem to hold a symbol.
+func (l *layout) splitsFields(headings []heading, columns []int) bool {
+	isSymbol := func(h heading) bool { return likeFields.tier(h.symbol) < 0 && fieldNames.tier(h.symbol) < 0 }
+	var split []int
+	for _, h := range headings {
+		split = append(split, h.column)
+	}
+	if slices.ContainsFunc(headings, isSymbol) {
+		return false
+	}
+	// Close_C and Close_LOW are stocks, unless they are nearly equal, or other columns are beside them.
+	return l.holdsOnePrice(split) || slices.ContainsFunc(columns, func(column int) bool {
+		return !slices.ContainsFunc(cuts(l.Header[column]), func(cut heading) bool {
+			return slices.ContainsFunc(headings, func(h heading) bool { return h.symbol == cut.symbol })
+		})
+	})
 }
 
 // amongTickers reports whether a name such as PRC is just one of the tickers in a wide table.

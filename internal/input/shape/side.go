@@ -9,90 +9,8 @@ import (
 	"github.com/trpd/trpd/internal/input/table"
 )
 
-// stance is what a cell says about the side of a position.
-type stance int
-
-const (
-	unstated stance = iota
-	long
-	short
-	flat
-	unclear
-)
-
 // noSide is the value of signals.side_column that leaves every such column unread.
 const noSide = "none"
-
-var (
-	sideNames = tiers{
-		{"side", "action", "direction", "longshort", "longorshort", "buysell", "orderside", "tradeside",
-			"positionside", "tradeaction", "orderaction", "tradedirection", "signaldirection", "isshort", "islong"},
-		// These count only if their cells agree.
-		{"*side", "*action", "*direction", "dir", "sign", "ls", "bs", "position", "positiontype", "type", "trade",
-			"tradetype", "order", "ordertype", "transaction", "transactiontype", "signal", "signaltype", "leg", "book",
-			"stance", "decision", "short", "shortflag", "long"},
-	}
-	// Buying to cover, selling to close and holding are left out: they say nothing of the side to be on.
-	sideWords = map[string]stance{
-		"long": long, "buy": long, "buylong": long, "buytoopen": long, "golong": long, "openlong": long,
-		"strongbuy": long, "bullish": long,
-		"short": short, "sell": short, "sellshort": short, "shortsell": short, "shortsale": short,
-		"selltoopen": short, "goshort": short, "openshort": short, "strongsell": short, "bearish": short,
-	}
-	// briefSides could mean something else in a column that is not known to give the side.
-	briefSides = map[string]stance{
-		"l": long, "b": long, "bto": long, "up": long, "bull": long,
-		"s": short, "ss": short, "sto": short, "sshort": short, "down": short, "bear": short,
-		"flat": flat, "neutral": flat,
-	}
-	truths = map[string]bool{
-		"true": true, "t": true, "yes": true, "y": true, "1": true,
-		"false": false, "f": false, "no": false, "n": false, "0": false,
-	}
-)
-
-// unit returns the number in a cell if that is -1, 0 or 1.
-func unit(c table.Cell) (float64, bool) {
-	v := table.Rough(c)
-	return v, (math.Abs(v) == 1 || v == 0) && table.IsNumber(c)
-}
-
-// sideColumn is a column that gives the side.
-type sideColumn struct {
-	column int
-	flags  stance // What true means in a column such as is_short, else unstated.
-	signs  bool   // It has a bare +, so a bare - is no missing value.
-}
-
-func (l *layout) newSideColumn(column int) sideColumn {
-	flags := map[string]stance{"isshort": short, "short": short, "shortflag": short, "islong": long, "long": long}
-	return sideColumn{
-		column: column, flags: flags[fold(l.Header[column])],
-		signs: l.anyCell(column, func(c table.Cell) bool { return c.Text == "+" }),
-	}
-}
-
-func (s sideColumn) read(c table.Cell) stance {
-	word := fold(c.Text)
-	if v, isUnit := unit(c); isUnit && s.flags == unstated {
-		return [...]stance{short, flat, long}[int(v)+1]
-	} else if isUnit {
-		word = table.Number(v).String()
-	}
-	switch truth, isTruth := truths[word]; {
-	case isTruth && s.flags != unstated && truth:
-		return s.flags
-	case isTruth && s.flags != unstated:
-		return long + short - s.flags
-	case c.Text == "+":
-		return long
-	case c.Text == "-" && s.signs:
-		return short
-	case table.Missing(c):
-		return unstated
-	}
-	return cmp.Or(sideWords[word], briefSides[word], unclear)
-}
 
 // findSides returns the column that the user named, or those whose name, with their cells if need
 // be, says that they give the side.
@@ -105,20 +23,21 @@ func (f *feed) findSides() ([]sideColumn, error) {
 		if err != nil {
 			return nil, err
 		}
-		return []sideColumn{f.newSideColumn(column)}, nil
+		s := f.newSideColumn(column)
+		s.amounts = amountNames.tier(f.Header[column]) >= 0
+		return []sideColumn{s}, nil
 	}
 	var found []sideColumn
 	for column, name := range f.Header {
-		if column == f.symbol || column == f.date || sameName(name, f.named.Value) ||
-			sideNames.tier(name) < 0 && !isIndex(name) {
+		s := f.newSideColumn(column)
+		if column == f.symbol || column == f.date || sameName(name, f.named.Value) || s.claim == silent {
 			continue
 		}
-		s := f.newSideColumn(column)
 		// Signed numbers under a name such as signal are the signals themselves.
 		isValue := f.named.Value == "" && (signalNames.tier(name) >= 0 || isIndex(name)) && !f.holdsWords(column)
 		understood := !f.anyCell(column, func(c table.Cell) bool { return s.read(c) == unclear })
-		if sideNames.sure(name) || f.anyCell(column, func(c table.Cell) bool {
-			return !isValue && (sideWords[fold(c.Text)] != unstated || understood && s.read(c) == short)
+		if s.claim == certain || f.anyCell(column, func(c table.Cell) bool {
+			return !isValue && (spelled(c.Text) != unstated || understood && s.read(c) == short)
 		}) {
 			found = append(found, s)
 		}
@@ -140,9 +59,47 @@ func (m *mark) set(r table.Row, column int) {
 
 // suspect is another column, which is watched in case it gives the side under a name of its own.
 type suspect struct {
-	column      int
-	word, brief mark // That say short.
-	mixed       bool // It also has cells that say no side.
+	sideColumn
+	word, brief, code mark         // The first cell that says short, that may, and that says no side.
+	seen              []table.Cell // Its different cells, while they are few enough for a category.
+	sizes             bool         // It holds quantities, beside weights that may have lost their sign.
+}
+
+const mostCategories = 12
+
+func (w *suspect) watch(r table.Row) {
+	cell := r.Cells[w.column]
+	if w.sizes && table.Rough(cell) < 0 {
+		w.word.set(r, w.column)
+	}
+	if len(w.seen) > mostCategories || slices.Contains(w.seen, cell) {
+		return
+	}
+	w.seen = append(w.seen, cell)
+	switch said := w.read(cell); {
+	case spelled(cell.Text) == short, slices.Contains(againstWords, fold(cell.Text)):
+		w.word.set(r, w.column)
+	case said == short:
+		w.brief.set(r, w.column)
+	case said == unclear, said == flat && table.IsNumber(cell):
+		w.code.set(r, w.column)
+	}
+}
+
+// doubt returns a cell that could mean a short position, if there is one. Under a name that speaks of
+// the side, so could any of two or three codes.
+func (w *suspect) doubt() mark {
+	const mostCodes = 3
+	isMeasure := func(c table.Cell) bool { return table.Rough(c) != math.Trunc(table.Rough(c)) }
+	switch {
+	case w.word.line != 0:
+		return w.word
+	case !slices.ContainsFunc(w.seen, func(c table.Cell) bool { return w.read(c) == unclear }) && w.brief.line != 0:
+		return w.brief
+	case w.claim == likely && len(w.seen) > 1 && len(w.seen) <= mostCodes && !slices.ContainsFunc(w.seen, isMeasure):
+		return w.code
+	}
+	return mark{}
 }
 
 // signer gives values the sign that other columns say.
@@ -157,9 +114,12 @@ type signer struct {
 
 func (f *feed) newSigner(columns []sideColumn) *signer {
 	s := &signer{feed: f, columns: columns}
-	for column := range f.Header {
+	for column, name := range f.Header {
 		if len(columns) == 0 && f.named.Side == "" && !slices.Contains([]int{f.symbol, f.date, f.value}, column) {
-			s.suspects = append(s.suspects, suspect{column: column})
+			s.suspects = append(s.suspects, suspect{
+				sideColumn: f.newSideColumn(column),
+				sizes:      amountNames.tier(name) >= 0 && !signalNames.sure(f.Header[f.value]),
+			})
 		}
 	}
 	return s
@@ -172,7 +132,13 @@ func (s *signer) sign(r table.Row, value float64) (float64, error) {
 		s.negative.set(r, s.value)
 		s.suspects = nil
 	}
-	s.watch(r)
+	for i := range s.suspects {
+		s.suspects[i].watch(r)
+	}
+	if name := r.Cells[s.symbol].Text; math.IsNaN(value) && spelled(name) != unstated {
+		return 0, s.CellErrorf(r.Line, s.symbol, "%s looks like a heading among the rows: give each row its side "+
+			"in a column named side, or a signed signal", table.Quote(name))
+	}
 	said, by := unstated, none
 	for _, c := range s.columns {
 		cell := r.Cells[c.column]
@@ -208,37 +174,13 @@ func (s *signer) sign(r table.Row, value float64) (float64, error) {
 	return value, nil
 }
 
-func (s *signer) watch(r table.Row) {
-	const longestWord = 16
-	for i := range s.suspects {
-		w := &s.suspects[i]
-		cell := r.Cells[w.column]
-		if len(cell.Text) > longestWord {
-			w.mixed = true
-			continue
-		}
-		if sideWords[fold(cell.Text)] == short {
-			w.word.set(r, w.column)
-		}
-		if !w.mixed {
-			said := sideColumn{}.read(cell)
-			if w.mixed = said == unclear; said == short {
-				w.brief.set(r, w.column)
-			}
-		}
-	}
-}
-
 // finish refuses what only the whole table shows to be unclear, and else says what was done.
 func (s *signer) finish() error {
 	refuse := func(m mark, format string, args ...any) error {
 		return s.CellErrorf(m.line, m.column, format, args...)
 	}
 	for _, w := range s.suspects {
-		if w.mixed {
-			w.brief = mark{}
-		}
-		if m := cmp.Or(w.word, w.brief); m.line != 0 {
+		if m := w.doubt(); m.line != 0 {
 			return refuse(m, "%s could mean a short position, and no signal is negative: set signals.side_column to "+
 				"this column if it gives the side, or else to none", m.text)
 		}

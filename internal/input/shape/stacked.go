@@ -17,6 +17,7 @@ type heading struct {
 var (
 	// security matches a Bloomberg name, which no title would be mistaken for.
 	security = regexp.MustCompile(`(?i)^\S+( \S+){0,2} (equity|index|curncy|comdty)$`)
+	repeated = regexp.MustCompile(`^\D+\.\d{1,5}$`)
 	oneWord  = regexp.MustCompile(`^(\S{1,24}|[A-Z0-9/.]{1,8} [A-Z]{1,3})$`)
 )
 
@@ -100,7 +101,10 @@ func stack(t *table.Table, o PriceOptions, tickers, fields, skip int) *layout {
 	for i := range l.Header {
 		top, bottom := upper.Cell(i), lower.Cell(i)
 		if top.Text != "" && !o.namesDates(top) && (i > 0 || security.MatchString(top.Text)) {
-			above = top.Text
+			// pandas numbers a repeated name when it reads such a file as one with a single header.
+			if above = top.Text; repeated.MatchString(above) {
+				above = above[:strings.LastIndexByte(above, '.')]
+			}
 		}
 		switch {
 		case o.namesDates(top):

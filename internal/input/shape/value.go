@@ -9,9 +9,9 @@ import (
 
 // detailNames head numbers that often stand beside a signal, and are no rival to it.
 var detailNames = tiers{{
-	"rank", "id", "cik", "cusip", "sedol", "permno", "gvkey", "price", "close", "last", "lastprice", "volume",
+	"rank", "id", "cik", "cusip", "sedol", "permno", "gvkey", "*price", "close", "last", "volume",
 	"shares", "sharesheld", "quantity", "qty", "marketcap", "marketvalue", "notional", "notionalvalue", "fxrate",
-	"identifier", "version", "year", "month", "day",
+	"*identifier", "*parvalue", "version", "year", "month", "day", "number", "no",
 }}
 
 // settleValue finds the column of signals in a long table, and says what it made of the others. It
@@ -26,10 +26,20 @@ func (f *feed) settleValue() ([]sideColumn, error) {
 	}
 	rest := slices.DeleteFunc(f.others(f.symbol, f.date), f.holdsOtherDates)
 	if len(rest) == 1 && f.named.Side == "" && isSide(rest[0]) {
-		sides = nil // A column of 1 and -1 may be all that there is.
+		// The sides may be all that there is, in words or as 1 and -1.
+		if f.bare = f.holdsWords(rest[0]) && f.named.Value == ""; f.bare {
+			f.value = rest[0]
+			f.Notef("each signal is 1 or -1, by column %s", table.Quote(f.Header[f.value]))
+			return sides, nil
+		}
+		sides = nil
 	}
 	rest = slices.DeleteFunc(rest, isSide)
 	f.value, err = f.find("value_column", f.named.Value, signalNames, func(c int) bool { return !isSide(c) })
+	f.noteCalendar()
+	if f.value == none && len(rest) > 1 {
+		rest = slices.DeleteFunc(rest, f.isDetail)
+	}
 	switch {
 	case err != nil || f.named.Value != "":
 		return sides, err
@@ -59,22 +69,30 @@ func (f *feed) rivals(rest []int) []int {
 		return !isUnit && !table.Missing(c)
 	})
 	return slices.DeleteFunc(slices.Clone(rest), func(column int) bool {
-		name := f.Header[column]
-		return column != f.value && (!table.IsNumber(f.first(column)) || detailNames.tier(name) >= 0 ||
-			sure && (!onlySigns || !strings.HasSuffix(fold(name), "weight")))
+		return column != f.value && (f.isDetail(column) ||
+			sure && (!onlySigns || !strings.HasSuffix(fold(f.Header[column]), "weight")))
 	})
 }
 
-// holdsOtherDates reports whether a column of unknown name holds dates, and notes it if the feed
-// has none. Numbers count if they all read as 20240308 does, or the name speaks of time.
-func (f *feed) holdsOtherDates(column int) bool {
-	name, first := f.Header[column], f.first(column)
-	if !table.IsDate(first) || sameName(name, f.named.Value) {
-		return false
+func (f *feed) isDetail(column int) bool {
+	return !table.IsNumber(f.first(column)) || detailNames.tier(f.Header[column]) >= 0
+}
+
+// noteCalendar remarks on a date that is spread over several columns.
+func (f *feed) noteCalendar() {
+	has := func(name string) bool {
+		return slices.ContainsFunc(f.Header, func(header string) bool { return sameName(header, name) })
 	}
-	if table.IsNumber(first) && timeWords.tier(name) < 0 && f.anyCell(column, func(c table.Cell) bool {
-		return !table.Missing(c) && (!table.IsDate(c) || table.Rough(c) < 1e7 || table.Rough(c) > 1e8)
-	}) {
+	if f.date == none && has("year") && has("month") {
+		f.Notef("the columns of year and month are not used; join them into a column date if they date the signals")
+	}
+}
+
+// holdsOtherDates reports whether a column of unknown name holds dates, and notes it if the feed
+// has none.
+func (f *feed) holdsOtherDates(column int) bool {
+	name := f.Header[column]
+	if !f.surelyDates(column) {
 		return false
 	}
 	if f.date == none {
@@ -83,5 +101,3 @@ func (f *feed) holdsOtherDates(column int) bool {
 	}
 	return true
 }
-
-var timeWords = tiers{{"*date", "*time", "*timestamp", "*day", "*dt", "*ts", "*epoch", "*edat", "updated", "created"}}

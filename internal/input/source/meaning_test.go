@@ -26,6 +26,8 @@ func TestAColumnGivesTheSide(t *testing.T) {
 			name: "turned off", data: "symbol,signal,action\n" + each("{symbol},{signal},buy\n", ""),
 			set: "signals.side_column=none",
 		},
+		{name: "signed shares", data: sided("shares", "100", "-250"), set: "signals.side_column=shares"},
+		{name: "a category", data: "symbol,signal,type\n" + each("{symbol},{signal},Short Term\n", "")},
 		{name: "an empty column", data: "symbol,signal,side\n" + each("{symbol},{signal},\n", "")},
 		{
 			name: "a rating beside signed values",
@@ -41,7 +43,9 @@ func TestAColumnGivesTheSide(t *testing.T) {
 		{"Action", "BUY", "SELL"}, {"side", "Buy", "Sell Short"}, {"direction", "1", "-1"}, {"side", "+1.0", "-1.0"},
 		{"L/S", "L", "S"}, {"side", "+", "-"}, {"position", "long", "short"}, {"signal", "BUY", "SELL"},
 		{"is_short", "False", "True"}, {"is_long", "1", "0"}, {"order_action", "BUY_TO_OPEN", "SELL_TO_OPEN"},
-		{"sign", "1", "-1"},
+		{"sign", "1", "-1"}, {"is_buy", "True", "False"}, {"short_ind", "N", "Y"}, {"BuySellIndicator", "B", "SS"},
+		{"pos_sign", "+", "-"}, {"trade", "BOT", "SLD"}, {"leg", "long_leg", "short_leg"}, {"Side (L/S)", "L", "S"},
+		{"portfolio", "Longs", "Shorts"}, {"side", "OrderSide.BUY", "OrderSide.SELL"}, {"trade", "Enter Long", "Enter Short"},
 	} {
 		forms = append(forms, form{
 			name: strings.Join(c[:], " "), data: sided(c[0], c[1], c[2]), says: `signs are from column "` + c[0],
@@ -53,7 +57,21 @@ func TestAColumnGivesTheSide(t *testing.T) {
 	if got := read(t, flat.reader(t, "signals.path"), now).Inputs.Signals; got["ON"] != 0 || got["NA"] != -1.25 {
 		t.Errorf("with a side of 0 the signals are %v", got)
 	}
+	bare := form{data: "ticker,action\nON,BUY\nNA,SELL\n"}
+	if got := read(t, bare.reader(t, "signals.path"), now).Inputs.Signals; got["ON"] != 1 || got["NA"] != -1 {
+		t.Errorf("with sides alone the signals are %v", got)
+	}
 	refused(t, "signals.path", fault.Input, []form{
+		{name: "unknown codes", data: sided("position", "OW", "UW"), says: "set signals.side_column"},
+		{
+			name: "a class",
+			data: swap(sided("pred_direction", "1", "0"), "weight", "score"),
+			says: "set signals.side_column",
+		},
+		{name: "a rating", data: sided("rating", "Overweight", "Underweight"), says: `"Underweight" could mean`},
+		{name: "signs in the shares", data: sided("shares", "100", "-250"), says: `"-250" could mean`},
+		{name: "sell a long", data: sided("action", "buy", "sell long"), says: "does not say which side"},
+		{name: "headings", data: "ticker,weight\nON,1\nSHORTS,\nNA,1\n", says: `"SHORTS" looks like a heading`},
 		{name: "hold", data: sided("action", "buy", "hold"), says: `line 3, column 2 (action): "hold" does not say`},
 		{name: "cover", data: sided("action", "buy to cover", "sell"), says: "does not say which side"},
 		{name: "FIX codes", data: sided("side", "1", "2"), says: `"2" does not say`},
@@ -80,6 +98,11 @@ func TestSeveralNumericColumns(t *testing.T) {
 		{name: "details", data: "ticker,price,weight,shares\n" + each("{symbol},9,{signal},100\n", "")},
 		{name: "signal outranks", data: "ticker,value,signal\n" + each("{symbol},9,{signal}\n", "")},
 		{name: "Numerai", data: "numerai_ticker,data_type,signal\n" + each("{symbol} US,live,{signal}\n", "")},
+		{
+			name: "the only measure",
+			data: "name,ticker,shares,% of assets\n" + each("x,{symbol},5,{signal}\n", ""),
+			says: `"% of assets"`,
+		},
 		{name: "a total", data: cleanSignals + "Total,-0.125\n", says: "Total in line 6"},
 	})
 	refused(t, "signals.path", fault.Input, []form{
@@ -99,8 +122,16 @@ func TestDatesInNumbersAreSeen(t *testing.T) {
 			says: `the dates in column "` + name + `" are not used`,
 		})
 	}
-	accepted(t, "signals.path", isClean, forms)
+	accepted(t, "signals.path", isClean, append(forms, form{
+		name: "in parts",
+		data: "year,month,symbol,signal\n" + each("2020,1,{symbol},{signal}\n", ""),
+		says: "year and month",
+	}))
 	accepted(t, "prices.path", isClean, []form{
+		{
+			name: "under any name", says: `dates are from column "key"`,
+			data: swap(long("symbol,key,close\n", "{symbol},{date},{close}\n"), "2024-03-", "202403"),
+		},
 		{name: "to the minute", data: swap(cleanPrices, "2024-03-12", "202403121600", "2024-03-13", "202403131600",
 			"2024-03-14", "20240314160000")},
 	})
@@ -108,13 +139,21 @@ func TestDatesInNumbersAreSeen(t *testing.T) {
 
 func TestDatesFromOtherZones(t *testing.T) {
 	berlin := swap(cleanPrices, "-12", "-11T23:00:00Z", "-13", "-12T23:00:00Z", "-14", "-13T23:00:00Z")
+	evening := swap(berlin, "23:00:00Z", "20:00:00-04:00")
 	accepted(t, "prices.path", isClean, []form{
 		{name: "Arrow's schema", data: fixture(t, "polars/wide_tokyo.parquet")},
 		{name: "an offset", data: fixture(t, "pandas/wide_offset.parquet")},
 		{name: "named in settings", data: berlin, set: "input.date_zone=Europe/Berlin"},
+		{name: "without a zone", data: swap(berlin, "Z", ""), set: "input.date_zone=Europe/Berlin"},
+		{name: "UTC seen from New York", data: evening, set: "input.date_zone=UTC"},
+		{
+			name: "UTC seen from Tokyo",
+			data: swap(cleanPrices, "-12", "-12T09:00+09:00", "-13", "-13T09:00+09:00", "-14", "-14T09:00+09:00"),
+		},
 	})
 	noted(t, prices(t, file(t, berlin)).Notes, "2024-03-11 23:00 UTC is read as a time on 2024-03-11")
 	refused(t, "prices.path", fault.Input, []form{
+		{name: "a Sunday evening", data: evening + "2024-03-10 20:00:00-04:00,1,2,3,4\n", says: "set input.date_zone"},
 		{name: "a Sunday", data: berlin + "2024-03-10T23:00:00Z,1,2,3,4\n", says: "set input.date_zone"},
 	})
 	feed := form{data: "date,symbol,signal\n" + each("2024-03-14T15:00:00Z,{symbol},9\n", "") +
@@ -151,11 +190,24 @@ func TestFieldsAreNotTickers(t *testing.T) {
 	named := func(data string) string { return must.Write(t, t.TempDir(), "ON.csv", data) }
 	want := prices(t, named(ohlc("date,open,high,low,close,volume")))
 	for _, header := range []string{"t,o,h,l,c,v", "Date,O,H,L,C,V", "datadate,prcod,prchd,prcld,prccd,cshtrd",
-		"caldt,OPENPRC,ASKHI,BIDLO,PRC,VOL"} {
+		"caldt,OPENPRC,ASKHI,BIDLO,PRC,VOL", "Date,OPEN_PRC,HIGH_1,LOW_1,TRDPRC_1,ACVOL_UNS",
+		"Date,Price Open,Price High,Price Low,Price Close,Volume", "Time,Open,High,Low,Last,Volume"} {
 		samePrices(t, prices(t, named(ohlc(header))), want)
 	}
 	refused(t, "prices.path", fault.Input, []form{
 		{name: "any language", data: ohlc("Datum,Erster,Hoch,Tief,Schlusskurs,Stuecke"), says: "fields of one symbol"},
+		{name: "in capitals", data: ohlc("Date,AA,BB,CC,DD,EE"), says: "fields of one symbol"},
+		{
+			name: "joined to a field",
+			data: ohlc("Date,PRC_OPEN,PRC_HI,PRC_LO,PRC_CL,SIZE"),
+			says: "fields of one symbol",
+		},
+		{name: "a quote", data: "date,BID,ASK\n2024-03-14,50,50.1\n", says: "fields of one symbol"},
+		{
+			name: "a volume",
+			says: "fields of one symbol",
+			data: "date,NAV,SHS\n2024-03-08,9,5000\n2024-03-11,9,9000\n2024-03-12,9,4000\n2024-03-13,9,7000\n2024-03-14,9,3000\n",
+		},
 		{name: "codes", data: "date,BIDLO,ASKHI\n2024-03-14,1,2\n", says: "set prices.value_column"},
 		{name: "letters without proof", data: "date,o,c\n2024-03-14,1,2\n", says: "write them in capitals"},
 		{name: "a value", data: "date,value\n2024-03-14,1\n", says: "fields of one symbol"},

@@ -19,7 +19,7 @@ func skippedNote(path string, found *fetch.Found) []string {
 	if len(found.Skipped) == 0 {
 		return nil
 	}
-	return []string{path + ": left out as unfinished, no table, or another folder: " + unquoted(found.Skipped)}
+	return []string{path + ": left out as unfinished, no table, or another folder: " + table.Names(found.Skipped)}
 }
 
 // openEdition reads a table that may be in parts, and tells when its oldest part was saved. With a
@@ -60,7 +60,7 @@ func (r Reader) openEdition(
 		t.Notef("read as one table from %d parts", len(parts))
 	}
 	if len(empty) > 0 {
-		t.Notef("left out for having no rows: %s", unquoted(empty))
+		t.Notef("left out for having no rows: %s", table.Names(empty))
 	}
 	return t, saved, nil
 }
@@ -92,7 +92,7 @@ func editionNames(editions []fetch.Edition) string {
 	for _, e := range slices.Backward(editions) {
 		names = append(names, e.Name)
 	}
-	return unquoted(names)
+	return table.Names(names)
 }
 
 // partitionColumns returns the columns that a file's folders stand for: a symbol, a date, which

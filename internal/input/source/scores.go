@@ -126,10 +126,8 @@ func outlierNote(values map[string]float64) []string {
 			}
 		}
 		slices.Sort(large)
-		return []string{"the signal of " + unquoted(large) + " dwarfs the rest; if it stands for a missing one, " +
+		return []string{"the signal of " + table.Names(large) + " dwarfs the rest; if it stands for a missing one, " +
 			"write NaN, which freezes the symbol"}
 	}
 	return nil
 }
-
-func unquoted(names []string) string { return strings.ReplaceAll(table.List(names), `"`, "") }

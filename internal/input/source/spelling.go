@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/trpd/trpd/internal/input/table"
 	"github.com/trpd/trpd/signals"
 )
 
@@ -37,7 +38,7 @@ func pairs(found map[string]string, between string) string {
 	for _, symbol := range slices.Sorted(maps.Keys(found)) {
 		list = append(list, symbol+between+found[symbol])
 	}
-	return unquoted(list)
+	return table.Names(list)
 }
 
 // likelyMatches suggests spellings for symbols that have no prices, or gives "".

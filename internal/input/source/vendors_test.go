@@ -6,12 +6,14 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/klauspost/compress/zstd"
 	"github.com/parquet-go/parquet-go"
 	"github.com/parquet-go/parquet-go/compress/uncompressed"
 	"github.com/parquet-go/parquet-go/format"
 
 	"github.com/trpd/trpd/internal/fault"
 	"github.com/trpd/trpd/internal/input/source"
+	"github.com/trpd/trpd/internal/testkit/must"
 )
 
 func TestBloombergAndYfinanceHeaders(t *testing.T) {
@@ -38,6 +40,10 @@ func TestBloombergAndYfinanceHeaders(t *testing.T) {
 				"2024-03-12,1405.5,2024-03-12,25,2024-03-12,75.1,2024-03-12,3.5\n" +
 				"2024-03-13,1410.25,2024-03-14,26.5,2024-03-13,76.2,2024-03-13,3.25\n" +
 				"2024-03-14,1399,,,2024-03-14,74.3,2024-03-14,3.75\n",
+		},
+		{
+			name: "saved again by pandas",
+			data: "Price,Close,Close.1,Close.2,Close.3\nTicker,BRK-B,NA,ON,TRUE\nDate,,,,\n" + rows,
 		},
 		{
 			name: "by ticker, index reset",
@@ -71,6 +77,7 @@ func TestRepliesSavedAsTheyCame(t *testing.T) {
 	refused(t, "prices.path", fault.Input, []form{{name: "a page", data: swap(reply, "null", `"x"`), says: "one page"}})
 	for _, reply := range []string{
 		`{"bars": ` + alpacaBars("ON") + `, "symbol": "ON"}`, `{"bars": {"ON": ` + alpacaBars("ON") + `}}`,
+		`{"symbol": "ON", "s": "ok", "date": ["2024-03-12", "2024-03-13", "2024-03-14"], "close": [75.1, 76.2, 74.3]}`,
 		`{"ticker": "ON", "resultsCount": 3, "results": ` + alpacaBars("ON") + `}`,
 	} {
 		samePrices(t, prices(t, file(t, reply)), wantPrices.Select([]string{"ON"}))
@@ -134,12 +141,14 @@ func TestFundsHoldings(t *testing.T) {
 				{"B INC", "BRK.B", 1}, {"N INC", "NA", 1}, {"T INC", "TRUE", 1}, {"US DOLLAR", "-", 1},
 			}, "holdings"),
 		},
+		{name: "sections", data: holdings + "\nBonds,as of 03/14/2024\n\nName,Weight\nA bill,1\n", says: "from line 6"},
 		{name: "two columns of tickers", data: "Fund Ticker,Holding Ticker\nZZZ,BRK/B\nZZZ,NA\nZZZ,TRUE UQ\n"},
 		{name: "a fund of bills is no cash", data: "symbol,asset_class\nBRK.B,Equity\nNA,Cash\nTRUE,FX\n"},
 	}
 	for _, line := range []string{
 		"USD,USD CASH,Cash and/or Derivatives,Cash", "ON,A TREASURY FUND,Cash and/or Derivatives,Money Market",
-		"ESH4,INDEX MAR 24,-,Futures", "ON,US Dollar,-,-",
+		"ESH4,INDEX MAR 24,-,Futures", "ON,US Dollar,-,-", "EUR,Euro,-,-",
+		"ABCXX,A Government Obligations Fund,-,-", "Account Total,-,-,-",
 	} {
 		forms = append(forms, form{name: line, data: holdings + line + ",1,1\n", says: " in line 5"})
 	}
@@ -151,6 +160,15 @@ func TestFundsHoldings(t *testing.T) {
 			t.Errorf("the universe is %v", r.Inputs.Universe)
 		}
 	}, forms)
+}
+
+func TestZstd(t *testing.T) {
+	packed := must.Get(zstd.NewWriter(nil)).EncodeAll([]byte(cleanSignals), nil)
+	accepted(t, "signals.path", isClean, []form{{name: "whole", data: string(packed)}})
+	refused(t, "signals.path", fault.Input, []form{
+		{name: "cut", data: string(packed[:len(packed)-5]), says: "cut short"},
+		{name: "Feather", data: "ARROW1\x00\x00", says: "write it as Parquet"},
+	})
 }
 
 // olderLZ4 only claims to be that codec, which is as far as a reader gets.

@@ -11,6 +11,8 @@ import (
 type Body struct {
 	*Table
 	Header []string // A name, or "", for each column.
+	// FirstSection ends the table at a dated title after a blank line, as in a fund's list of holdings.
+	FirstSection bool
 
 	skip int
 }
@@ -47,11 +49,17 @@ func (b *Body) Each(visit func(Row) error) error {
 	for needed > 1 && b.Header[needed-1] == "" {
 		needed--
 	}
-	seen, remark := 0, Row{}
+	seen, previous, remark := 0, 0, Row{}
 	var padded []Cell
 	err := b.each(func(r Row) error {
+		afterBlank := r.Line > previous+1 && seen > b.skip
+		previous = r.Line
 		if seen++; seen <= b.skip || b.repeatsHeader(r) {
 			return nil
+		}
+		if b.FirstSection && afterBlank && remark.Cells == nil && b.isTitle(r) {
+			remark = r
+			return errStop
 		}
 		if needed > 1 && b.isRemark(r) {
 			if remark.Cells == nil {
@@ -103,6 +111,11 @@ func (b *Body) repeatsHeader(r Row) bool {
 		return false
 	}
 	return sameCells(r, b.Head[b.skip-1])
+}
+
+// isTitle recognises a row such as "Fixed income,as of 02/29/2024".
+func (b *Body) isTitle(r Row) bool {
+	return !b.Declared && r.Filled() == 2 && strings.HasPrefix(strings.ToLower(r.Cell(1).Text), "as of")
 }
 
 // isRemark recognises words alone in a row, such as a source or a count of rows. They are too many

@@ -17,6 +17,8 @@ type Dates struct {
 
 	abroad   []time.Time // Times in UTC that could be midnight east of Greenwich.
 	anyOther bool
+	sunday   time.Time // A time of day on a Sunday.
+	friday   bool
 }
 
 // order is the order of the parts of a date that neither starts with a full year nor names its month.
@@ -85,21 +87,33 @@ func (d *Dates) Read(r Row) (time.Time, error) {
 	return t, nil
 }
 
-// place gives a time in UTC the zone of Options.DateZone if it is midnight there. Without that
-// option it keeps the times for [Dates.Abroad].
+// place gives a time the zone of Options.DateZone if it is midnight there, and keeps what
+// [Dates.Abroad] and [Dates.DayEarly] tell.
 func (d *Dates) place(t time.Time) time.Time {
-	_, offset := t.Zone()
-	if zone := d.body.options.DateZone; zone != nil {
-		if there := t.In(zone); offset == 0 && there.Format(time.TimeOnly) == "00:00:00" {
-			return there
+	const midnight = "00:00:00"
+	zone, dated := d.body.options.DateZone, t.Format(time.TimeOnly) == midnight
+	if zone != nil && !dated {
+		// A time without a zone may be in UTC, too.
+		inUTC := time.Date(t.Year(), t.Month(), t.Day(), t.Hour(), t.Minute(), t.Second(), 0, time.UTC).In(zone)
+		if t.In(zone).Format(time.TimeOnly) == midnight {
+			return t.In(zone)
+		} else if t.Location() == clock.NewYork && inUTC.Format(time.TimeOnly) == midnight {
+			return inUTC
 		}
-		return t
+	}
+	_, offset := t.Zone()
+	local, atGreenwich := t.In(clock.NewYork), t.Equal(t.Truncate(24*time.Hour))
+	if dated = dated || atGreenwich && offset > 0; dated {
+		local = t
+	}
+	if d.friday = d.friday || local.Weekday() == time.Friday; !dated && local.Weekday() == time.Sunday {
+		d.sunday = t
 	}
 	const sydney = 13 // The hour of its midnight, in UTC.
-	switch local := t.In(clock.NewYork).Format(time.TimeOnly); {
-	case d.anyOther, offset == 0 && t.Equal(t.Truncate(24*time.Hour)): // London, in winter.
-	case offset == 0 && t.Hour() >= sydney && t.Equal(t.Truncate(30*time.Minute)) &&
-		local != "09:30:00" && local != "16:00:00":
+	switch hour := local.Format(time.TimeOnly); {
+	case d.anyOther, zone != nil, atGreenwich && offset >= 0: // London, in winter.
+	case atGreenwich && t.Location() != clock.NewYork,
+		offset == 0 && t.Hour() >= sydney && t.Equal(t.Truncate(30*time.Minute)) && hour != "09:30:00" && hour != "16:00:00":
 		d.abroad = append(d.abroad, t)
 	default:
 		d.abroad, d.anyOther = nil, true
@@ -107,7 +121,12 @@ func (d *Dates) place(t time.Time) time.Time {
 	return t
 }
 
-// Abroad returns the times read so far if all could be midnight in Europe or Asia, written in UTC.
+// DayEarly returns a time that falls on a Sunday in New York, if none read so far falls on a Friday.
+func (d *Dates) DayEarly() (sunday time.Time, ok bool) {
+	return d.sunday, !d.sunday.IsZero() && !d.friday
+}
+
+// Abroad returns the times read so far if all could be midnight in a zone east of their own.
 // Spark, DuckDB and pandas' JSON keep no zone, so such dates fall on the day before.
 func (d *Dates) Abroad() []time.Time { return d.abroad }
 

@@ -15,7 +15,7 @@ const (
 	datePattern    = `(\d{8}|(?:\d{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?[-/., ]+(?:\d{1,2}|[a-z]{3,9})(?:st|nd|rd|` +
 		`th)?[-/., ]+\d{1,4}|\d{1,2}[a-z]{3}\d{2,4})`
 	clockPattern = `(?:(?:t|,? +)(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,](\d{1,9}))?)? *(am|pm)? *(z|utc|gmt|et|est|` +
-		`edt|(?:utc|gmt)?[-+]\d\d(?::?\d\d)?)?)?`
+		`edt|us/eastern|america/new_york|(?:utc|gmt)?[-+]\d\d(?::?\d\d)?)?)?`
 )
 
 var (

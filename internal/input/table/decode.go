@@ -6,10 +6,12 @@ import (
 	"fmt"
 	"io"
 	"path"
+	"regexp"
 	"strings"
 	"unicode/utf8"
 
 	"github.com/klauspost/compress/gzip"
+	"github.com/klauspost/compress/zstd"
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/htmlindex"
@@ -19,6 +21,8 @@ import (
 
 const (
 	gzipMagic    = "\x1f\x8b"
+	zstdMagic    = "\x28\xb5\x2f\xfd"
+	arrowMagic   = "ARROW1"
 	zipMagic     = "PK\x03\x04"
 	parquetMagic = "PAR1"
 	oleMagic     = "\xd0\xcf\x11\xe0"
@@ -35,7 +39,13 @@ func (t *Table) parse(data string) error {
 		var err error
 		switch {
 		case strings.HasPrefix(data, gzipMagic):
-			data, err = gunzip(data, MaxBytes)
+			data, err = inflate(data, MaxBytes, openGzip)
+		case strings.HasPrefix(data, zstdMagic):
+			data, err = inflate(data, MaxBytes, openZstd)
+		case strings.HasPrefix(data, arrowMagic):
+			return t.Errorf("is an Arrow or Feather file: write it as Parquet or CSV")
+		case otherPacking.MatchString(data[:min(len(data), 10)]):
+			return t.Errorf("is compressed with bzip2 or xz: unpack it, or use gzip or zstd")
 		case strings.HasPrefix(data, zipMagic):
 			var workbook bool
 			if data, workbook, err = unzip(data); workbook && err == nil {
@@ -57,25 +67,39 @@ func (t *Table) parse(data string) error {
 	return t.Errorf("is compressed several times over: unpack it")
 }
 
-// gunzip measures before it keeps, so that a file beyond the limit costs no memory.
-func gunzip(data string, limit int64) (string, error) {
-	r, err := gzip.NewReader(strings.NewReader(data))
+var otherPacking = regexp.MustCompile(`^(BZh\d1AY&SY|.7zXZ\x00)`)
+
+func openGzip(r io.Reader) (io.ReadCloser, error) { return gzip.NewReader(r) }
+
+func openZstd(r io.Reader) (io.ReadCloser, error) {
+	const largestWindow = 128 << 20 // As the zstd program allows.
+	d, err := zstd.NewReader(r, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(largestWindow))
 	if err != nil {
-		return "", err
+		return nil, err
 	}
-	size, err := io.Copy(io.Discard, io.LimitReader(r, limit+1))
+	return d.IOReadCloser(), nil
+}
+
+// inflate measures before it keeps, so that a file beyond the limit costs no memory.
+func inflate(data string, limit int64, open func(io.Reader) (io.ReadCloser, error)) (string, error) {
+	copyTo := func(w io.Writer) (int64, error) {
+		r, err := open(strings.NewReader(data))
+		if err != nil {
+			return 0, err
+		}
+		defer r.Close()
+		return io.Copy(w, io.LimitReader(r, limit+1))
+	}
+	size, err := copyTo(io.Discard)
 	if err != nil {
 		return "", err
 	}
 	if size > limit {
 		return "", errTooLarge
 	}
-	if err := r.Reset(strings.NewReader(data)); err != nil {
-		return "", err
-	}
 	var b strings.Builder
 	b.Grow(int(size))
-	_, err = io.Copy(&b, r)
+	_, err = copyTo(&b)
 	return b.String(), err
 }
 

@@ -31,6 +31,15 @@ func (g *grid) layOut(n node) (records, error) {
 		}
 		return g.layOut(inner)
 	}
+	if lists := columnsAmongScalars(nodes); lists != nil {
+		if err := g.openEnvelope(nodes, node{}); err != nil {
+			return nil, err
+		}
+		if listsRecords(lists[0]) {
+			return g.keyedLists(lists), nil
+		}
+		return g.byColumn(lists)
+	}
 	isRecord := slices.ContainsFunc(nodes, func(c node) bool {
 		kind := g.table.options.kind(c.key)
 		return kind == Symbols && !c.cell().IsNumber || kind == Times && IsDate(c.cell())
@@ -51,6 +60,18 @@ func (g *grid) layOut(n node) (records, error) {
 	}
 	return nil, g.errorf(n,
 		"this JSON is no table: want a map from symbol to value or a list of records, perhaps under %q", "data")
+}
+
+// columnsAmongScalars returns the lists of an object that has several, all of records or all of plain
+// values, and beside them only remarks such as a date or a status.
+func columnsAmongScalars(nodes []node) []node {
+	lists := slices.DeleteFunc(slices.Clone(nodes), func(c node) bool { return c.kind() == 0 })
+	if len(lists) < 2 || len(lists) == len(nodes) || slices.ContainsFunc(lists, func(c node) bool {
+		return c.kind() != '[' || listsRecords(c) != listsRecords(lists[0])
+	}) || slices.ContainsFunc(nodes, func(c node) bool { return c.kind() == 0 && c.key == strings.ToUpper(c.key) }) {
+		return nil
+	}
+	return lists
 }
 
 func listsRecords(n node) bool { return n.kind() == '[' && all(n.children(), '{') }
@@ -107,13 +128,17 @@ func (g *grid) openEnvelope(nodes []node, inner node) error {
 		case c.at == inner.at:
 		case slices.Contains(nextPage, plainKey(c)):
 			if cell := c.cell(); !cell.Blank() && cell.Text != "false" {
-				return g.errorf(c, "%s says that this is one page of several: serve the whole table at once", Quote(c.key))
+				return g.errorf(
+					c,
+					"%s says that this is one page of several: serve the whole table at once",
+					Quote(c.key),
+				)
 			}
 		case describes(c):
 			if err := g.openEnvelope(slices.Collect(c.children()), node{}); err != nil {
 				return err
 			}
-		case c.kind() == 0 && kind == Times:
+		case c.kind() == 0 && kind == Times && c.text != "null":
 			g.shared = append(g.shared, c)
 		case c.kind() == 0 && kind == Symbols:
 			g.table.Subject = c.cell().Text

@@ -32,7 +32,7 @@ type Options struct {
 	Decimal   string // point or comma. Otherwise inferred.
 	DateOrder string // dmy, mdy or ymd. Otherwise inferred.
 	Sheet     string // Sheet of a workbook.
-	// DateZone is where midnight, though written in UTC, stands for a date. It may be nil.
+	// DateZone is where midnight, though written in another zone, stands for a date. It may be nil.
 	DateZone *time.Location
 	Content  string // What is being read, such as prices. A sheet or JSON member so named is preferred.
 	// Kind tells what a column's name stands for, which helps to find the delimiter of text and
@@ -246,16 +246,29 @@ func Quote(s string) string {
 }
 
 // List quotes the first few names for a message.
-func List(names []string) string {
+func List(names []string) string { return list(names, Quote) }
+
+// Names is List without the quotes, for symbols and paths. Of a long path it keeps the end.
+func Names(names []string) string {
+	const most = 100
+	return list(names, func(name string) string {
+		if letters := []rune(name); len(letters) > most {
+			name = "..." + string(letters[len(letters)-most:])
+		}
+		return strings.ReplaceAll(strconv.Quote(name), `"`, "")
+	})
+}
+
+func list(names []string, show func(string) string) string {
 	const most = 12
-	var quoted []string
+	var shown []string
 	for _, name := range names[:min(len(names), most)] {
-		quoted = append(quoted, Quote(name))
+		shown = append(shown, show(name))
 	}
 	if len(names) > most {
-		quoted = append(quoted, fmt.Sprintf("and %d more", len(names)-most))
+		shown = append(shown, fmt.Sprintf("and %d more", len(names)-most))
 	}
-	return strings.Join(quoted, ", ")
+	return strings.Join(shown, ", ")
 }
 
 var errManyCells = fmt.Errorf("has more cells than the limit of %d", MaxCells)

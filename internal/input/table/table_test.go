@@ -87,10 +87,10 @@ func TestLimits(t *testing.T) {
 	if err := errors.Join(err, w.Close()); err != nil {
 		t.Fatal(err)
 	}
-	if data, err := gunzip(packed.String(), 1000); err != nil || len(data) != 1000 {
+	if data, err := inflate(packed.String(), 1000, openGzip); err != nil || len(data) != 1000 {
 		t.Errorf("at the limit: %d bytes, %v", len(data), err)
 	}
-	if _, err := gunzip(packed.String(), 999); !errors.Is(err, errTooLarge) {
+	if _, err := inflate(packed.String(), 999, openGzip); !errors.Is(err, errTooLarge) {
 		t.Errorf("over the limit: %v", err)
 	}
 
