@@ -104,7 +104,8 @@ func (b *Book) Close() error { return b.close() }
 type Request struct {
 	// AsOf trades at the close of that date in the past, which only the built-in paper broker can.
 	AsOf time.Time
-	// Force plans afresh although the same inputs have been traded today. It lifts no guard.
+	// Force plans afresh although the same inputs have been traded today. The only guard that it
+	// lifts is that against a feed that has lost a sign.
 	Force bool
 }
 

@@ -41,7 +41,7 @@ close.`,
 	c.formatFlag(cmd)
 	c.allFlag(cmd)
 	cmd.Flags().BoolVar(&force, "force", false,
-		"plan afresh although these inputs have been traded today; lifts no guard")
+		"plan afresh although these inputs have been traded today, or the feed has lost a sign")
 	return cmd
 }
 

@@ -150,13 +150,15 @@ func (f *Found) add(paths []string, depth int, matched bool) error {
 		switch {
 		case companion.MatchString(name):
 		case err != nil, depth == deepest, otherFile.MatchString(name),
-			unfinished(name) && !f.spelled && !partition.MatchString(name) && (!lowerCase || !symbolFile.MatchString(name)):
+			unfinished(name) && !f.spelled && !partition.MatchString(name) &&
+				(!lowerCase || !symbolFile.MatchString(name)):
 			f.skip(path)
 		case info.IsDir() && (partition.MatchString(name) || tableFile.MatchString(name)):
 			folders = append(folders, path)
 		case info.IsDir():
 			others = append(others, path)
-		case matched || tableFile.MatchString(name) || slices.Contains([]string{"", ".part"}, filepath.Ext(name)) && numbered.MatchString(name):
+		case matched || tableFile.MatchString(name) ||
+			slices.Contains([]string{"", ".part"}, filepath.Ext(name)) && numbered.MatchString(name):
 			f.Files = append(f.Files, File{
 				Path: path, Inner: constants(filepath.Dir(f.relative(path))), Outer: constants(f.root),
 				modified: info.ModTime(),

@@ -45,7 +45,8 @@ func TestAColumnGivesTheSide(t *testing.T) {
 		{"is_short", "False", "True"}, {"is_long", "1", "0"}, {"order_action", "BUY_TO_OPEN", "SELL_TO_OPEN"},
 		{"sign", "1", "-1"}, {"is_buy", "True", "False"}, {"short_ind", "N", "Y"}, {"BuySellIndicator", "B", "SS"},
 		{"pos_sign", "+", "-"}, {"trade", "BOT", "SLD"}, {"leg", "long_leg", "short_leg"}, {"Side (L/S)", "L", "S"},
-		{"portfolio", "Longs", "Shorts"}, {"side", "OrderSide.BUY", "OrderSide.SELL"}, {"trade", "Enter Long", "Enter Short"},
+		{"portfolio", "Longs", "Shorts"}, {"side", "OrderSide.BUY", "OrderSide.SELL"},
+		{"trade", "Enter Long", "Enter Short"},
 	} {
 		forms = append(forms, form{
 			name: strings.Join(c[:], " "), data: sided(c[0], c[1], c[2]), says: `signs are from column "` + c[0],
@@ -206,7 +207,8 @@ func TestFieldsAreNotTickers(t *testing.T) {
 		{
 			name: "a volume",
 			says: "fields of one symbol",
-			data: "date,NAV,SHS\n2024-03-08,9,5000\n2024-03-11,9,9000\n2024-03-12,9,4000\n2024-03-13,9,7000\n2024-03-14,9,3000\n",
+			data: "date,NAV,SHS\n2024-03-08,9,5000\n2024-03-11,9,9000\n" +
+				"2024-03-12,9,4000\n2024-03-13,9,7000\n2024-03-14,9,3000\n",
 		},
 		{name: "codes", data: "date,BIDLO,ASKHI\n2024-03-14,1,2\n", says: "set prices.value_column"},
 		{name: "letters without proof", data: "date,o,c\n2024-03-14,1,2\n", says: "write them in capitals"},

@@ -43,8 +43,6 @@ type Reading struct {
 	Feed   *signals.Feed   // nil with momentum, or if the book uses no feed.
 	Prices *signals.Prices // All symbols, up to the as-of time.
 	Took   time.Duration
-	// KeyID is that of the key whose signature the feed has, or empty without signals.public_key.
-	KeyID string
 }
 
 // Read returns the inputs at the end of asOf's date in New York, or now if asOf is zero.
@@ -96,11 +94,10 @@ func (r Reader) Read(ctx context.Context, asOf time.Time) (*Reading, error) {
 	if matches := likelyMatches(wanted, d.Prices); matches != "" {
 		in.Notes = append(in.Notes, matches)
 	}
-	reading := &Reading{Inputs: in, Feed: feed, Prices: d.Prices, Took: time.Since(start)}
 	if key != nil && feed != nil {
-		reading.KeyID = key.ID()
+		in.Notes = append(in.Notes, "the feed is signed with the key "+key.ID())
 	}
-	return reading, nil
+	return &Reading{Inputs: in, Feed: feed, Prices: d.Prices, Took: time.Since(start)}, nil
 }
 
 // All returns every date of the inputs, for any method. From a vendor it takes ten years of days.

@@ -1,6 +1,7 @@
 package source_test
 
 import (
+	"fmt"
 	"net/http"
 	"net/http/httptest"
 	"os"
@@ -49,9 +50,8 @@ func TestSignedFile(t *testing.T) {
 		s.sign(t, path, flags...)
 		for _, key := range []string{s.public, s.line} {
 			reading := read(t, reader(t, "signals.path="+filepath.Dir(path)+"/*", "signals.public_key="+key), now)
-			if isClean(t, reading); strings.TrimLeft(reading.KeyID, "0") != strings.TrimLeft(s.id, "0") {
-				t.Errorf("the key's id is %q, want %q", reading.KeyID, s.id)
-			}
+			isClean(t, reading)
+			noted(t, reading.Inputs.Notes, fmt.Sprintf("signed with the key %016s", s.id))
 		}
 	}
 	s.sign(t, path, "-t", "timestamp:1600000000")
@@ -106,7 +106,8 @@ func TestSignedWebFeed(t *testing.T) {
 	set := []string{"signals.source=http", "signals.url=" + server.URL + "/feed?v=1", "signals.public_key=" + s.line}
 	fails(t, reader(t, append(set, "signals.retries=0")...), now, fault.Stopped, "404 Not Found: publish it")
 	reading := read(t, reader(t, set...), now)
-	if isClean(t, reading); reading.KeyID == "" || asked.Load() != 4 {
-		t.Errorf("the key's id is %q after %d requests", reading.KeyID, asked.Load())
+	noted(t, reading.Inputs.Notes, s.id)
+	if isClean(t, reading); asked.Load() != 4 {
+		t.Errorf("the signature was asked for %d times", asked.Load())
 	}
 }

@@ -113,7 +113,8 @@ func (d *Dates) place(t time.Time) time.Time {
 	switch hour := local.Format(time.TimeOnly); {
 	case d.anyOther, zone != nil, atGreenwich && offset >= 0: // London, in winter.
 	case atGreenwich && t.Location() != clock.NewYork,
-		offset == 0 && t.Hour() >= sydney && t.Equal(t.Truncate(30*time.Minute)) && hour != "09:30:00" && hour != "16:00:00":
+		offset == 0 && t.Hour() >= sydney && t.Equal(t.Truncate(30*time.Minute)) &&
+			hour != "09:30:00" && hour != "16:00:00":
 		d.abroad = append(d.abroad, t)
 	default:
 		d.abroad, d.anyOther = nil, true

@@ -142,7 +142,8 @@ func (g *grid) openEnvelope(nodes []node, inner node) error {
 			g.shared = append(g.shared, c)
 		case c.kind() == 0 && kind == Symbols:
 			g.table.Subject = c.cell().Text
-		case inner.kind() != 0 && (first(c.children()).text != "" || c.cell().IsNumber && c.key == strings.ToUpper(c.key)):
+		case inner.kind() != 0 &&
+			(first(c.children()).text != "" || c.cell().IsNumber && c.key == strings.ToUpper(c.key)):
 			unread = append(unread, c.key)
 		}
 	}

@@ -106,10 +106,18 @@ func (b *Book) Basis(ctx context.Context, runID int64) (Basis, error) {
 		FROM trpd_data.runs WHERE book = $1 AND id = $2 AND account IS NOT NULL`, runID))
 }
 
+// lastFeed picks the targets that stand for the feed of the latest rebalance that was cleared to trade.
+const lastFeed = `
+	FROM trpd_data.targets WHERE in_feed AND run_id = (
+	    SELECT id FROM trpd_data.runs WHERE book = $1 AND began AND kind = 'rebalance' ORDER BY id DESC LIMIT 1)`
+
 // LastFeed returns the symbols in the feed of the latest rebalance that was cleared to trade.
 func (b *Book) LastFeed(ctx context.Context) ([]string, error) {
-	return collect(ctx, b, "read the last feed", pgx.RowTo[string], `
-		SELECT symbol FROM trpd_data.targets WHERE in_feed AND run_id = (
-		    SELECT id FROM trpd_data.runs WHERE book = $1 AND began AND kind = 'rebalance' ORDER BY id DESC LIMIT 1)
-		ORDER BY symbol`)
+	return collect(ctx, b, "read the last feed", pgx.RowTo[string], `SELECT symbol`+lastFeed+` ORDER BY symbol`)
+}
+
+// LastFeedHadBothSigns reports whether that feed had a positive and a negative signal.
+func (b *Book) LastFeedHadBothSigns(ctx context.Context) (bool, error) {
+	return first(collect(ctx, b, "read the last feed's signs", pgx.RowTo[bool],
+		`SELECT coalesce(min(signal) < 0 AND max(signal) > 0, false)`+lastFeed))
 }

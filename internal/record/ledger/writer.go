@@ -42,6 +42,15 @@ func (b *Book) Lock(ctx context.Context, wait time.Duration) (*Writer, error) {
 	return w, nil
 }
 
+// LockedWithoutRun reports whether some process has the book's lock while no run is trading.
+func (b *Book) LockedWithoutRun(ctx context.Context) (bool, error) {
+	return first(collect(ctx, b, "look at the book's lock", pgx.RowTo[bool], `
+		SELECT NOT EXISTS (SELECT FROM trpd_data.runs WHERE book = $1 AND status = 'running') AND EXISTS (
+		    SELECT FROM pg_locks
+		    WHERE locktype = 'advisory' AND database = (SELECT oid FROM pg_database WHERE datname = current_database())
+		      AND (classid::bigint << 32 | objid::bigint) = hashtextextended('trpd book ' || $1, 0))`))
+}
+
 // UntilHalt returns a context that also ends, with the cause ErrHalted, when the book is halted.
 // That reaches a request that is waiting for the broker's rate limit.
 func (w *Writer) UntilHalt(ctx context.Context) (context.Context, context.CancelFunc) {

@@ -73,6 +73,7 @@ func (e *Engine) WriteOff(ctx context.Context, symbols []string, by Operator) (*
 
 func (e *Engine) resolve(ctx context.Context, d account.Decision) (*Reconciliation, error) {
 	var result Reconciliation
+	e.awaitCheck(ctx)
 	_, err := e.locked(ctx, lockWait+e.Settings.Broker.Lag, func(ctx context.Context, s *session) error {
 		current, err := currentRun(ctx, s.ledger.Book)
 		if err != nil {

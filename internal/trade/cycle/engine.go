@@ -24,7 +24,7 @@ import (
 	"github.com/trpd/trpd/internal/trade/execute"
 )
 
-// lockWait outlasts a daemon's routine check, and the moment that Postgres takes to notice that
+// lockWait outlasts a quick check by a daemon, and the moment that Postgres takes to notice that
 // the last holder of a lock has been killed.
 const lockWait = 3 * time.Second
 
@@ -84,6 +84,17 @@ type session struct {
 	closing bool
 	// scheduled says that it answers a slot, perhaps moments after the daemon's last mark.
 	scheduled bool
+}
+
+// awaitCheck lets a person's command wait out a slow check by a daemon, as one is against a busy
+// broker. It does not wait for a run, and leaves any failure to the locking that follows.
+func (e *Engine) awaitCheck(ctx context.Context) {
+	const longestCheck, poll = 30 * time.Second, 100 * time.Millisecond
+	for deadline := time.Now().Add(longestCheck); time.Now().Before(deadline); {
+		if checking, _ := e.Book.LockedWithoutRun(ctx); !checking || (clock.Real{}).Sleep(ctx, poll) != nil {
+			return
+		}
+	}
 }
 
 // locked runs f with the book and the account locked. f's context ends if the lock is lost.

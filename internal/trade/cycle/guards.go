@@ -29,8 +29,10 @@ func (e *Engine) checkAccount(account broker.Account) error {
 	return nil
 }
 
-// checkInputs refuses a feed that is stale, from the future or cut short, and stale prices.
-func (e *Engine) checkInputs(ctx context.Context, book *ledger.Book, in *Inputs, now time.Time) error {
+// checkInputs refuses a feed that is stale, from the future or cut short, and stale prices. Unless
+// forced, it also refuses a feed that has lost a sign.
+func (e *Engine) checkInputs(ctx context.Context, book *ledger.Book, req Request, now time.Time) error {
+	in := req.Inputs
 	if in.Err != nil {
 		return in.Err
 	}
@@ -67,7 +69,30 @@ func (e *Engine) checkInputs(ctx context.Context, book *ledger.Book, in *Inputs,
 				"if the feed is complete, run once with --set signals.max_shrink=1", len(gone),
 			len(before), render.FirstFew(gone), s.Signals.MaxShrink)
 	}
-	return nil
+	if req.Force {
+		return nil
+	}
+	return checkSigns(ctx, book, in.Reading.Inputs.Signals)
+}
+
+// checkSigns refuses signals of one sign after a run that had both, as when a writer drops the minus.
+func checkSigns(ctx context.Context, book *ledger.Book, signals map[string]float64) error {
+	var long, short bool
+	for _, v := range signals {
+		long, short = long || v > 0, short || v < 0
+	}
+	if long == short {
+		return nil
+	}
+	if both, err := book.LastFeedHadBothSigns(ctx); err != nil || !both {
+		return err
+	}
+	lost := "negative"
+	if short {
+		lost = "positive"
+	}
+	return fault.Stopped.Errorf("the last run's signals had both signs, and now none is %s; if they have become "+
+		"ranks or scores, set signals.transform; if they are right, run trpd rebalance --force", lost)
 }
 
 // checkMarket refuses to trade when an order would wait for the next session, or be refused.

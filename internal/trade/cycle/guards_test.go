@@ -38,6 +38,7 @@ func TestAGuardStopsTheRunAndSaysWhy(t *testing.T) {
 			for symbol, signal := range w.feed {
 				w.feed[symbol] = -math.Abs(signal)
 			}
+			w.feed[w.stocks[0]] = 0.01
 			return set("limits.max_net=0.5", "risk.neutral=none")(w)
 		},
 		"limits.max_turnover":       set("limits.max_turnover=0.9"),
@@ -80,6 +81,28 @@ func TestAGuardStopsTheRunAndSaysWhy(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestAFeedThatLosesASignNeedsForce(t *testing.T) {
+	t.Parallel()
+	w := flipping(t, worldOptions{names: 12})
+	w.set("risk.neutral=none")
+	for symbol, signal := range w.feed {
+		w.feed[symbol] = math.Abs(signal)
+	}
+	w.refused(cycle.Request{Inputs: w.inputs()}, fault.Stopped, "none is negative", "--force")
+	w.request(cycle.Request{Inputs: w.inputs(), Force: true}, fault.None)
+	w.onTarget()
+	w.feed[w.stocks[0]] *= 2
+	w.request(cycle.Request{Inputs: w.inputs()}, fault.None)
+}
+
+func TestACommandWaitsOutASlowCheck(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t)
+	time.AfterFunc(4*time.Second, must(w.book.Lock(t.Context(), 0)).Release) // Longer than a run is waited for.
+	w.request(cycle.Request{Inputs: w.inputs()}, fault.None)
+	w.onTarget()
 }
 
 func TestAFeedMayBeTwoTradingDaysOld(t *testing.T) {

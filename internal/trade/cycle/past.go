@@ -40,7 +40,7 @@ func (e *Engine) checkOrder(ctx context.Context, book *ledger.Book, current ledg
 
 // checkPresent refuses a paper book that has yet to trade in the present, if that can be told
 // without touching its account.
-func (e *Engine) checkPresent(ctx context.Context, in *Inputs) error {
+func (e *Engine) checkPresent(ctx context.Context, req Request) error {
 	if yet, _, err := e.yetToTradeNow(ctx); !yet || err != nil {
 		return err
 	}
@@ -52,7 +52,7 @@ func (e *Engine) checkPresent(ctx context.Context, in *Inputs) error {
 	if err != nil {
 		return err
 	}
-	return cmp.Or(checkControl(control), e.checkInputs(ctx, e.Book, in, market.Now),
+	return cmp.Or(checkControl(control), e.checkInputs(ctx, e.Book, req, market.Now),
 		e.checkMarket(market, e.Settings.Execution.Style, broker.Account{}))
 }
 

@@ -155,7 +155,7 @@ func (e *Engine) Preview(ctx context.Context, in *Inputs) (*Preview, error) {
 	if err != nil {
 		return nil, err
 	}
-	p.Refusal = errors.Join(e.checkInputs(ctx, e.Book, in, market.Now), p.Refusal)
+	p.Refusal = errors.Join(e.checkInputs(ctx, e.Book, Request{Inputs: in}, market.Now), p.Refusal)
 
 	preview := &Preview{Proposal: p, Breaks: view.Breaks}
 	for _, obstacle := range []error{p.Restraint, checkControl(control),

@@ -16,7 +16,8 @@ import (
 // Request asks for a rebalance.
 type Request struct {
 	Inputs *Inputs
-	// Force plans afresh although the same inputs have been traded today. It lifts no guard.
+	// Force plans afresh although the same inputs have been traded today. The only guard that it
+	// lifts is that against a feed that has lost a sign.
 	Force bool
 	// Slot is the time that the schedule gave, or nil for a run that a person started. A slot that
 	// is answered with a run, in the outcome, has been dealt with for good.
@@ -28,8 +29,11 @@ type Request struct {
 // Rebalance moves the book to the inputs' target. The same inputs and settings trade once a day:
 // a second call only finishes what the first left undone. The error's class is the exit code.
 func (e *Engine) Rebalance(ctx context.Context, req Request) (*Outcome, error) {
-	out, err := &Outcome{}, e.checkPresent(ctx, req.Inputs)
+	out, err := &Outcome{}, e.checkPresent(ctx, req)
 	if err == nil {
+		if req.Slot == nil {
+			e.awaitCheck(ctx)
+		}
 		out, err = e.locked(ctx, lockWait, func(ctx context.Context, s *session) error { return s.rebalance(ctx, req) })
 	} else if req.Slot == nil {
 		return out, err
@@ -79,7 +83,7 @@ func (s *session) rebalance(ctx context.Context, req Request) error {
 	}
 	refusal := checkControl(control)
 	if refusal == nil {
-		refusal = s.checkInputs(ctx, s.ledger.Book, req.Inputs, s.market.Now)
+		refusal = s.checkInputs(ctx, s.ledger.Book, req, s.market.Now)
 	}
 	if refusal != nil {
 		// Bad inputs are no reason to leave an earlier run half done.
