@@ -74,7 +74,7 @@ func breaksTable(breaks []ledger.Break) chart.Table {
 		}
 	}
 	return chart.Table{
-		Table: t.Select("symbol", "stored_qty as in_trpd", "broker_qty as at_broker", "opened_at as since", "cause"),
+		Table: t.Select("symbol", "stored_qty as in_trpd", "broker_qty as at_broker", "cause", "opened_at as since"),
 	}
 }
 

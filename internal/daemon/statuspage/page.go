@@ -94,8 +94,9 @@ func Build(ctx context.Context, book *ledger.Book, d Daemon) (page chart.Page, c
 		page.Sections = attention(slices.Concat(d.Problems, []string{err.Error()}))
 		return page, false
 	}
-	orders := tables.Orders(f.orders).Select("run_id as run", "sent_at as sent", "symbol", "intent as side", "qty",
-		"filled_qty as filled", "avg_price as price", "status", "detail")
+	orders := tables.Orders(f.orders).Select("symbol", "intent as side", "status", "qty", "filled_qty as filled",
+		"avg_price as price", "run_id as run", "sent_at as sent", "detail")
+	events := tables.Events(f.events).Select("event", "symbol", "message", "at", "by")
 	page.Badge = tables.State(f.status)
 	page.Sections = append(attention(slices.Concat(d.Problems, f.concerns())),
 		chart.Section{ID: "state", Block: f.stateStats(d)},
@@ -115,7 +116,7 @@ func Build(ctx context.Context, book *ledger.Book, d Daemon) (page chart.Page, c
 		f.treeSection(),
 		chart.Section{ID: "runs", Title: "Last runs", Block: runsTable(f.runs)},
 		chart.Section{ID: "orders", Title: "Last orders", Block: chart.Table{Table: orders}},
-		chart.Section{ID: "events", Title: "Last events", Block: chart.Table{Table: tables.Events(f.events)}},
+		chart.Section{ID: "events", Title: "Last events", Block: chart.Table{Table: events}},
 	)
 	return page, true
 }
