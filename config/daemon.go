@@ -18,7 +18,7 @@ type HTTP struct {
 
 // Alerts says whom to tell when a person is needed.
 type Alerts struct {
-	Webhook   string `json:"webhook" secret:"true" doc:"Slack-compatible webhook for halts, breaks, and failed, short or missed runs."`
+	Webhook   string `json:"webhook" secret:"true" doc:"Slack-compatible webhook for halts, breaks, and failed, incomplete or missed runs."`
 	Summary   bool   `json:"summary" default:"false" doc:"Send the webhook a summary after each close."`
 	Heartbeat string `json:"heartbeat" secret:"true" doc:"Address that the leader requests after each healthy mark, for a dead man's switch."`
 }

@@ -140,7 +140,7 @@ func printOutcome(p *render.Printer, out *cycle.Outcome, status ledger.Status, o
 		{Label: "Costs", Value: render.Money(run.Slippage.Add(run.Commission)), Detail: "slippage and commission"},
 	}, bookStats(status)...)...)
 	if len(out.Shortfalls) > 0 {
-		p.Section("Short of the target", tables.Shortfalls(out.Shortfalls))
+		p.Section("Left incomplete", tables.Shortfalls(out.Shortfalls))
 	} else if len(orders) > 0 {
 		p.Table(tables.BriefOrders(orders))
 	}

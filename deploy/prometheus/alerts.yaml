@@ -88,7 +88,7 @@ groups:
         for: 30s
         labels: {severity: warning}
         annotations:
-          summary: The last run of book {{ $labels.book }} is {{ $labels.status }}
+          summary: The last run of book {{ $labels.book }} is {{ reReplaceAll "^short$" "incomplete" $labels.status }}
 
       # Fires for an hour after a miss is recorded. Only a daemon records one, so while none leads, this
       # goes by the last slot that was announced, for a day after it.

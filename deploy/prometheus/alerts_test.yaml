@@ -111,7 +111,7 @@ tests:
         alertname: TrpdRunNotDone
         exp_alerts:
           - exp_labels: {severity: warning, book: main, status: short}
-            exp_annotations: {summary: The last run of book main is short}
+            exp_annotations: {summary: The last run of book main is incomplete}
       - eval_time: 2m
         alertname: TrpdRunDelayed
         exp_alerts:

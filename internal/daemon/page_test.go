@@ -99,7 +99,7 @@ func TestPage_ShowsHostileTextAsTextAndOutlivesAFlatten(t *testing.T) {
 	w.open(b)
 	contains(t, browsertest.Eval[string](b, `document.querySelector("#sectors .label").textContent`), hostile("feed"))
 	contains(t, b.Text("#orders"), hostile("broker"))
-	contains(t, b.Text("#attention"), "run 1, short")
+	contains(t, b.Text("#attention"), "run 1, incomplete")
 
 	must(w.engine.Flatten(t.Context(), nil, cycle.Operator{Name: hostile("name"), Reason: hostile("reason")}))
 	w.open(b)

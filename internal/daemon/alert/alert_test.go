@@ -110,7 +110,7 @@ func TestFlush_SendsOneMessageOnce(t *testing.T) {
 	c.queue(ledger.Event{Kind: "run_short", RunID: 12, Message: "short by $5", At: now.Add(-time.Hour)})
 	c.queue(ledger.Event{Kind: "break", Symbol: "AAPL", Message: "trpd has 1, the broker 2"})
 	c.queue(ledger.Event{Kind: "reduce_only", Actor: "operator@desk"})
-	const want = "trpd main: run 12 short at Tue 08:45 EST: short by $5\ntrpd main: break in AAPL: trpd has 1, " +
+	const want = "trpd main: run 12 incomplete at Tue 08:45 EST: short by $5\ntrpd main: break in AAPL: trpd has 1, " +
 		"the broker 2\ntrpd main: reduce only by operator@desk"
 	c.expect(want)
 	c.expect(want)

@@ -76,11 +76,11 @@ func digest(events []ledger.Event, now time.Time) []string {
 
 func words(kind string) string { return strings.ReplaceAll(kind, "_", " ") }
 
-// describe gives a line such as "run 12 short: ..." or "halt by ops@desk: ...".
+// describe gives a line such as "run 12 failed: ..." or "halt by ops@desk: ...".
 func describe(e ledger.Event, now time.Time) string {
 	line := words(e.Kind)
 	if status, ok := strings.CutPrefix(line, "run "); ok && e.RunID != 0 {
-		line = fmt.Sprintf("run %d %s", e.RunID, status)
+		line = fmt.Sprintf("run %d %s", e.RunID, ledger.RunStatus(status).Words())
 	}
 	if e.Symbol != "" {
 		line += " in " + e.Symbol

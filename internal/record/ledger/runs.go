@@ -35,6 +35,14 @@ const (
 	Expired          RunStatus = "expired"
 )
 
+// Words is the status as a person reads it. To a trader, short would mean a short position.
+func (s RunStatus) Words() string {
+	if s == Short {
+		return "incomplete"
+	}
+	return strings.ReplaceAll(string(s), "_", " ")
+}
+
 // needsAttention reports whether a run that ends so is worth an alert.
 func (s RunStatus) needsAttention() bool {
 	switch s {

@@ -216,9 +216,9 @@ func (x *explainer) obstacle() string {
 		}
 	}
 	if x.Run.Message == "" {
-		return fmt.Sprintf("the run is %s", x.Run.Status)
+		return fmt.Sprintf("the run is %s", x.Run.Status.Words())
 	}
-	return fmt.Sprintf("the run is %s (%s)", x.Run.Status, x.Run.Message)
+	return fmt.Sprintf("the run is %s (%s)", x.Run.Status.Words(), x.Run.Message)
 }
 
 func sameWeight(a, b float64) bool { return math.Abs(a-b) <= 1e-9 }

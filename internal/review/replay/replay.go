@@ -38,7 +38,7 @@ func Load(ctx context.Context, book *ledger.Book, run ledger.Run) (*Stored, erro
 	basis, err := book.Basis(ctx, run.ID)
 	if errors.Is(err, ledger.ErrNotFound) {
 		return nil, fault.Input.Errorf("run %d made no plan (%s: %s); trpd runs lists the others",
-			run.ID, run.Status, run.Message)
+			run.ID, run.Status.Words(), run.Message)
 	}
 	if err != nil {
 		return nil, err

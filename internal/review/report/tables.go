@@ -164,12 +164,7 @@ func (r *Report) dayTable() *render.Table {
 }
 
 func (r *Report) troubleTable() *render.Table {
-	runs := r.troubled()
-	t := tables.Runs(runs).Select("id as run_id", "trading_day", "status", "message")
-	for i, run := range runs {
-		t.Rows[i][2] = t.Rows[i][2].As(string(run.Status)) // Spelt as in the JSON's counts of runs.
-	}
-	return t
+	return tables.Runs(r.troubled()).Select("id as run_id", "trading_day", "status", "message")
 }
 
 // Output shows the report.

@@ -48,7 +48,7 @@ func RunStatus(status ledger.RunStatus) render.Cell {
 	case ledger.Failed, ledger.Missed:
 		tone = render.Bad
 	}
-	return render.Words(status).In(tone)
+	return render.Text(string(status)).As(status.Words()).In(tone)
 }
 
 // State spells and colours a book's state. A book that has none yet is active.

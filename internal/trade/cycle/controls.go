@@ -44,7 +44,7 @@ func Approve(ctx context.Context, book *ledger.Book, id int64, by Operator, now 
 		return fault.Stopped.Errorf("the time to approve run %d ran out at %s, and nothing was traded; "+
 			"trpd rebalance makes a new plan", id, clock.Stamp(*r.ExpiresAt))
 	}
-	return fault.Stopped.Errorf("run %d is not waiting for approval: it is %s", id, r.Status)
+	return fault.Stopped.Errorf("run %d is not waiting for approval: it is %s", id, r.Status.Words())
 }
 
 // Reconciliation is the outcome of a comparison that an operator asked for.

@@ -239,7 +239,7 @@ func TestOneSideFailingScalesTheOtherBack(t *testing.T) {
 			w := buildWorld(t, worldOptions{names: 40, set: []string{"risk.cap=0.04", "execution.style=" + c.style}})
 			w.wait(5*time.Hour + 45*time.Minute)
 			w.sim.AddRule(alpacasim.Rule{Side: "sell", Behavior: c.behavior})
-			w.rebalance(fault.Short, "short of the target")
+			w.rebalance(fault.Short, "off the target")
 			w.agree()
 			w.noneWorking()
 			if _, net := w.exposure(); math.Abs(net) > 5000 {

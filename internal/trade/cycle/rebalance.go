@@ -64,7 +64,7 @@ func (e *Engine) Rebalance(ctx context.Context, req Request) (*Outcome, error) {
 // answerSlot notes that a slot found its inputs already in the hands of another run.
 func (e *Engine) answerSlot(ctx context.Context, slot *time.Time, by *ledger.Run) error {
 	_, err := e.Record(context.WithoutCancel(ctx), slot, ledger.Unchanged,
-		fmt.Sprintf("the same inputs as run %d, which is %s", by.ID, by.Status))
+		fmt.Sprintf("the same inputs as run %d, which is %s", by.ID, by.Status.Words()))
 	return err
 }
 

@@ -256,7 +256,7 @@ func (s *session) finish(ctx context.Context, r *ledger.Run, stopped error) erro
 		if !dollars.IsZero() { // The gap of a locked symbol is not known.
 			amount = " by $" + dollars.StringFixed(2) + ","
 		}
-		stopped = fault.Short.Errorf("short of the target%s in %s; %s: %s",
+		stopped = fault.Short.Errorf("off the target%s in %s; %s: %s",
 			amount, render.FirstFew(symbols), symbols[0], why[symbols[0]])
 	case fault.Of(stopped) == fault.Stopped:
 		status = ledger.Stopped

@@ -281,7 +281,7 @@ func (e *execution) shortfalls(stopped error) []Shortfall {
 		case !j.ahead(j.goal, j.pos):
 			why = whyHedge
 		case stopped != nil:
-			why = "the run was cut short"
+			why = "the run ended early"
 		default:
 			why = "not filled by the deadline"
 		}
