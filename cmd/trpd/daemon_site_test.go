@@ -45,11 +45,15 @@ type site struct {
 	alerts      transcript
 }
 
-func newSite(tb testing.TB, binary, database string, names int) *site {
-	// A run does not outlive its trading day.
+// awaitLongDay waits out the last minutes before midnight, since a run does not outlive its trading day.
+func awaitLongDay() {
 	if left := time.Until(clock.Day(time.Now()).AddDate(0, 0, 1)); left < 4*time.Minute {
 		time.Sleep(left)
 	}
+}
+
+func newSite(tb testing.TB, binary, database string, names int) *site {
+	awaitLongDay()
 	s := &site{
 		tb: tb, binary: binary, dir: tb.TempDir(),
 		sim: alpacasim.New(alpacasim.Options{AlwaysOpen: true, RequestsPerMinute: 100000}),

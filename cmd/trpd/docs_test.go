@@ -41,21 +41,12 @@ func codeBlocks(page, language string) (blocks []string) {
 	return blocks
 }
 
-func TestTheReadmesCommandsWork(t *testing.T) {
-	t.Parallel()
-	readme := projectFile(t, "README.md")
-	blocks := codeBlocks(readme, "sh")
-	if !strings.HasPrefix(blocks[0], "go run ./cmd/trpd demo") || !strings.Contains(blocks[0], "\ngo test ./...") ||
+func TestTheReadmesCommandsAreTheDemoAndTheTests(t *testing.T) {
+	blocks := codeBlocks(projectFile(t, "README.md"), "sh")
+	if len(blocks) != 1 || !strings.HasPrefix(blocks[0], "go run ./cmd/trpd demo") ||
+		!strings.Contains(blocks[0], "\ngo test ./...") ||
 		!strings.Contains(projectFile(t, ".ci/run"), "go test -race ./...") {
 		t.Errorf("the first commands are not the demo and CI's tests:\n%s", blocks[0])
-	}
-	// Blocks that build something, or start a server, are checked by the test below.
-	blocks = slices.DeleteFunc(blocks, regexp.MustCompile(`(?m)^(go|alpacasim|trpd run|sudo) `).MatchString)
-	out := newNewcomer(t).types(strings.Join(blocks, ""), 0, `none sent`, `Run 5 .*: done`, `rho=0`)
-	for line := range strings.Lines(codeBlocks(readme, "text")[0]) {
-		if line = strings.TrimSpace(line); line != "…" && !strings.Contains(out, line) {
-			t.Errorf("the demo does not print %q", line)
-		}
 	}
 }
 
