@@ -185,6 +185,9 @@ func (p *Prices) fieldSeries(l *layout, headings []heading, unsplit []int) ([][]
 // AAPL.Adjusted or ('Adj Close', 'AAPL').
 func (p *Prices) splitField(name string) heading {
 	var best heading
+	if p.options.fieldTier(name) >= 0 { // PX_LAST is no field of the stock PX.
+		return best
+	}
 	for _, h := range cuts(name) {
 		if len(h.field) > len(best.field) && p.options.fieldTier(h.field) >= 0 {
 			best = h

@@ -203,6 +203,7 @@ func TestFieldsAreNotTickers(t *testing.T) {
 			data: ohlc("Date,PRC_OPEN,PRC_HI,PRC_LO,PRC_CL,SIZE"),
 			says: "fields of one symbol",
 		},
+		{name: "a field twice", data: "date,PX_LAST,PX_LAST\n2024-03-14,1,1\n", says: "unclear which"},
 		{name: "a quote", data: "date,BID,ASK\n2024-03-14,50,50.1\n", says: "fields of one symbol"},
 		{
 			name: "a volume",
