@@ -215,11 +215,14 @@ func likeSplit(factor float64) bool {
 	return slices.ContainsFunc(usualSplits, func(usual float64) bool { return math.Abs(factor/usual-1) <= slack })
 }
 
-// calmAround reports whether the rows on either side of t moved by under a tenth. Those beside a
-// crash seldom do.
+// calmAround reports whether no other move of a tenth lies within a week of row t. A crash seldom
+// comes alone.
 func (s *series) calmAround(t int) bool {
-	wild := func(row int) bool {
-		return row > 0 && row < len(s.prices) && math.Abs(s.prices[row]/s.prices[row-1]-1) > 0.1
+	const week = 5
+	for row := max(t-week, 1); row <= min(t+week, len(s.prices)-1); row++ {
+		if row != t && math.Abs(s.prices[row]/s.prices[row-1]-1) > 0.1 {
+			return false
+		}
 	}
-	return !wild(t-1) && !wild(t+1)
+	return true
 }
