@@ -43,11 +43,10 @@ func findHeader(t *table.Table, named Columns, section string) (*layout, error) 
 func namedRow(head []table.Row, named Columns) int {
 	narrow := usualWidth(head) < 2
 	isHeader := func(r table.Row) bool {
-		keyed := slices.ContainsFunc(r.Cells, func(c table.Cell) bool {
+		return !holdsData(r) && (narrow || r.Filled() > 1) && slices.ContainsFunc(r.Cells, func(c table.Cell) bool {
 			kind := named.Kind(c.Text)
 			return (kind == table.Symbols || kind == table.Times) && !strings.HasSuffix(c.Text, ":")
 		})
-		return keyed && (narrow || r.Filled() > 1) && !holdsData(r)
 	}
 	at := slices.IndexFunc(head, isHeader)
 	// "Ticker,SPY" may be part of a title, if the real header is wider or comes before any data.

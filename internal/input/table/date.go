@@ -54,6 +54,9 @@ func (d *Dates) Read(r Row) (time.Time, error) {
 		return t, nil
 	}
 	asDMY, dmy := parseTime(c, dayFirst, d.body.from1904)
+	if dmy && len(c.Text) == len(time.DateOnly) && c.Text[4] == '-' && allDigits(c.Text[:4]) {
+		return d.remember(c, asDMY), nil // As most dates are written, and in only one order.
+	}
 	asMDY, mdy := parseTime(c, monthFirst, d.body.from1904)
 	if !dmy && !mdy && !IsDate(c) {
 		return time.Time{}, d.body.CellErrorf(r.Line, d.column, "%s is not a date: want one such as 2024-03-08",
@@ -79,12 +82,16 @@ func (d *Dates) Read(r Row) (time.Time, error) {
 			"%s does not fit the order %s, which comes from %s: write all dates one way, and see input.date_order",
 			Quote(c.Text), d.order, d.source)
 	}
+	return d.remember(c, t), nil
+}
+
+func (d *Dates) remember(c Cell, t time.Time) time.Time {
 	t = d.place(t)
 	const remembered = 1 << 16 // A long table repeats each date for every symbol.
 	if len(d.known) < remembered {
 		d.known[c] = t
 	}
-	return t, nil
+	return t
 }
 
 // place gives a time the zone of Options.DateZone if it is midnight there, and keeps what

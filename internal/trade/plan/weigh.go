@@ -186,14 +186,7 @@ func (w *Weights) adopt(book *topology.Book) {
 
 // noteSurprises remarks on a book that is valid, but more often the sign of a wrong file.
 func (w *Weights) noteSurprises(s *config.Settings) {
-	if topology.NeedsSignals(s.Book.Method) {
-		if side := w.onlySide(); side != "" {
-			w.Notes = append(w.Notes, "every signal has the same sign, so the book is all "+
-				side+"; ranks and scores must be centred on zero")
-		}
-		return
-	}
-	if s.Book.Universe != "" {
+	if topology.NeedsSignals(s.Book.Method) || s.Book.Universe != "" {
 		return
 	}
 	funds := Needs(s).Funds
