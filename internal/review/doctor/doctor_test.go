@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/shopspring/decimal"
+	"go.uber.org/goleak"
 
 	"github.com/trpd/trpd/broker"
 	"github.com/trpd/trpd/config"
@@ -17,6 +18,8 @@ import (
 	"github.com/trpd/trpd/internal/record/schema"
 	"github.com/trpd/trpd/signals"
 )
+
+func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
 var now = time.Date(2024, 3, 8, 12, 0, 0, 0, clock.NewYork)
 

@@ -13,6 +13,7 @@ import (
 	"testing"
 
 	"github.com/jackc/pgx/v5"
+	"go.uber.org/goleak"
 
 	"github.com/trpd/trpd/internal/record/localpg"
 	"github.com/trpd/trpd/store"
@@ -30,13 +31,17 @@ var (
 
 const migratedTemplate = "migrated"
 
-// Main runs the tests and then removes the server. Call it from TestMain, which may then return.
+// Main runs the tests, removes the server, and fails if tests that passed have left a goroutine behind.
+// Call it from TestMain, which may then return.
 func Main(m *testing.M) {
 	inMain = true
-	m.Run()
+	passed := m.Run() == 0
 	var err error
 	if server != nil {
 		err = server.Close()
+	}
+	if passed && err == nil {
+		err = goleak.Find()
 	}
 	if err := errors.Join(err, os.RemoveAll(stateDir)); err != nil {
 		fmt.Fprintln(os.Stderr, "pgtest:", err)
