@@ -29,7 +29,7 @@ linters:
       rules:
         pure:
           # The mathematics does no I/O and takes small option structs, not settings.
-          files: ["**/topology/*.go", "**/risk/*.go", "!$test"]
+          files: ["**/topology/*.go", "**/topology/internal/*/*.go", "**/risk/*.go", "!$test"]
           deny:
             - { pkg: github.com/trpd/trpd/config, desc: pure packages take option structs }
             - { pkg: github.com/trpd/trpd/store, desc: pure packages do no I/O }
@@ -45,11 +45,11 @@ linters:
           deny:
             - { pkg: github.com/trpd/trpd/topology, desc: topology comes after signals }
         after-topology:
-          files: ["**/signals/*.go", "**/topology/*.go", "!$test"]
+          files: ["**/signals/*.go", "**/topology/*.go", "**/topology/internal/*/*.go", "!$test"]
           deny:
             - { pkg: github.com/trpd/trpd/risk, desc: risk comes after topology }
         after-risk:
-          files: ["**/signals/*.go", "**/topology/*.go", "**/risk/*.go", "!$test"]
+          files: ["**/signals/*.go", "**/topology/*.go", "**/topology/internal/*/*.go", "**/risk/*.go", "!$test"]
           deny:
             - { pkg: github.com/trpd/trpd/broker, desc: the broker comes after risk }
         recorded:

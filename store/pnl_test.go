@@ -1,12 +1,9 @@
 package store_test
 
 import (
-	"os"
 	"slices"
 	"testing"
 
-	"github.com/jackc/pgx/v5/stdlib"
-	"github.com/pressly/goose/v3"
 	"github.com/shopspring/decimal"
 
 	"github.com/trpd/trpd/internal/record/ledger"
@@ -177,15 +174,7 @@ SELECT 'main', run, at::timestamptz, equity, flow, long, short, equity - long - 
     (NULL, '2025-03-07 15:00Z', 10545, 0, 560, -1060)) m (run, at, equity, flow, long, short);`
 
 func TestPnl_OfTheFirstReleasesHistory(t *testing.T) {
-	url := pgtest.EmptyURL(t)
-	conn := connect(t, url)
-	db := stdlib.OpenDB(*conn.Config())
-	defer db.Close()
-	must.Get(conn.Exec(t.Context(), "CREATE SCHEMA trpd_data"))
-	must.Get(must.Get(goose.NewProvider(goose.DialectPostgres, db, os.DirFS("migrations"),
-		goose.WithTableName("trpd_data.goose_db_version"))).UpTo(t.Context(), 3))
-	must.Get(conn.Exec(t.Context(), firstRelease))
-	d := newDesk(t, migrated(t, url), "main")
+	url, d := upgraded(t, firstRelease)
 
 	d.shows("pnl ORDER BY day, symbol", "extract(day FROM day), symbol, sector, side, pnl",
 		"4 A Tech long -2", "5 A Tech long 100", "5 B Oil short -40", "6 A Tech long -10", "6 -20",

@@ -2,11 +2,10 @@
 -- What the view of the account stores. No earlier mark is rewritten.
 
 ALTER TABLE trpd_data.books
-    DROP others,
     -- What the last view of the account leaves for the next, and what it could not be sure of.
     ADD memory jsonb,
     ADD doubts text[] NOT NULL DEFAULT '{}',
-    -- What the stored positions made after the last mark, if that left no memory.
+    -- What the stored positions made between the first release's last mark and the upgrade.
     ADD unmarked numeric NOT NULL DEFAULT 0,
     -- The loss guard that has fired is the drawdown's, so the next resume moves the peak.
     ADD tripped_drawdown boolean NOT NULL DEFAULT false,
@@ -21,16 +20,6 @@ UPDATE trpd_data.books b SET tripped_drawdown = coalesce((
     SELECT message LIKE 'a drawdown%' FROM trpd_data.events
     WHERE book = b.name AND kind = 'halt' AND actor = 'trpd' ORDER BY id DESC LIMIT 1), false)
 WHERE tripped;
-
-UPDATE trpd_data.books b SET unmarked = round(
-    (SELECT coalesce(sum(qty * price), 0) FROM trpd_data.positions WHERE book = b.name) - e.long_value - e.short_value
-    - (SELECT coalesce(sum(qty * price + commission), 0) FROM trpd_data.fills WHERE book = b.name AND id > coalesce((
-        SELECT max(id) FROM trpd_data.fills f WHERE book = b.name
-            AND (f.at < e.at OR f.at = e.at AND f.run_id <= (
-                SELECT max(run_id) FROM trpd_data.equity WHERE book = b.name))), 0)), 2)
-FROM trpd_data.equity e
-WHERE e.id = (SELECT max(id) FROM trpd_data.equity WHERE book = b.name)
-    AND NOT EXISTS (SELECT FROM trpd_data.adjustments WHERE book = b.name AND at > e.at);
 
 -- ledger.Mark says what each column holds. Those that can be null are so in the first release's rows.
 ALTER TABLE trpd_data.equity
@@ -93,15 +82,18 @@ CREATE TABLE trpd_data.flattens (
     tries    integer NOT NULL,
     tried_at timestamptz NOT NULL
 );
--- A flatten whose orders are still waiting goes on.
+-- Flattens go on if their orders are still waiting, or if they were cut off and nobody has resumed the book.
 INSERT INTO trpd_data.flattens
-SELECT b.name, ARRAY(SELECT symbol FROM trpd_data.targets WHERE run_id = r.id AND goal_qty <> held_qty ORDER BY 1),
-       'trpd', '', r.started_at, 0, r.started_at
-FROM trpd_data.books b JOIN trpd_data.runs r ON r.id = b.plan_run_id AND r.kind = 'flatten'
-WHERE EXISTS (SELECT FROM trpd_data.orders WHERE run_id = r.id AND status IN ('unknown', 'working'));
-
--- What a position was at the upgrade from the first release, which stands in until a view leaves a memory.
-ALTER TABLE trpd_data.positions ADD migrated_qty numeric, ADD migrated_cost numeric;
+SELECT b.name, CASE WHEN b.state <> 'active' AND bool_or(t.whole) THEN '{}'
+                    ELSE array_agg(DISTINCT symbol ORDER BY symbol) END,
+       'trpd', '', min(r.started_at), 0, max(r.started_at)
+FROM trpd_data.books b JOIN trpd_data.runs r ON r.book = b.name AND r.kind = 'flatten', LATERAL (
+    SELECT symbol, reason, bool_and(reason = 'flattened') OVER () AS whole FROM trpd_data.targets WHERE run_id = r.id) t
+WHERE t.reason = 'flattened' AND (
+    EXISTS (SELECT FROM trpd_data.orders WHERE run_id = r.id AND status IN ('unknown', 'working'))
+    OR r.id = b.plan_run_id AND r.status IN ('running', 'interrupted') AND NOT r.stopped_by_hand
+        AND NOT (b.state = 'active' AND coalesce(b.state_at > r.started_at, false)))
+GROUP BY b.name;
 
 -- The book's holdings: the stored positions, and what the last view found the broker to hold beyond them.
 CREATE VIEW trpd_data.holdings AS SELECT
@@ -111,8 +103,7 @@ CREATE VIEW trpd_data.holdings AS SELECT
         ELSE h.cost + (h.broker_qty - h.marked_qty) * h.price END, 2) AS cost
 FROM trpd_data.books b, LATERAL (
     SELECT symbol, coalesce(p.qty, 0) AS qty, coalesce(p.qty, 0) + coalesce(l.outside, 0) AS broker_qty,
-           coalesce(p.price, l.price) AS price, coalesce(l.qty, p.migrated_qty, 0) AS marked_qty,
-           coalesce(l.cost, p.migrated_cost) AS cost
+           coalesce(p.price, l.price) AS price, coalesce(l.qty, 0) AS marked_qty, l.cost
     FROM (SELECT * FROM trpd_data.positions WHERE book = b.name) p FULL JOIN (
         SELECT * FROM jsonb_to_recordset(nullif(b.memory -> 'lines', 'null'))
             AS (symbol text, own boolean, qty numeric, price numeric, cost numeric, outside numeric)

@@ -45,43 +45,6 @@ SELECT book, day, '', false, '', sum(amount) FROM (
     UNION ALL SELECT book, day, -amount FROM trpd_data.profits
 ) changes GROUP BY 1, 2 HAVING sum(amount) <> 0;
 
--- The cost of each position, from its fills at their average price. A change of name brings the cost
--- along, and shares that came in any other way count at the next price that a plan gave them.
--- +goose StatementBegin
-CREATE FUNCTION trpd_data.cost_before(of_book text, of_symbol text, until timestamptz) RETURNS numeric
-LANGUAGE plpgsql AS $$
-DECLARE
-    move record;
-    held numeric := 0;
-    cost numeric := 0;
-BEGIN
-    FOR move IN
-        SELECT at, 1 AS turn, id, 'fill' AS kind, qty, price, '' AS origin FROM pg_temp.past_fills
-        WHERE book = of_book AND symbol = of_symbol AND at < until
-        UNION ALL
-        SELECT at, 0, id, kind, qty, coalesce(
-            (SELECT t.price FROM trpd_data.runs r JOIN trpd_data.targets t ON t.run_id = r.id AND t.symbol = a.symbol
-             WHERE r.book = a.book AND r.started_at >= a.at AND t.price > 0 ORDER BY r.id LIMIT 1),
-            (SELECT price FROM trpd_data.positions p WHERE (p.book, p.symbol) = (a.book, a.symbol)), 0), origin
-        FROM trpd_data.adjustments a WHERE book = of_book AND symbol = of_symbol AND at < until AND qty <> 0
-        ORDER BY 1, 2, 3
-    LOOP
-        cost := CASE
-            WHEN move.origin <> '' THEN cost + trpd_data.cost_before(of_book, move.origin, move.at)
-            WHEN held * (held + move.qty) <= 0 THEN (held + move.qty) * move.price
-            WHEN move.kind = 'split' THEN cost
-            WHEN held * move.qty < 0 THEN round(cost * (held + move.qty) / held, 2)
-            ELSE cost + move.qty * move.price END;
-        held := held + move.qty;
-    END LOOP;
-    RETURN round(cost, 2);
-END $$;
--- +goose StatementEnd
-CREATE TEMP TABLE past_fills ON COMMIT DROP AS SELECT book, symbol, id, at, qty, price FROM trpd_data.fills;
-CREATE INDEX ON past_fills (book, symbol);
-UPDATE trpd_data.positions SET migrated_qty = qty, migrated_cost = trpd_data.cost_before(book, symbol, 'infinity');
-DROP FUNCTION trpd_data.cost_before;
-
 -- The same profits by month, so that years of them add up quickly.
 CREATE TABLE trpd_data.monthly_profits (
     book   text NOT NULL REFERENCES trpd_data.books,

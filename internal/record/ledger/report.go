@@ -20,8 +20,7 @@ type OpeningBalance struct {
 func (b *Book) OpeningBalances(ctx context.Context, from, to string) (map[int64]OpeningBalance, error) {
 	rows, err := list[OpeningBalance](ctx, b, "read plans", `
 		SELECT id AS run_id, input_id, opening_equity AS equity,
-		       coalesce(CASE WHEN settings->'broker'->>'kind' = 'paper'
-		                     THEN (settings->'paper'->>'borrow_bps')::float8 END, 0) AS borrow_bps
+		       coalesce(CASE WHEN paper_costs THEN (settings->'paper'->>'borrow_bps')::float8 END, 0) AS borrow_bps
 		FROM trpd_data.runs
 		WHERE book = $1 AND input_id IS NOT NULL AND trading_day BETWEEN $2::text::date AND $3::text::date`, from, to)
 	balances := make(map[int64]OpeningBalance, len(rows))
