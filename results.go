@@ -34,7 +34,8 @@ type Order struct {
 type Result struct {
 	// RunID is the number that trpd orders, explain and replay take.
 	RunID int64
-	// Status is the word that trpd runs --format json gives, such as done, and Message its reason.
+	// Status is the word that trpd runs --format json gives, such as done, or short for an incomplete
+	// run. Message is the reason for it.
 	Status, Message string
 	// Unchanged says that the run was already complete, so that this call traded nothing.
 	Unchanged bool
@@ -50,7 +51,7 @@ type Status struct {
 	State, Reason string
 	// MarkedAt is when Equity and the ratios were measured, or zero if they never were.
 	MarkedAt             time.Time
-	Equity               decimal.Decimal
+	Equity, DayProfit    decimal.Decimal
 	Gross, Net, Drawdown float64
 	// LastRunID and LastRunStatus are as in a [Result].
 	LastRunID     int64
@@ -58,6 +59,10 @@ type Status struct {
 	// NextRunAt is zero unless a daemon leads the book.
 	NextRunAt  time.Time
 	OpenOrders int
+	// Flattening says that a flatten has been ordered, and is not finished.
+	Flattening bool
+	// Doubts says what the last mark could not be sure of.
+	Doubts []string
 	// Breaks says, for each symbol in which the broker differs from the book, how it does.
 	Breaks map[string]string
 }
@@ -96,6 +101,7 @@ func statusOf(s ledger.Status, breaks []ledger.Break) Status {
 		State: string(s.State), Reason: s.StateReason, Equity: s.Equity, Gross: s.Gross, Net: s.Net,
 		Drawdown: s.Drawdown, LastRunID: s.LastRunID, LastRunStatus: string(s.LastRunStatus),
 		OpenOrders: s.OpenOrders, Breaks: map[string]string{},
+		DayProfit: s.DayProfit, Doubts: s.Doubts, Flattening: s.FlattenSince != nil,
 	}
 	if s.MarkedAt != nil {
 		status.MarkedAt = *s.MarkedAt
