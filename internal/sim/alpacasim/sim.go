@@ -3,7 +3,19 @@
 //
 // A [Sim] runs no goroutine and never sleeps. It reads its clock on each request or method call
 // and catches up to that time, so it behaves alike on a real and on a virtual clock, and the same
-// seed and requests give the same replies. All methods are safe for concurrent use.
+// seed and requests give the same replies. All methods are safe for concurrent use. It is an
+// http.Handler, and an http.RoundTripper that needs no socket. These methods give a test:
+//
+//   - errors before or after the effect, lost, damaged or late requests, and 429s: SetFaults,
+//     FailNext, UseQuota, and Heal to end them all
+//   - partial fills, late rejections, stuck cancels and replaced orders: AddRule
+//   - positions that trail or lead orders: SetLag
+//   - manual trades, buy-ins and busted fills: PlaceForeign, SetPosition, BuyIn, Bust
+//   - transfers, also late or cancelled, dividends and fees: Deposit, Transfer, Dividend, Pay
+//   - corporate actions, with a [Timing]: Split, Rename, CashMerger, StockMerger, SpinOff, Strand
+//   - bad quotes, wrong equity, halts and flags: SetQuote, SetFeed, Misread, SetAsset, SetAccount
+//   - a hook on each request: OnRequest, OnReply
+//   - the true state: Truth, which counts what is in transit, Orders, Fills, Positions, Cash, Volume, Counts
 package alpacasim
 
 import (
