@@ -73,11 +73,12 @@ func (a *App) Approve(ctx context.Context, book *Book, id int64, by cycle.Operat
 	if err != nil {
 		return out, err
 	}
-	if status.Led(a.Clock.Now()) {
+	switch {
+	case status.Led(a.Clock.Now()):
 		a.Logger(book.Settings).Info("the daemon will trade the plan", "leader", status.Leader)
-	} else if status.Broker == customBroker && a.Broker == nil {
+	case status.Broker == customBroker && a.Broker == nil:
 		a.Logger(book.Settings).Info("the Go program that has the broker will trade the plan when it next rebalances")
-	} else {
+	default:
 		e, err := a.EngineFor(ctx, book, id)
 		if err != nil {
 			return out, err
