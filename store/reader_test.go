@@ -17,7 +17,7 @@ var promised = map[string][]string{
 	"status": nil, "runs": {"id", "status"}, "targets": nil, "tree": nil, "positions": {"symbol", "qty"},
 	"orders": {"run_id", "client_order_id", "symbol", "side", "qty", "filled_qty", "status"},
 	"fills":  nil, "equity": nil, "exposures": nil, "slippage": nil, "breaks": nil, "events": nil,
-	"pnl": {"day", "symbol", "sector", "side", "pnl"},
+	"pnl": {"day", "symbol", "sector", "side", "pnl"}, "sleeves": {"sleeve", "pnl"},
 }
 
 func TestViews_HaveTheirColumnsAndComments(t *testing.T) {

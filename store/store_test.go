@@ -34,7 +34,7 @@ func TestMain(m *testing.M) {
 	pgtest.Main(m)
 }
 
-func connect(t *testing.T, url string) *pgx.Conn {
+func connect(t testing.TB, url string) *pgx.Conn {
 	t.Helper()
 	conn := must.Get(pgx.Connect(t.Context(), url))
 	t.Cleanup(func() { conn.Close(context.Background()) })
@@ -42,7 +42,7 @@ func connect(t *testing.T, url string) *pgx.Conn {
 }
 
 // column returns the one column of a query.
-func column[T any](t *testing.T, conn *pgx.Conn, sql string, args ...any) []T {
+func column[T any](t testing.TB, conn *pgx.Conn, sql string, args ...any) []T {
 	t.Helper()
 	rows, _ := conn.Query(t.Context(), sql, args...)
 	values, err := pgx.CollectRows(rows, pgx.RowTo[T])

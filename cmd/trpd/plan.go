@@ -51,6 +51,9 @@ type planDocument struct {
 	Net      float64         `json:"net"`
 	Turnover float64         `json:"turnover"`
 	tables.ForecastJSON
+	// Saved and Sleeves are only for a book with sleeves.
+	Saved   *float64      `json:"netting_saved,omitempty"`
+	Sleeves *render.Table `json:"sleeves,omitempty"`
 	Orders  *render.Table `json:"orders"`
 	Targets *render.Table `json:"targets"`
 	Breaks  *render.Table `json:"breaks"`
@@ -66,11 +69,22 @@ func planOutput(preview *cycle.Preview) render.Output {
 		Notes:        slices.Concat(preview.Remarks, weights.Notes, preview.Notes),
 		ForecastJSON: tables.ForecastJSON(forecast),
 	}
+	stats := planStats(preview.Capital, preview.Gross, preview.Net, preview.Turnover)
+	if doc.Sleeves = tables.Sleeves(weights); doc.Sleeves != nil {
+		doc.Saved = &weights.Saved
+		stats = append(stats, render.Stat{
+			Label: "Netting saved", Value: render.Percent(weights.Saved, 1),
+			Detail: render.Money(preview.Capital.Mul(decimal.NewFromFloat(weights.Saved))).String() +
+				" that the sleeves would have traded against each other",
+		})
+	}
 	return render.Output{JSON: doc, CSV: doc.Orders, Notes: doc.Notes, Text: func(p *render.Printer) {
 		p.Titlef("Plan for the %s book as of %s: %s, none sent",
 			weights.Method, render.Date(weights.AsOf), render.Count(len(preview.Trades), "order"))
-		p.Summary(append(planStats(preview.Capital, preview.Gross, preview.Net, preview.Turnover),
-			tables.Forecast(forecast)...)...)
+		p.Summary(append(stats, tables.Forecast(forecast)...)...)
+		if doc.Sleeves != nil {
+			p.Table(doc.Sleeves)
+		}
 		if len(preview.Trades) > 0 {
 			p.Table(tables.Trades(slices.SortedStableFunc(slices.Values(preview.Trades),
 				func(x, y portfolio.Trade) int { return y.Qty.Mul(y.Price).Cmp(x.Qty.Mul(x.Price)) })))

@@ -14,7 +14,10 @@ import (
 	"github.com/trpd/trpd/internal/view/render"
 )
 
-var profitKeys = []string{string(ledger.BySymbol), string(ledger.BySector), string(ledger.BySide), string(ledger.ByDay)}
+var profitKeys = []string{
+	string(ledger.BySymbol), string(ledger.BySector), string(ledger.BySide), string(ledger.ByDay),
+	string(ledger.BySleeve),
+}
 
 func newPnlCommand(c *cli) *cobra.Command {
 	var from, to time.Time
@@ -24,7 +27,10 @@ func newPnlCommand(c *cli) *cobra.Command {
 		Short: "Show what made and what lost money",
 		Long: `Adds up profit and loss, realised or not, after commission and dividends. The rows sum to
 the change in the account's equity, net of deposits and withdrawals. What belongs to none
-of the book's symbols has a row of its own. It reads only Postgres.`,
+of the book's symbols has a row of its own. It reads only Postgres.
+
+A sleeve's profit is that of its weights from one plan to the next, and counts on the day
+of the later one. The remainder is what the account made beyond that.`,
 		Example: `  trpd pnl
   trpd pnl --by sector --from 2024-01-01 --to 2024-03-31
   trpd pnl --by day --format csv > daily.csv`,

@@ -85,7 +85,7 @@ func (a *App) Daemon(settings func() (*config.Settings, error)) daemon.Options {
 			}
 			engine := func(db *store.Store) *cycle.Engine { return w.Engine(openBook(s, db), false) }
 			setup := &daemon.Setup{Settings: s, Log: w.log, Engine: engine, Load: w.load, Reader: &w.reader}
-			return setup, w.reader.CheckTradable()
+			return setup, w.checkTradable()
 		},
 		Open: func(ctx context.Context, s *daemon.Setup) (*store.Store, error) {
 			book, err := a.Open(ctx, s.Settings)

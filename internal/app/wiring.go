@@ -153,11 +153,22 @@ func sameHost(a, b string) bool {
 	return errX == nil && errY == nil && strings.EqualFold(strings.TrimSuffix(x.Hostname(), "."), y.Hostname())
 }
 
+// checkTradable reports what the settings of any sleeve lack for a rebalance.
+func (w *Wiring) checkTradable() error {
+	reader := w.reader.Sharing()
+	for _, s := range plan.Sleeves(w.settings) {
+		if err := reader(s.Settings, plan.Needs(s.Settings)).CheckTradable(); err != nil {
+			return s.Blame(err)
+		}
+	}
+	return nil
+}
+
 // load reads the inputs of a rebalance.
 func (w *Wiring) load(ctx context.Context) *cycle.Inputs {
 	in := cycle.Load(ctx, w.reader, w.asOf)
-	if w.file != nil && in.Reading != nil {
-		w.file.Use(in.Reading.Prices)
+	if w.file != nil && in.Prices != nil {
+		w.file.Use(in.Prices)
 	}
 	return in
 }

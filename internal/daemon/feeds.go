@@ -10,6 +10,7 @@ import (
 
 	"github.com/trpd/trpd/internal/fault"
 	"github.com/trpd/trpd/internal/input/source"
+	"github.com/trpd/trpd/internal/trade/plan"
 	"github.com/trpd/trpd/signals"
 )
 
@@ -43,14 +44,22 @@ func (d *daemon) watchInputs(ctx context.Context) {
 
 // tryInputs reads all that does not come from the broker. Inputs that are old, unfinished or
 // incomplete are merely late, and are left for a run to judge.
-func tryInputs(ctx context.Context, r source.Reader) error {
+func tryInputs(ctx context.Context, r source.Reader) (err error) {
+	if r.Bars != nil {
+		r.Bars = noBars{}
+	}
+	reader := r.Sharing()
+	for _, s := range plan.Sleeves(r.Settings) {
+		err = errors.Join(err, s.Blame(trySleeve(ctx, reader(s.Settings, plan.Needs(s.Settings)))))
+	}
+	return err
+}
+
+func trySleeve(ctx context.Context, r source.Reader) error {
 	for _, path := range []string{r.Settings.Signals.Path, r.Settings.Prices.Path} {
 		if info, err := os.Stat(path); err == nil && info.Mode()&os.ModeNamedPipe != 0 {
 			return nil // What is read from a pipe is gone.
 		}
-	}
-	if r.Bars != nil {
-		r.Bars = noBars{}
 	}
 	ctx, cancel := context.WithTimeout(ctx, loadTimeout)
 	defer cancel()

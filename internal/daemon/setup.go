@@ -15,6 +15,7 @@ import (
 	"github.com/trpd/trpd/internal/record/ledger"
 	"github.com/trpd/trpd/internal/setting"
 	"github.com/trpd/trpd/internal/trade/cycle"
+	"github.com/trpd/trpd/internal/trade/plan"
 	"github.com/trpd/trpd/store"
 )
 
@@ -42,7 +43,8 @@ var fixed = []string{"state_dir", "database.", "book.name", "broker.kind",
 // complete checks what a daemon needs of its settings, beyond what any command does.
 func (s *Setup) complete() (err error) {
 	for _, f := range setting.Fields[config.Settings]() {
-		if f.Path && f.Get(s.Settings) == "-" {
+		fromStdin := func(sleeve plan.Sleeve) bool { return f.Get(sleeve.Settings) == "-" }
+		if f.Path && slices.ContainsFunc(plan.Sleeves(s.Settings), fromStdin) {
 			return fault.Input.Errorf("%s is standard input, which a daemon could read only once; give a file", f.Key)
 		}
 	}

@@ -14,6 +14,7 @@ import (
 	"github.com/trpd/trpd/internal/clock"
 	"github.com/trpd/trpd/internal/record/ledger"
 	"github.com/trpd/trpd/internal/review/tables"
+	"github.com/trpd/trpd/internal/trade/plan"
 	"github.com/trpd/trpd/internal/view/chart"
 	"github.com/trpd/trpd/internal/view/render"
 	"github.com/trpd/trpd/topology"
@@ -80,7 +81,7 @@ func Build(ctx context.Context, book *ledger.Book, d Daemon) (page chart.Page, c
 	s := d.Settings
 	page = chart.Page{
 		Title:    "trpd · " + s.Book.Name,
-		Subtitle: fmt.Sprintf("%s · %s broker · %s", s.Book.Method, s.Broker.Kind, d.Schedule),
+		Subtitle: fmt.Sprintf("%s · %s broker · %s", plan.Method(s), s.Broker.Kind, d.Schedule),
 		Badge:    render.Text("no database").In(render.Bad),
 		Refresh:  refreshEvery,
 		Footer:   fmt.Sprintf("Served by %s, %s, at %s. Times are New York's.", d.Name, d.Version, render.Time(d.Now)),

@@ -22,6 +22,7 @@ type Proposal struct {
 	Feed map[string]bool
 	// Smoothed has the half-life's factors for the next plan, by sleeve and symbol.
 	Smoothed map[string]map[string]float64
+	Sleeves  []Sleeve
 }
 
 // Commit stores a run with its plan, and sets the run's ID.
@@ -43,6 +44,9 @@ func (w *Writer) Commit(ctx context.Context, r *Run, p Proposal) error {
 			return err
 		}
 		if err := saveSmoothed(ctx, tx, r.ID, p.Smoothed); err != nil {
+			return err
+		}
+		if err := w.saveSleeves(ctx, tx, r.ID, p.Sleeves); err != nil {
 			return err
 		}
 		_, err := tx.CopyFrom(ctx, pgx.Identifier{"trpd_data", "targets"},

@@ -53,12 +53,13 @@ func (w *Writer) queueProfits(batch *pgx.Batch, profits []Profit) {
 // ProfitKey is a column by which profit can be added up.
 type ProfitKey string
 
-// The columns of the view trpd.pnl.
+// The columns of the views trpd.pnl and trpd.sleeves.
 const (
 	BySymbol ProfitKey = "symbol"
 	BySector ProfitKey = "sector"
 	BySide   ProfitKey = "side"
 	ByDay    ProfitKey = "day"
+	BySleeve ProfitKey = "sleeve"
 )
 
 // Earning is the profit of all that has one value of a key. Key is nil for what has none.
@@ -70,6 +71,9 @@ type Earning struct {
 // Earnings adds up the profit of the days from from to to, inclusive, in order of the key. Either date
 // may be empty, for no limit.
 func (b *Book) Earnings(ctx context.Context, by ProfitKey, from, to string) ([]Earning, error) {
+	if by == BySleeve {
+		return b.sleeveEarnings(ctx, from, to)
+	}
 	column := pgx.Identifier{string(by)}.Sanitize()
 	// As JSON, a date is in ISO's form whatever the server's DateStyle.
 	return list[Earning](ctx, b, "read the profit", `

@@ -9,6 +9,7 @@ import (
 	"github.com/trpd/trpd/internal/calendar"
 	"github.com/trpd/trpd/internal/calendar/schedule"
 	"github.com/trpd/trpd/internal/fault"
+	"github.com/trpd/trpd/internal/trade/plan"
 	"github.com/trpd/trpd/internal/view/render"
 	"github.com/trpd/trpd/topology"
 )
@@ -67,7 +68,12 @@ func (e *exam) checkBroker(ctx context.Context) {
 
 func (e *exam) checkShorting(context.Context) {
 	const name = "shorting"
-	method := e.Settings.Book.Method
+	var method string
+	for _, sleeve := range plan.Sleeves(e.Settings) {
+		if method = sleeve.Settings.Book.Method; topology.NeedsSignals(method) {
+			break
+		}
+	}
 	cure := "turn on margin and shorting at Alpaca, which needs $2,000 of equity, or choose a long-only book.method"
 	if e.Traits.InProcess {
 		cure = "set paper.multiplier to 2 and paper.cash to at least 2000, or choose a long-only book.method"

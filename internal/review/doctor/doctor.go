@@ -17,6 +17,7 @@ import (
 	"github.com/trpd/trpd/internal/record/ledger"
 	"github.com/trpd/trpd/internal/setting"
 	"github.com/trpd/trpd/internal/trade/cycle"
+	"github.com/trpd/trpd/internal/trade/plan"
 	"github.com/trpd/trpd/store"
 )
 
@@ -121,7 +122,7 @@ func Verdict(checks []Check) error {
 
 func (e *exam) checkSettings(context.Context) {
 	s := e.Settings
-	detail := fmt.Sprintf("%s: book %s, %s, broker %s", e.Origin, s.Book.Name, s.Book.Method, s.Broker.Kind)
+	detail := fmt.Sprintf("%s: book %s, %s, broker %s", e.Origin, s.Book.Name, plan.Method(s), s.Broker.Kind)
 	if !e.Traits.Simulated && s.Alerts.Webhook == "" {
 		e.warn("settings", detail+", and no webhook", "set alerts.webhook, so that you hear of a halt or a failed run")
 		return
@@ -161,8 +162,10 @@ func redact(checks []Check, s *config.Settings) []Check {
 	const shortest = 8 // Anything shorter may be part of a word.
 	var pairs []string
 	for _, f := range setting.Fields[config.Settings]() {
-		if value := f.Get(s); f.Secret && len(value) >= shortest {
-			pairs = append(pairs, value, "["+f.Key+"]")
+		for _, sleeve := range plan.Sleeves(s) {
+			if value := f.Get(sleeve.Settings); f.Secret && len(value) >= shortest {
+				pairs = append(pairs, value, "["+f.Key+"]")
+			}
 		}
 	}
 	hide := strings.NewReplacer(pairs...)

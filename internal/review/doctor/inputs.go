@@ -11,7 +11,9 @@ import (
 	"github.com/trpd/trpd/config"
 	"github.com/trpd/trpd/internal/clock"
 	"github.com/trpd/trpd/internal/fault"
+	"github.com/trpd/trpd/internal/trade/cycle"
 	"github.com/trpd/trpd/internal/trade/guard"
+	"github.com/trpd/trpd/internal/trade/plan"
 	"github.com/trpd/trpd/internal/view/render"
 	"github.com/trpd/trpd/signals"
 )
@@ -21,20 +23,38 @@ const (
 	curePrices  = "check the prices.* settings; docs/inputs.md has the forms that are read"
 )
 
-// checkInputs reports on the signals and the prices. A rebalance stops reading at the first
-// fault, so after one each is read again by itself.
+// checkInputs reports on the signals and the prices of each sleeve.
 func (e *exam) checkInputs(ctx context.Context) {
 	in := e.Load(ctx)
-	if in.Reading != nil {
-		signalsFresh := e.checkFeed(in.Reading.Feed)
-		if e.checkPrices(in.Reading.Prices) && signalsFresh {
-			e.inputs = in
-		}
-		return
+	sleeves := in.Sleeves
+	if len(sleeves) == 0 {
+		sleeves = []cycle.Sleeve{{Sleeve: plan.Sleeve{Settings: e.Settings}, Err: in.Err}}
 	}
+	for _, sleeve := range sleeves {
+		own := &exam{Setup: e.Setup}
+		own.Settings, own.Reader.Settings, own.Reader.Needs = sleeve.Settings, sleeve.Settings, plan.Needs(
+			sleeve.Settings,
+		)
+		if sleeve.Reading == nil {
+			own.checkApart(ctx, sleeve.Err)
+		} else if fresh := own.checkFeed(sleeve.Reading.Feed); own.checkPrices(sleeve.Reading.Prices) && fresh {
+			if e.inputs = in; sleeve.Err != nil && in.Err == nil {
+				own.fail("weights", sleeve.Err, "trpd weights builds the book without a database or broker")
+			}
+		}
+		for _, c := range own.checks {
+			c.Detail = sleeve.Label(c.Detail)
+			e.checks = append(e.checks, c)
+		}
+	}
+}
+
+// checkApart reads the signals and the prices each by itself, since a rebalance stops at the first
+// fault, which was failure.
+func (e *exam) checkApart(ctx context.Context, failure error) {
 	s := e.Settings
 	if slices.Contains([]string{s.Signals.Path, s.Prices.Path, s.Book.Groups, s.Book.Universe}, "-") {
-		e.fail("signals", in.Err,
+		e.fail("signals", failure,
 			"standard input can be read only once: name files to have signals and prices checked apart")
 		e.skip("prices", "the signals")
 		return
@@ -47,7 +67,7 @@ func (e *exam) checkInputs(ctx context.Context) {
 	}
 	switch {
 	case feedErr == nil:
-		e.fail("prices", in.Err, curePrices)
+		e.fail("prices", failure, curePrices)
 	case s.Prices.Source == "alpaca" || e.Reader.Bars != nil:
 		e.skip("prices", "the signals, which name the symbols to fetch")
 	default:

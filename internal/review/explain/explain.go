@@ -48,6 +48,8 @@ type Step struct {
 	Name   string
 	Value  render.Cell
 	Detail string
+	// Sleeve is empty for a step of the whole book.
+	Sleeve string
 }
 
 // explainer is an explanation being put together.
@@ -72,7 +74,9 @@ func Symbol(ctx context.Context, book *ledger.Book, run ledger.Run, symbol strin
 		return &x.Explanation, nil
 	}
 	if x.stored != nil {
-		x.allocation()
+		if err := x.origin(); err != nil {
+			return nil, err
+		}
 		x.limits()
 	}
 	x.shares()
@@ -93,15 +97,20 @@ func (x *explainer) readPlan(ctx context.Context) (err error) {
 		x.Target = &x.targets[i]
 	}
 	tree, err := x.book.Tree(ctx, x.Run.ID)
-	// Parents come first, so one pass from the end climbs to the root.
-	name := x.Symbol
+	x.Path = pathTo(x.Symbol, tree)
+	return err
+}
+
+// pathTo returns the nodes from the root down to one. Parents come first, so one pass from the end
+// climbs to the root.
+func pathTo(name string, tree []topology.Node) (path []topology.Node) {
 	for _, node := range slices.Backward(tree) {
 		if node.Name == name {
-			x.Path, name = append(x.Path, node), node.Parent
+			path, name = append(path, node), node.Parent
 		}
 	}
-	slices.Reverse(x.Path)
-	return err
+	slices.Reverse(path)
+	return path
 }
 
 func (x *explainer) readTrades(ctx context.Context) error {

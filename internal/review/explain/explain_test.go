@@ -132,7 +132,7 @@ func TestFlattensAndWaitingPlans(t *testing.T) {
 	if run, _ := d.Try(); run.Status != ledger.AwaitingApproval {
 		t.Fatalf("the run is %s", run.Status)
 	}
-	why(t, d, d.Stocks[0], "Was to go…the run is awaiting_approval")
+	why(t, d, d.Stocks[0], "Was to go…the run is awaiting approval")
 	d.NextDay()
 	d.Set("limits.approve_above_turnover=0")
 	d.Rebalance()

@@ -1,6 +1,7 @@
 package explain
 
 import (
+	"slices"
 	"strings"
 
 	"github.com/shopspring/decimal"
@@ -97,12 +98,20 @@ func pathTable(x *Explanation) *render.Table {
 
 func stepsTable(x *Explanation) *render.Table {
 	t := render.NewTable("step", "value", "detail")
+	sleeved := slices.ContainsFunc(x.Steps, func(s Step) bool { return s.Sleeve != "" })
+	if sleeved {
+		t.Columns = slices.Insert(t.Columns, 0, "sleeve")
+	}
 	for _, s := range x.Steps {
 		name := render.Text(s.Name)
 		if !strings.Contains(s.Name, ".") { // A setting keeps the spelling that --set takes.
 			name = name.As(strings.ReplaceAll(s.Name, "_", " "))
 		}
-		t.Add(name, s.Value, render.Text(s.Detail))
+		row := []render.Cell{name, s.Value, render.Text(s.Detail)}
+		if sleeved {
+			row = slices.Insert(row, 0, render.Optional(s.Sleeve))
+		}
+		t.Add(row...)
 	}
 	return t
 }

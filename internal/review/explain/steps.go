@@ -32,7 +32,7 @@ func (x *explainer) allocation() {
 		return
 	}
 	// A symbol that was left out has no signal in its target, though the feed may have had one.
-	if signal, ok := x.stored.Inputs.Signals[x.Symbol]; ok {
+	if signal, ok := x.stored.Inputs[portfolio.WholeBook].Signals[x.Symbol]; ok {
 		source := "the feed"
 		if x.stored.Settings.Signals.Source == "momentum" {
 			source = "momentum"
@@ -68,7 +68,7 @@ func (x *explainer) leftOut() string {
 // ownQuantities recomputes what a long-only method weighs by, which the ledger does not keep.
 func (x *explainer) ownQuantities() {
 	in, s := x.stored.Inputs, x.stored.Settings
-	weights, err := plan.WeighFor(map[string]portfolio.Inputs{"": in}, s, x.stored.Account)
+	weights, err := plan.WeighFor(in, s, x.stored.Account)
 	if err != nil {
 		x.Notes = append(x.Notes, "the method's own quantities cannot be recomputed: "+err.Error())
 		return

@@ -25,8 +25,9 @@ import (
 // Stored is all that a rebalance was planned from.
 type Stored struct {
 	Settings *config.Settings
-	Inputs   portfolio.Inputs
-	Account  portfolio.Account
+	// Inputs are by sleeve, without those that kept their last targets.
+	Inputs  map[string]portfolio.Inputs
+	Account portfolio.Account
 }
 
 // Load reads what a run was planned from. A flatten, and a run without a plan, are input errors.
@@ -51,7 +52,7 @@ func Load(ctx context.Context, book *ledger.Book, run ledger.Run) (*Stored, erro
 	if err != nil {
 		return nil, err
 	}
-	s.Inputs, err = snapshot.Decode(raw)
+	s.Inputs, err = snapshot.DecodeSleeves(raw)
 	return s, err
 }
 
@@ -104,7 +105,7 @@ func Run(ctx context.Context, book *ledger.Book, run ledger.Run, set []string) (
 }
 
 func (r *Result) recompute(s *Stored) error {
-	weights, err := plan.WeighFor(map[string]portfolio.Inputs{"": s.Inputs}, s.Settings, s.Account)
+	weights, err := plan.WeighFor(s.Inputs, s.Settings, s.Account)
 	if err != nil {
 		return err
 	}

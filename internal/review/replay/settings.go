@@ -1,6 +1,7 @@
 package replay
 
 import (
+	"fmt"
 	"maps"
 	"slices"
 	"strings"
@@ -56,21 +57,64 @@ func (r *Result) override(s *Stored, set []string) error {
 	if err != nil {
 		return err
 	}
+	if err := r.compareSettings("", was, now, func(setting.Field) bool { return true }); err != nil {
+		return err
+	}
+	s.Settings = now
+	before, after := plan.Sleeves(was), plan.Sleeves(now)
+	for _, sleeve := range after {
+		if !slices.ContainsFunc(before, func(old plan.Sleeve) bool { return old.Name == sleeve.Name }) {
+			return fault.Input.Errorf(
+				"sleeve %s cannot be replayed: run %d stored no inputs for it",
+				sleeve.Name,
+				r.Run.ID,
+			)
+		}
+	}
+	for _, old := range before {
+		sleeve, prefix := plan.Sleeve{Settings: old.Settings}, "sleeves."+old.Name+"."
+		if i := slices.IndexFunc(after, func(s plan.Sleeve) bool { return s.Name == old.Name }); i >= 0 {
+			sleeve = after[i]
+		}
+		if sleeve.Share != old.Share {
+			r.Changes = append(r.Changes, Change{prefix + "share", fmt.Sprint(old.Share), fmt.Sprint(sleeve.Share)})
+		}
+		// What a sleeve only inherits has been listed.
+		err := r.compareSettings(prefix, old.Settings, sleeve.Settings,
+			func(f setting.Field) bool { return f.Get(was) == f.Get(now) || f.Get(now) != f.Get(sleeve.Settings) })
+		if in, ok := s.Inputs[old.Name]; ok && err == nil {
+			err = r.reuse(&in, old.Settings, sleeve.Settings)
+			s.Inputs[old.Name] = in
+		}
+		if err != nil {
+			return old.Blame(err)
+		}
+	}
+	return nil
+}
+
+// compareSettings notes those of the chosen settings that differ, under their keys with a prefix.
+func (r *Result) compareSettings(prefix string, was, now *config.Settings, chosen func(setting.Field) bool) error {
 	for _, f := range setting.Fields[config.Settings]() {
 		switch {
-		case f.Get(was) == f.Get(now):
+		case f.Get(was) == f.Get(now), !chosen(f):
 		case among(reading, f.Key):
 			return fault.Input.Errorf("%s cannot be replayed: run %d stored its inputs as it had read them; "+
 				"trpd weights and trpd backtest read other inputs",
 				f.Key, r.Run.ID)
 		case among(planning, f.Key):
-			r.Changes = append(r.Changes, Change{Key: f.Key, Stored: f.Get(was), Replayed: f.Get(now)})
+			r.Changes = append(r.Changes, Change{Key: prefix + f.Key, Stored: f.Get(was), Replayed: f.Get(now)})
 		default:
 			r.Notes = append(r.Notes,
 				f.Key+" changes nothing here: a replay makes the plan, and neither guards nor trades it")
 		}
 	}
-	if rows := len(s.Inputs.Prices.Times); now.Book.Lookback > was.Book.Lookback && rows > was.Book.Lookback {
+	return nil
+}
+
+// reuse makes a sleeve's inputs serve its new settings, or says why they cannot.
+func (r *Result) reuse(in *portfolio.Inputs, was, now *config.Settings) error {
+	if rows := len(in.Prices.Times); now.Book.Lookback > was.Book.Lookback && rows > was.Book.Lookback {
 		return fault.Input.Errorf(
 			"book.lookback=%d cannot be replayed: run %d stored %d returns; give at most that, or use trpd backtest",
 			now.Book.Lookback, r.Run.ID, rows-1)
@@ -78,8 +122,7 @@ func (r *Result) override(s *Stored, set []string) error {
 	if was.TRP.HalfLife == 0 && now.TRP.HalfLife > 0 {
 		r.Notes = append(r.Notes, "the run had no half-life, so there are no earlier factors to smooth from")
 	}
-	s.Settings = now
-	return r.switchMethod(&s.Inputs, was, now)
+	return r.switchMethod(in, was, now)
 }
 
 // switchMethod makes one method's inputs serve another, where they can.

@@ -38,11 +38,9 @@ func (h *histories) of(ctx context.Context, inputID int64) (history, error) {
 		if err != nil {
 			return found, err
 		}
-		in, err := snapshot.Decode(raw)
-		if err != nil {
+		if found.Prices, err = snapshot.Prices(raw); err != nil {
 			return found, err
 		}
-		found.Prices = in.Prices
 	}
 	h.kept = append(h.kept[max(len(h.kept)+1-keptHistories, 0):], found)
 	return found, nil

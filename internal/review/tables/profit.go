@@ -2,6 +2,7 @@ package tables
 
 import (
 	"slices"
+	"strings"
 
 	"github.com/shopspring/decimal"
 
@@ -12,8 +13,9 @@ import (
 // Earnings lists profit by a key.
 func Earnings(by ledger.ProfitKey, earnings []ledger.Earning) *render.Table {
 	t := render.NewTable(string(by), "pnl")
+	rest, _ := unkeyed(by)
 	for _, e := range earnings {
-		key := render.Cell{}.As("no symbol").In(render.Faint)
+		key := render.Cell{}.As(strings.ToLower(rest)).In(render.Faint)
 		if e.Key != nil {
 			if key = render.Text(*e.Key); *e.Key == "" {
 				key = key.As("no " + string(by)).In(render.Faint)
@@ -64,8 +66,16 @@ func earningsSummary(by ledger.ProfitKey, earnings []ledger.Earning) []render.St
 		stat("Gains", sums[1], render.Count(counts[1], string(by))),
 		stat("Losses", sums[-1], render.Count(counts[-1], string(by))),
 	}
-	if !sums[0].IsZero() {
-		stats = append(stats, stat("No symbol", sums[0], "interest, fees, borrow cost, rounding and others' positions"))
+	if label, detail := unkeyed(by); !sums[0].IsZero() {
+		stats = append(stats, stat(label, sums[0], detail))
 	}
 	return stats
+}
+
+// unkeyed names the profit that has no value of a key, and says what is in it.
+func unkeyed(by ledger.ProfitKey) (label, detail string) {
+	if by == ledger.BySleeve {
+		return "Remainder", "rounding, bands, costs, and all since the last plan with sleeves"
+	}
+	return "No symbol", "interest, fees, borrow cost, rounding and others' positions"
 }

@@ -54,6 +54,8 @@ type Desk struct {
 	Groups *signals.Groups
 	// Signals is the feed. It starts with the stocks long and short by turns.
 	Signals map[string]float64
+	// Feeds takes its place for the sleeves that it names. An empty one is a bad feed.
+	Feeds map[string]map[string]float64
 
 	tb     testing.TB
 	paper  bool
@@ -171,22 +173,26 @@ func (d *Desk) Engine() *cycle.Engine {
 	return e
 }
 
-// Request asks for a rebalance on the feed and on history up to yesterday.
+// Request asks for a rebalance on the feeds and on history up to yesterday.
 func (d *Desk) Request() cycle.Request {
 	d.tb.Helper()
-	var feed []signals.Signal
-	for symbol, value := range d.Signals {
-		feed = append(feed, signals.Signal{Symbol: symbol, Value: value})
-	}
-	data := source.Dataset{
-		Prices: d.Prices, Groups: d.Groups,
-		History: &signals.History{Dates: []time.Time{{}}, Signals: [][]signals.Signal{feed}},
-	}
-	in, err := data.Inputs(d.Settings, plan.Needs(d.Settings), d.Prices.Times[d.Row-1])
-	d.Must(err)
-	return cycle.Request{
-		Inputs: cycle.Weigh(&source.Reading{Inputs: in, Prices: d.Prices.Until(d.Prices.Times[d.Row-1])}, d.Settings),
-	}
+	yesterday := d.Prices.Times[d.Row-1]
+	return cycle.Request{Inputs: cycle.Gather(d.Settings, func(s plan.Sleeve) (*source.Reading, error) {
+		values, own := d.Feeds[s.Name]
+		if !own {
+			values = d.Signals
+		}
+		var feed []signals.Signal
+		for symbol, value := range values {
+			feed = append(feed, signals.Signal{Symbol: symbol, Value: value})
+		}
+		data := source.Dataset{
+			Prices: d.Prices, Groups: d.Groups,
+			History: &signals.History{Dates: []time.Time{{}}, Signals: [][]signals.Signal{feed}},
+		}
+		in, err := data.Inputs(s.Settings, plan.Needs(s.Settings), yesterday)
+		return &source.Reading{Inputs: in, Prices: d.Prices.Until(yesterday)}, err
+	})}
 }
 
 // Try rebalances, and returns the run with its error.

@@ -22,6 +22,7 @@ import (
 	"github.com/trpd/trpd/internal/record/ledger"
 	"github.com/trpd/trpd/internal/trade/account"
 	"github.com/trpd/trpd/internal/trade/execute"
+	"github.com/trpd/trpd/internal/trade/plan"
 )
 
 // lockWait outlasts a quick check by a daemon, and the moment that Postgres takes to notice that
@@ -180,7 +181,7 @@ func (e *Engine) newRun(kind string, slot *time.Time) *ledger.Run {
 		r.Token = e.Token()
 	}
 	if kind == ledger.Rebalance {
-		r.Method = e.Settings.Book.Method
+		r.Method = plan.Method(e.Settings)
 	}
 	return r
 }

@@ -3,11 +3,13 @@ package cycle
 import (
 	"cmp"
 	"context"
+	"slices"
 	"time"
 
 	"github.com/trpd/trpd/broker"
 	"github.com/trpd/trpd/internal/clock"
 	"github.com/trpd/trpd/internal/fault"
+	"github.com/trpd/trpd/internal/portfolio"
 	"github.com/trpd/trpd/internal/record/ledger"
 	"github.com/trpd/trpd/internal/trade/guard"
 	"github.com/trpd/trpd/internal/view/render"
@@ -29,14 +31,65 @@ func (e *Engine) checkAccount(account broker.Account) error {
 	return nil
 }
 
-// checkInputs refuses a feed that is stale, from the future or cut short, and stale prices. Unless
-// forced, it also refuses a feed that has lost a sign.
-func (e *Engine) checkInputs(ctx context.Context, book *ledger.Book, req Request, now time.Time) error {
-	in := req.Inputs
-	if in.Err != nil {
-		return in.Err
+// checkInputs returns the inputs with a lapse for each sleeve that the guards refuse. It fails if that
+// leaves none to trade, and then returns the inputs with no more lapses than they had.
+func (e *Engine) checkInputs(ctx context.Context, book *ledger.Book, req Request, now time.Time) (*Inputs, error) {
+	read := *req.Inputs
+	if read.Err != nil {
+		return &read, read.Err
 	}
-	s := e.Settings
+	whole, err := lastFeed(ctx, book)
+	if err == nil {
+		read.last, err = book.LastSleeves(ctx)
+	}
+	if err != nil {
+		return &read, err
+	}
+	checked := read
+	checked.Sleeves = slices.Clone(read.Sleeves)
+	// Holdings of a sleeve that has gone, or of a book that had none, may now be another's.
+	orphans := len(read.last.Sleeves) == 0 && len(whole.Symbols) > 0 ||
+		slices.ContainsFunc(read.last.Sleeves, func(was ledger.Sleeve) bool {
+			return !slices.ContainsFunc(read.Sleeves, func(s Sleeve) bool { return s.Name == was.Name })
+		})
+	for i := range checked.Sleeves {
+		s := &checked.Sleeves[i]
+		var before ledger.Feed
+		was := read.lastOf(s.Name)
+		if s.Name == portfolio.WholeBook {
+			before = whole
+		} else if was != nil {
+			before = was.State.Feed
+		}
+		if s.Err == nil {
+			s.Err = e.checkSleeve(s, before.Symbols, now)
+		}
+		if s.Err == nil && before.BothSigns && !req.Force {
+			s.Err = s.checkSigns()
+		}
+		if s.Err != nil && s.Name != portfolio.WholeBook && was == nil && orphans {
+			return &read, fault.Stopped.Errorf("sleeve %s is new, so it has no targets to keep, and holdings that "+
+				"may be its own would be closed: %w", s.Name, s.Err)
+		}
+	}
+	if err := checked.failure(); err != nil {
+		return &read, err
+	}
+	return &checked, nil
+}
+
+// lastFeed describes the feed of the whole book in the last plan that traded.
+func lastFeed(ctx context.Context, book *ledger.Book) (feed ledger.Feed, err error) {
+	if feed.Symbols, err = book.LastFeed(ctx); err == nil {
+		feed.BothSigns, err = book.LastFeedHadBothSigns(ctx)
+	}
+	return feed, err
+}
+
+// checkSleeve refuses a feed that is stale, from the future or cut short of the symbols that it named
+// before, and stale prices.
+func (e *Engine) checkSleeve(in *Sleeve, before []string, now time.Time) error {
+	s, rows := in.Settings, in.Reading.Inputs.Prices.Times
 	if feed := in.Reading.Feed; feed != nil && !feed.Date.IsZero() && (feed.Dated || !e.AsOf) {
 		if !e.AsOf && feed.Date.After(now.Add(futureSlack)) {
 			return fault.Stopped.Errorf("the signals are dated %s, which is in the future; "+
@@ -48,14 +101,10 @@ func (e *Engine) checkInputs(ctx context.Context, book *ledger.Book, req Request
 				clock.Stamp(feed.Date), s.Signals.MaxAge)
 		}
 	}
-	if last := in.Weights.AsOf; guard.Stale(last, now, s.Prices.MaxAge) {
+	if last := rows[len(rows)-1]; guard.Stale(last, now, s.Prices.MaxAge) {
 		return fault.Stopped.Errorf("the prices end on %s, which is older than prices.max_age (%s); refresh them, "+
 			"or trade that day on paper with --as-of %s",
 			clock.Stamp(last), s.Prices.MaxAge, clock.Date(last))
-	}
-	before, err := book.LastFeed(ctx)
-	if err != nil {
-		return err
 	}
 	var gone []string
 	for _, symbol := range before {
@@ -64,28 +113,31 @@ func (e *Engine) checkInputs(ctx context.Context, book *ledger.Book, req Request
 		}
 	}
 	if float64(len(gone)) > s.Signals.MaxShrink*float64(len(before))+1e-9 {
+		key := "signals.max_shrink"
+		if in.Name != portfolio.WholeBook {
+			key = "sleeves." + in.Name + "." + key
+		}
 		return fault.Stopped.Errorf(
 			"%d of the last run's %d symbols have left the feed (%s), more than signals.max_shrink (%g) allows; "+
-				"if the feed is complete, run once with --set signals.max_shrink=1", len(gone),
-			len(before), render.FirstFew(gone), s.Signals.MaxShrink)
+				"if the feed is complete, run once with --set %s=1", len(gone),
+			len(before), render.FirstFew(gone), s.Signals.MaxShrink, key)
 	}
-	if req.Force {
-		return nil
+	return nil
+}
+
+// signs reports which the sleeve's signals have.
+func (s *Sleeve) signs() (long, short bool) {
+	for _, v := range s.Reading.Inputs.Signals {
+		long, short = long || v > 0, short || v < 0
 	}
-	return checkSigns(ctx, book, in.Reading.Inputs.Signals)
+	return long, short
 }
 
 // checkSigns refuses signals of one sign after a run that had both, as when a writer drops the minus.
-func checkSigns(ctx context.Context, book *ledger.Book, signals map[string]float64) error {
-	var long, short bool
-	for _, v := range signals {
-		long, short = long || v > 0, short || v < 0
-	}
+func (s *Sleeve) checkSigns() error {
+	long, short := s.signs()
 	if long == short {
 		return nil
-	}
-	if both, err := book.LastFeedHadBothSigns(ctx); err != nil || !both {
-		return err
 	}
 	lost := "negative"
 	if short {

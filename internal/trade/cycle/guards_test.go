@@ -28,7 +28,7 @@ func TestAGuardStopsTheRunAndSaysWhy(t *testing.T) {
 	dated := func(days int) func(*world) *cycle.Inputs {
 		return func(w *world) *cycle.Inputs {
 			in := w.inputs()
-			in.Reading.Feed.Date = in.Reading.Feed.Date.AddDate(0, 0, days)
+			in.Sleeves[0].Reading.Feed.Date = in.Sleeves[0].Reading.Feed.Date.AddDate(0, 0, days)
 			return in
 		}
 	}
@@ -109,7 +109,7 @@ func TestAFeedMayBeTwoTradingDaysOld(t *testing.T) {
 	t.Parallel()
 	w := newWorld(t)
 	in := w.inputs()
-	in.Reading.Feed.Date = in.Reading.Feed.Date.AddDate(0, 0, -4) // From Friday to Tuesday.
+	in.Sleeves[0].Reading.Feed.Date = in.Sleeves[0].Reading.Feed.Date.AddDate(0, 0, -4) // From Friday to Tuesday.
 	w.request(cycle.Request{Inputs: in}, fault.None)
 	w.onTarget()
 }
@@ -135,7 +135,7 @@ func TestASymbolThatLeavesTheFeedIsClosedAndOneWithBadPricesIsFrozen(t *testing.
 	gone, dark := w.stocks[0], w.stocks[1]
 	kept := w.held()[dark]
 	delete(w.feed, gone)
-	reading := w.inputs().Reading
+	reading := w.inputs().Sleeves[0].Reading
 	column := reading.Prices.Close[slices.Index(reading.Prices.Symbols, dark)]
 	column[len(column)-1] = math.NaN()
 	w.request(cycle.Request{Inputs: cycle.Weigh(reading, w.settings)}, fault.None)

@@ -19,6 +19,7 @@ import (
 	"github.com/trpd/trpd/internal/trade/account"
 	"github.com/trpd/trpd/internal/trade/execute"
 	"github.com/trpd/trpd/internal/trade/guard"
+	"github.com/trpd/trpd/internal/trade/plan"
 	"github.com/trpd/trpd/internal/trade/reconcile"
 	"github.com/trpd/trpd/internal/view/render"
 )
@@ -29,7 +30,7 @@ func (e *Engine) observer(book *ledger.Book) *reconcile.Observer {
 
 func (e *Engine) terms() account.Terms {
 	s := e.Settings
-	limits := guard.Limits(s.Limits, s.Risk.Leverage, s.Book.Capital)
+	limits := guard.Limits(s.Limits, plan.Leverage(s), s.Book.Capital)
 	return account.Terms{
 		Capital: s.Book.Capital, MaxDailyLoss: s.Limits.MaxDailyLoss, MaxDrawdown: s.Limits.MaxDrawdown,
 		MaxGross: limits.MaxGross, MaxNet: limits.MaxNet,

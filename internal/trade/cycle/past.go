@@ -52,8 +52,8 @@ func (e *Engine) checkPresent(ctx context.Context, req Request) error {
 	if err != nil {
 		return err
 	}
-	return cmp.Or(checkControl(control), e.checkInputs(ctx, e.Book, req, market.Now),
-		e.checkMarket(market, e.Settings.Execution.Style, broker.Account{}))
+	_, err = e.checkInputs(ctx, e.Book, req, market.Now)
+	return cmp.Or(checkControl(control), err, e.checkMarket(market, e.Settings.Execution.Style, broker.Account{}))
 }
 
 // yetToTradeNow reports whether an engine of the present has a paper book with no plan of the

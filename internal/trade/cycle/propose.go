@@ -90,7 +90,7 @@ func (e *Engine) propose(
 	if e.Settings.Execution.Style == "twap" {
 		parts = e.Settings.Execution.Slices
 	}
-	limits := guard.Limits(e.Settings.Limits, e.Settings.Risk.Leverage, p.Capital)
+	limits := guard.Limits(e.Settings.Limits, plan.Leverage(e.Settings), p.Capital)
 	refusal, over := guard.Plan(limits, p.Account, p.Targets, p.Trades, p.Capital, parts)
 	if p.Refusal, p.Restraint = refusal, cmp.Or(now.Restraint, p.Stopped); over != nil && !p.Account.ReduceOnly {
 		p.Restraint = cmp.Or(p.Restraint, fault.Stopped.Errorf("the book stays over a limit: %w", over))
@@ -104,9 +104,10 @@ func (e *Engine) propose(
 // holdRenamed keeps a renamed holding from being sold because the feed still uses its old name.
 func (e *Engine) holdRenamed(ctx context.Context, book *ledger.Book, p *Proposal, in *Inputs) error {
 	adjustments, err := book.Adjustments(ctx, e.Clock.Now().AddDate(-1, 0, 0))
+	named := in.named()
 	for _, a := range adjustments {
 		renamed := a.Kind == string(broker.Rename) || a.Kind == string(broker.Split)
-		if renamed && in.named[a.Origin] && !in.named[a.Symbol] && !p.Account.Assets[a.Origin].Tradable {
+		if renamed && named[a.Origin] && !named[a.Symbol] && !p.Account.Assets[a.Origin].Tradable {
 			p.Account.Locked[a.Symbol] = portfolio.Lock{Code: portfolio.Renamed, Detail: a.Origin}
 		}
 	}
@@ -148,6 +149,7 @@ func (e *Engine) Preview(ctx context.Context, in *Inputs) (*Preview, error) {
 		e.checkOrder(ctx, e.Book, current, clock.Date(market.Now))); err != nil {
 		return nil, err
 	}
+	in, refusal := e.checkInputs(ctx, e.Book, Request{Inputs: in}, market.Now)
 	if in, err = e.recall(ctx, e.Book, in, market.Now); err != nil {
 		return nil, err
 	}
@@ -155,7 +157,7 @@ func (e *Engine) Preview(ctx context.Context, in *Inputs) (*Preview, error) {
 	if err != nil {
 		return nil, err
 	}
-	p.Refusal = errors.Join(e.checkInputs(ctx, e.Book, Request{Inputs: in}, market.Now), p.Refusal)
+	p.Refusal = errors.Join(refusal, p.Refusal)
 
 	preview := &Preview{Proposal: p, Breaks: view.Breaks}
 	for _, obstacle := range []error{p.Restraint, checkControl(control),

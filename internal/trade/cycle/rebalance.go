@@ -9,7 +9,6 @@ import (
 
 	"github.com/trpd/trpd/internal/clock"
 	"github.com/trpd/trpd/internal/fault"
-	"github.com/trpd/trpd/internal/portfolio"
 	"github.com/trpd/trpd/internal/record/ledger"
 )
 
@@ -83,7 +82,7 @@ func (s *session) rebalance(ctx context.Context, req Request) error {
 	}
 	refusal := checkControl(control)
 	if refusal == nil {
-		refusal = s.checkInputs(ctx, s.ledger.Book, req, s.market.Now)
+		req.Inputs, refusal = s.checkInputs(ctx, s.ledger.Book, req, s.market.Now)
 	}
 	if refusal != nil {
 		// Bad inputs are no reason to leave an earlier run half done.
@@ -212,10 +211,13 @@ func (s *session) plan(ctx context.Context, req Request, fingerprint string) err
 			"a turnover of %.1f%% is above limits.approve_above_turnover; the plan waits for trpd approve until %s",
 			100*p.Turnover, clock.Stamp(*r.ExpiresAt))
 	}
+	sleeves, err := sleevesOf(ctx, s.ledger.Book, in, p, r.StartedAt)
+	if err != nil {
+		return err
+	}
 	err = s.ledger.Commit(ctx, r, ledger.Proposal{
 		Settings: s.Settings.Snapshot(), Inputs: in.record(s.Settings), Account: p.Account, Targets: p.Targets,
-		Tree: in.Weights.Tree, Feed: in.named,
-		Smoothed: map[string]map[string]float64{portfolio.WholeBook: in.Weights.Smoothed},
+		Tree: in.Weights.Tree, Feed: in.named(), Smoothed: in.smoothed(), Sleeves: sleeves,
 	})
 	if err != nil {
 		return err
@@ -228,7 +230,7 @@ func (s *session) plan(ctx context.Context, req Request, fingerprint string) err
 		return fault.Stopped.Errorf("run %d: %s", r.ID, r.Message)
 	}
 	w := s.newWork(r, p.Targets, p.Trades, p.Account.Locked, s.Settings)
-	w.task.Quotes, w.task.QuotedAt = p.quotes, p.quotedAt
+	w.task.Quotes, w.task.QuotedAt, w.lapses = p.quotes, p.quotedAt, p.Account.Lapses()
 	return s.execute(ctx, w)
 }
 

@@ -29,7 +29,9 @@ type work struct {
 	excluded map[string]portfolio.Lock
 	// adjusted has the symbols whose positions have been adjusted since.
 	adjusted []string
-	started  bool
+	// lapses says which sleeves kept their last targets, which leaves the run short.
+	lapses  string
+	started bool
 }
 
 // wants reports whether the plan would trade a symbol if it could.
@@ -46,7 +48,7 @@ func (e *Engine) newWork(
 		excluded: excluded, task: execute.Task{Run: r, Targets: targets, Trades: trades, Execution: made.Execution},
 	}
 	if r.Kind == ledger.Rebalance {
-		w.task.Limits = guard.Limits(e.Settings.Limits, made.Risk.Leverage, r.Capital)
+		w.task.Limits = guard.Limits(e.Settings.Limits, plan.Leverage(made), r.Capital)
 	}
 	return w
 }
@@ -100,6 +102,7 @@ func (e *Engine) review(
 		return nil, err
 	}
 	w := e.newWork(r, targets, portfolio.Trades(targets), basis.Account.Locked, made)
+	w.lapses = basis.Account.Lapses()
 	locked := standing(v, open, r.ID).Locked
 	for _, t := range targets {
 		if lock, was := w.excluded[t.Symbol]; was && w.wants(t) && !lock.ForTheDay() && locked[t.Symbol].Code == "" {
@@ -112,7 +115,7 @@ func (e *Engine) review(
 		}
 	}
 	now.moved = moved(basis.Account.Positions, orders, v, open)
-	was, is := guard.Limits(made.Limits, made.Risk.Leverage, r.Capital), w.task.Limits
+	was, is := guard.Limits(made.Limits, plan.Leverage(made), r.Capital), w.task.Limits
 	now.tightened = is.MaxGross < was.MaxGross && v.Gross > is.MaxGross ||
 		is.MaxNet < was.MaxNet && math.Abs(v.Net) > is.MaxNet
 	return w, nil
@@ -205,7 +208,7 @@ func (s *session) execute(ctx context.Context, w *work) error {
 	if err == nil && r.Restraint != "" {
 		err = fault.Stopped.Errorf("only the reducing trades were made: %s", r.Restraint)
 	}
-	return s.finish(ctx, r, err)
+	return s.finish(ctx, r, w.lapses, err)
 }
 
 // verify measures the account after trading. A wanted symbol that is locked counts as a shortfall, and
@@ -238,7 +241,7 @@ func (s *session) verify(ctx context.Context, w *work) (err error) {
 }
 
 // finish records how a run ended, given why it stopped, and returns the error for its caller.
-func (s *session) finish(ctx context.Context, r *ledger.Run, stopped error) error {
+func (s *session) finish(ctx context.Context, r *ledger.Run, lapses string, stopped error) error {
 	why := map[string]string{}
 	var symbols []string
 	var dollars decimal.Decimal
@@ -248,6 +251,8 @@ func (s *session) finish(ctx context.Context, r *ledger.Run, stopped error) erro
 	status := ledger.Interrupted
 	r.StoppedByHand = ctx.Err() != nil && r.Slot == nil && !s.tending
 	switch {
+	case stopped == nil && len(symbols) == 0 && lapses != "":
+		status, stopped = ledger.Short, fault.Short.Errorf("%s", lapses)
 	case stopped == nil && len(symbols) == 0:
 		return s.ledger.Finish(ctx, r, ledger.Done, "", nil, s.Clock.Now())
 	case stopped == nil:
@@ -258,6 +263,9 @@ func (s *session) finish(ctx context.Context, r *ledger.Run, stopped error) erro
 		}
 		stopped = fault.Short.Errorf("off the target%s in %s; %s: %s",
 			amount, render.FirstFew(symbols), symbols[0], why[symbols[0]])
+		if lapses != "" {
+			stopped = fmt.Errorf("%w; %s", stopped, lapses)
+		}
 	case fault.Of(stopped) == fault.Stopped:
 		status = ledger.Stopped
 	case r.StoppedByHand:
