@@ -18,8 +18,13 @@ type WindowOptions struct {
 	Simple      bool    // Simple returns instead of logarithmic ones.
 	// WaitOutJumps extends the rules on bad ticks from one row to ten.
 	WaitOutJumps bool
-	// Confirmed lists the symbols whose recent jump is known to be real.
-	Confirmed []string
+	// Confirmed lists the symbols whose recent jump is known to be real. It may be nil, and is a
+	// pointer so that options can be compared.
+	Confirmed *[]string
+}
+
+func (o WindowOptions) confirms(symbol string) bool {
+	return o.Confirmed != nil && slices.Contains(*o.Confirmed, symbol)
 }
 
 // Window holds the latest returns of the symbols that have enough good prices.
@@ -130,7 +135,7 @@ func (s *series) fill(returns []float64, o WindowOptions) (reason string) {
 func (s *series) doubt(previous float64, t int, o WindowOptions) (reason string) {
 	const cause = "a bad tick or an unadjusted split"
 	if !o.WaitOutJumps {
-		if t < len(s.prices)-1 || !badtick.Jumps(previous, s.prices[t]) || slices.Contains(o.Confirmed, s.symbol) {
+		if t < len(s.prices)-1 || !badtick.Jumps(previous, s.prices[t]) || o.confirms(s.symbol) {
 			return ""
 		}
 		return fmt.Sprintf("price jumps from %.6g to %.6g on %s, the last row: %s",
@@ -140,7 +145,7 @@ func (s *series) doubt(previous float64, t int, o WindowOptions) (reason string)
 		verdict := badtick.Judge(s.prices, 0)
 		s.verdict = &verdict
 	}
-	if len(s.verdict.Open) == 0 || slices.Contains(o.Confirmed, s.symbol) {
+	if len(s.verdict.Open) == 0 || o.confirms(s.symbol) {
 		return ""
 	}
 	jump := s.verdict.Open[0]

@@ -122,7 +122,7 @@ func TestWindowWaitsOutJumps(t *testing.T) {
 	} {
 		prices := slices.Repeat([]float64{100}, 31)
 		copy(prices[c.from:], slices.Repeat([]float64{1}, c.rows))
-		w, err := table(prices).Window(WindowOptions{Lookback: 30, WaitOutJumps: true, Confirmed: c.confirmed})
+		w, err := table(prices).Window(WindowOptions{Lookback: 30, WaitOutJumps: true, Confirmed: &c.confirmed})
 		switch {
 		case err != nil:
 			t.Fatal(err)

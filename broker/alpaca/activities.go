@@ -118,7 +118,7 @@ func (b *Broker) Transfers(ctx context.Context, since time.Time) ([]broker.Trans
 	for _, a := range rows {
 		amount := a.value()
 		if amount.IsZero() {
-			amount = b.values[a.ID]
+			amount = b.moved.values[a.ID]
 		}
 		transfers = append(transfers, broker.Transfer{ID: a.ID, At: a.at, Amount: amount})
 	}
@@ -138,7 +138,7 @@ func (b *Broker) appraise(ctx context.Context, rows []activity) error {
 	byDay := map[string][]activity{}
 	b.mu.Lock()
 	for _, a := range rows {
-		if _, known := b.values[a.ID]; !known && a.value().IsZero() && !a.Qty.value.IsZero() && a.Symbol != "" {
+		if _, known := b.moved.values[a.ID]; !known && a.value().IsZero() && !a.Qty.value.IsZero() && a.Symbol != "" {
 			byDay[clock.Date(a.at)] = append(byDay[clock.Date(a.at)], a)
 		}
 	}
@@ -154,7 +154,7 @@ func (b *Broker) appraise(ctx context.Context, rows []activity) error {
 		}
 		b.mu.Lock()
 		for _, a := range moved {
-			b.values[a.ID] = a.Qty.value.Mul(prices[a.Symbol]).Round(2)
+			b.moved.values[a.ID] = a.Qty.value.Mul(prices[a.Symbol]).Round(2)
 		}
 		b.mu.Unlock()
 	}

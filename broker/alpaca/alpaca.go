@@ -72,10 +72,13 @@ type Broker struct {
 
 	mu         sync.Mutex
 	settings   settings
-	configured time.Time                  // When the settings were read.
-	barred     time.Time                  // When Alpaca last refused to open anything.
-	values     map[string]decimal.Decimal // Of the shares that transfers moved, by activity.
+	configured time.Time   // When the settings were read.
+	barred     time.Time   // When Alpaca last refused to open anything.
+	moved      *appraisals // A pointer keeps the type comparable.
 }
+
+// appraisals holds the value of the shares that transfers moved, by activity.
+type appraisals struct{ values map[string]decimal.Decimal }
 
 var _ interface {
 	broker.Broker
@@ -94,7 +97,8 @@ func New(opts Options) (*Broker, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Broker{MarketData: data, trading: trading, paper: opts.Paper, values: map[string]decimal.Decimal{}}, nil
+	moved := &appraisals{values: map[string]decimal.Decimal{}}
+	return &Broker{MarketData: data, trading: trading, paper: opts.Paper, moved: moved}, nil
 }
 
 // Traits implements [broker.Described].
