@@ -241,6 +241,36 @@ func TestABrokerOfOnesOwn(t *testing.T) {
 	}
 }
 
+// The second book stands for the trpd command, which has no way to the program's broker.
+func TestTheProgramsDaemonCarriesOutAFlattenOrderedElsewhere(t *testing.T) {
+	t.Parallel()
+	for _, kind := range []string{"paper", "custom"} {
+		d, url, ctx := newDesk(), pgtest.URL(t), t.Context()
+		own, o := d.account(), d.options()
+		o.Broker = own
+		book := open(t, settings(url, "schedule.mark_every=100ms"), o)
+		must.Get(book.Rebalance(ctx, trpd.Request{}))
+
+		command := open(t, settings(url, "broker.kind="+kind), trpd.Options{})
+		wantError(t, command.Adopt(ctx, nil, ""), trpd.ErrInput, "only the Go program")
+		_, err := command.Flatten(ctx, "fire")
+		wantError(t, err, trpd.ErrInput, "Book.Run carries out")
+		if status := must.Get(book.Status(ctx)); !status.Flattening || status.State != "halted" {
+			t.Fatalf("with broker.kind %s, the book is %+v", kind, status)
+		}
+
+		ended := make(chan error, 1)
+		go func() { ended <- book.Run(ctx) }()
+		for deadline := time.Now().Add(time.Minute); len(must.Get(own.Positions(ctx))) > 0; {
+			if time.Sleep(50 * time.Millisecond); len(ended) > 0 || time.Now().After(deadline) {
+				t.Fatalf("the daemon did not flatten: %+v", must.Get(book.Status(ctx)))
+			}
+		}
+		must.OK(t, book.Close())
+		must.OK(t, <-ended)
+	}
+}
+
 func TestOpenChecksSettingsThatWereChangedInGo(t *testing.T) {
 	t.Parallel()
 	url := pgtest.URL(t)

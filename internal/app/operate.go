@@ -21,6 +21,10 @@ import (
 // and settings that name no prices borrow the run's.
 func (a *App) EngineFor(ctx context.Context, book *Book, runID int64) (*cycle.Engine, error) {
 	s := *book.Settings
+	if status, err := book.Status(ctx); err == nil && status.Broker == customBroker && a.Broker == nil {
+		w := &Wiring{settings: &s, log: a.Logger(&s), clock: a.Clock, version: a.Version, remote: absent{}}
+		return w.Engine(book, false), nil
+	}
 	var asOf time.Time
 	run, err := book.Run(ctx, runID)
 	if runID == 0 {
