@@ -31,10 +31,12 @@ type Broker interface {
 
 	// Submit places an order. A [*Rejection] means that this request created no order, and
 	// [ErrDuplicate] that an order with this client id exists. After any other error the outcome
-	// is unknown, and the request may only be repeated under the same client id.
+	// is unknown, and the request may only be repeated under the same client id. A malformed request
+	// is rejected as an [InvalidOrder], and none is sent once the context has ended.
 	Submit(ctx context.Context, req Request) (Order, error)
 	// Cancel asks for the order with the broker's id to be cancelled. Success only acknowledges
 	// the request, and is also the answer for an order that has ended or is being cancelled.
+	// An unknown id gives [ErrNotFound].
 	Cancel(ctx context.Context, id string) error
 	// Order returns one order, or [ErrNotFound] if the broker says that it has none.
 	Order(ctx context.Context, ref Ref) (Order, error)

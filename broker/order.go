@@ -9,6 +9,7 @@ import (
 
 // Intent is what an order does to a position. The broker refuses an order whose intent
 // contradicts the position, so a repeated close cannot open the opposite side.
+// Shares that a working order would close cannot be closed by another.
 type Intent string
 
 // The four intents.

@@ -20,7 +20,8 @@ type Market struct {
 	// 8 March 2024, and the tests move it forward. Sessions run from 9:30 to 16:00 on weekdays.
 	Clock interface{ Now() time.Time }
 	// Cash funds a margin account that may short and holds nothing. Its buying power is twice its
-	// equity, less the value of its positions and of its working orders that would open one.
+	// equity, less the value of its positions and of its working orders that would open one,
+	// which count at their limit price.
 	Cash decimal.Decimal
 	// Prices has every symbol that exists. All are tradable and shortable, and also
 	// fractionable unless the account says NoFractions.
@@ -129,10 +130,10 @@ func (d *desk) refused(req broker.Request, want broker.Cause) {
 	_, err := d.broker.Submit(d.ctx, req)
 	if rejection, ok := errors.AsType[*broker.Rejection](err); !ok ||
 		rejection.Cause != want || rejection.Message == "" {
-		d.Errorf("%s: got %#v, want a rejection for %s", req.ClientID, err, want)
+		d.Errorf("%+v: got %#v, want a Rejection with the cause %q and a message", req, err, want)
 	}
 	if after := len(d.orders(broker.Filter{})); after != before {
-		d.Errorf("%s: refused, yet there are %d orders instead of %d", req.ClientID, after, before)
+		d.Errorf("order %q must leave no record, but there are %d orders instead of %d", req.ClientID, after, before)
 	}
 }
 
