@@ -145,7 +145,7 @@ func TestBadDataFromAFunctionTradesNothing(t *testing.T) {
 		{func(d *desk, s string) { d.values = map[string]float64{s: 1} }, trpd.ErrStopped, "signals.max_shrink"},
 		{func(d *desk, _ string) { d.values = nil }, trpd.ErrInput, "no signals"},
 		{func(d *desk, s string) { d.values[strings.ToLower(s)] = 9 }, trpd.ErrInput, "keep one"},
-		{func(d *desk, s string) { d.values[s] = math.Inf(1) }, trpd.ErrInput, "Options.Signals"},
+		{func(d *desk, s string) { d.values[s] = math.Inf(1) }, trpd.ErrInput, "Options.Signals: the signal of "},
 		{func(d *desk, _ string) { d.err = outage }, trpd.ErrFailed, outage.Error()},
 		{func(d *desk, _ string) { d.Prices = d.Prices.Until(d.Prices.Times[253]) }, trpd.ErrStopped, "prices.max_age"},
 		{func(d *desk, s string) { d.Prices = d.Prices.Select([]string{s}) }, trpd.ErrStopped, "signals.max_unpriced"},

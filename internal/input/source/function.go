@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"maps"
+	"math"
 	"slices"
 	"time"
 
@@ -52,6 +53,13 @@ func (r Reader) functionFeed(ctx context.Context, end time.Time) (*signals.Histo
 	}
 	rows, when := make([][]table.Cell, 0, len(values)), stampCell(date)
 	for _, symbol := range slices.Sorted(maps.Keys(values)) {
+		if math.IsInf(values[symbol], 0) {
+			return nil, fault.Input.Errorf(
+				"%s: the signal of %s is infinite; return NaN for none",
+				signalsFunction,
+				symbol,
+			)
+		}
 		rows = append(rows, []table.Cell{when, table.Text(symbol), table.Number(values[symbol])})
 	}
 	columns := shape.Columns{Date: "date", Symbol: "symbol", Value: "signal"}

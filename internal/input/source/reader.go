@@ -12,6 +12,7 @@ import (
 	"github.com/trpd/trpd/config"
 	"github.com/trpd/trpd/internal/clock"
 	"github.com/trpd/trpd/internal/fault"
+	"github.com/trpd/trpd/internal/input/fetch"
 	"github.com/trpd/trpd/internal/portfolio"
 	"github.com/trpd/trpd/signals"
 )
@@ -51,14 +52,7 @@ type Reading struct {
 // is for the caller to judge, so with a zero asOf a feed wholly in the future gives its first date.
 func (r Reader) Read(ctx context.Context, asOf time.Time) (*Reading, error) {
 	start, s := time.Now(), r.Settings
-	if err := r.checkSettings(r.Needs.Signals); err != nil {
-		return nil, err
-	}
-	key, err := r.signingKey()
-	if err != nil {
-		return nil, err
-	}
-	d, err := r.lists(ctx)
+	d, key, err := r.begin(ctx, r.Needs.Signals)
 	if err != nil {
 		return nil, err
 	}
@@ -100,18 +94,24 @@ func (r Reader) Read(ctx context.Context, asOf time.Time) (*Reading, error) {
 	return &Reading{Inputs: in, Feed: feed, Prices: d.Prices, Took: time.Since(start)}, nil
 }
 
+// begin checks the settings, and reads what is needed before a feed or prices can be.
+func (r Reader) begin(ctx context.Context, needSignals bool) (*Dataset, *fetch.Key, error) {
+	if err := r.checkSettings(needSignals); err != nil {
+		return nil, nil, err
+	}
+	key, err := r.signingKey()
+	if err != nil {
+		return nil, nil, err
+	}
+	d, err := r.lists(ctx)
+	return d, key, err
+}
+
 // All returns every date of the inputs, for any method. From a vendor it takes ten years of days.
 func (r Reader) All(ctx context.Context) (*Dataset, error) {
 	const vendorRows = 2520
 	s := r.Settings
-	if err := r.checkSettings(false); err != nil {
-		return nil, err
-	}
-	key, err := r.signingKey()
-	if err != nil {
-		return nil, err
-	}
-	d, err := r.lists(ctx)
+	d, key, err := r.begin(ctx, false)
 	if err != nil {
 		return nil, err
 	}

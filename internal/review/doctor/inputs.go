@@ -128,7 +128,7 @@ func (e *exam) checkFeed(feed *signals.Feed) (usable bool) {
 	}
 	detail := render.Count(len(feed.Values), "symbol")
 	if !feed.Date.IsZero() && (feed.Dated || e.AsOf.IsZero()) {
-		detail += ", of " + moment(feed.Date)
+		detail += ", of " + clock.Stamp(feed.Date)
 		if guard.Stale(feed.Date, e.Clock.Now(), s.Signals.MaxAge) {
 			e.reject(name, fault.Stopped, fmt.Sprintf("%s: older than signals.max_age (%s)", detail, s.Signals.MaxAge),
 				"refresh the feed, or check a past day with --as-of")
@@ -148,7 +148,7 @@ func (e *exam) checkPrices(p *signals.Prices) (usable bool) {
 	const name = "prices"
 	last, limit := p.Times[len(p.Times)-1], e.Settings.Prices.MaxAge
 	detail := fmt.Sprintf("%s, %s up to %s", render.Count(len(p.Symbols), "symbol"),
-		render.Count(len(p.Times), "row"), moment(last))
+		render.Count(len(p.Times), "row"), clock.Stamp(last))
 	if guard.Stale(last, e.Clock.Now(), limit) {
 		e.reject(name, fault.Stopped, fmt.Sprintf("%s: older than prices.max_age (%s)", detail, limit),
 			"refresh them, or check that day with --as-of "+render.Date(last).String())
@@ -156,13 +156,6 @@ func (e *exam) checkPrices(p *signals.Prices) (usable bool) {
 	}
 	e.ok(name, "%s", detail)
 	return true
-}
-
-func moment(t time.Time) string {
-	if t.Equal(clock.Day(t)) {
-		return render.Date(t).String()
-	}
-	return render.Time(t).String()
 }
 
 // checkPlan puts the plan of a rebalance to the guards.
