@@ -32,6 +32,9 @@ type cell struct {
 	least int
 }
 
+// key orders as full does, which is positive.
+func (m *member) key() uint64 { return math.Float64bits(m.full) }
+
 func byCapping(a, b member) int {
 	switch {
 	case a.full < b.full:

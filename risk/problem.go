@@ -90,6 +90,7 @@ func newProblem(entries []Entry, opts Options, dropped []Drop) *problem {
 		c := cells[key]
 		if c == nil {
 			c = &cell{group: g, neutral: n, side: p.side(e.Weight)}
+			c.kept = make([]member, 0, len(entries)/(len(p.groups)*len(p.neutrals)))
 			cells[key] = c
 			p.groups[g].cells = append(p.groups[g].cells, len(p.cells))
 			p.neutrals[n].cells = append(p.neutrals[n].cells, len(p.cells))
@@ -99,7 +100,7 @@ func newProblem(entries []Entry, opts Options, dropped []Drop) *problem {
 		c.kept = append(c.kept, member{index: i, size: size, cap: limit, full: limit / size})
 	}
 	for _, c := range p.cells {
-		slices.SortFunc(c.kept, byCapping)
+		sortByKey(c.kept, (*member).key, byCapping)
 		c.sum()
 	}
 	return p

@@ -4,9 +4,10 @@ import (
 	"cmp"
 	"fmt"
 	"math"
-	"slices"
 
 	"github.com/shopspring/decimal"
+
+	"github.com/trpd/trpd/internal/money"
 )
 
 // shareDecimals is the precision of a fractional quantity.
@@ -37,6 +38,7 @@ func Shares(lots []Lot, capital float64, opts Options) ([]decimal.Decimal, error
 	}
 	r := rounding{
 		lots: lots, capital: capital, opts: opts, whole: make([]int64, len(lots)), groups: map[string]float64{},
+		remainders: make([]remainder, 0, len(lots)),
 	}
 	shares := make([]decimal.Decimal, len(lots))
 	for i, lot := range lots {
@@ -60,7 +62,7 @@ func Shares(lots []Lot, capital float64, opts Options) ([]decimal.Decimal, error
 			n = -n
 		}
 		if n != 0 {
-			shares[i] = decimal.NewFromInt(n)
+			shares[i] = money.Int(n)
 		}
 	}
 	return shares, nil
@@ -118,7 +120,7 @@ func (r *rounding) truncate(i int, exact float64) {
 
 // spend goes through both sides together, so that neither gets the first claim on a group's room.
 func (r *rounding) spend() {
-	slices.SortFunc(r.remainders, func(a, b remainder) int {
+	sortByKey(r.remainders, func(a *remainder) uint64 { return ^math.Float64bits(a.share) }, func(a, b remainder) int {
 		if a.share != b.share {
 			return cmp.Compare(b.share, a.share)
 		}

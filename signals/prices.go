@@ -42,9 +42,15 @@ func (p *Prices) rows(from, to int) *Prices {
 // The symbols may come in any order, and repeat.
 func (p *Prices) Select(symbols []string) *Prices {
 	wanted := make([]bool, len(p.Symbols))
+	next := 0
 	for _, symbol := range symbols {
-		if i, ok := slices.BinarySearch(p.Symbols, symbol); ok {
-			wanted[i] = true
+		// Symbols often come in the table's own order.
+		i, ok := next, next < len(p.Symbols) && p.Symbols[next] == symbol
+		if !ok {
+			i, ok = slices.BinarySearch(p.Symbols, symbol)
+		}
+		if ok {
+			wanted[i], next = true, i+1
 		}
 	}
 	n := min(len(symbols), len(p.Symbols))

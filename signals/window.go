@@ -21,6 +21,9 @@ type WindowOptions struct {
 	// Confirmed lists the symbols whose recent jump is known to be real. It may be nil, and is a
 	// pointer so that options can be compared.
 	Confirmed *[]string
+	// Table, if set, spares computing the returns that it holds, and changes no result. The window then
+	// shares memory with it, and must not be modified.
+	Table *ReturnTable
 }
 
 func (o WindowOptions) confirms(symbol string) bool {
@@ -60,15 +63,22 @@ func (p *Prices) Window(o WindowOptions) (*Window, error) {
 		Returns: make([][]float64, 0, len(p.Symbols)),
 		Last:    make([]float64, 0, len(p.Symbols)),
 	}
-	free := make([]float64, len(p.Symbols)*o.Lookback)
+	known := o.Table.cutter(p.Times[first], o)
+	var free []float64
 	for i, symbol := range p.Symbols {
 		s := series{symbol: symbol, times: p.Times[first:], prices: p.Close[i][first:]}
-		returns := free[:o.Lookback:o.Lookback]
-		if reason := s.fill(returns, o); reason != "" {
-			w.Excluded = append(w.Excluded, Exclusion{Symbol: symbol, Reason: reason})
-			continue
+		returns := known.cut(&s)
+		if returns == nil {
+			if len(free) == 0 {
+				free = make([]float64, min(len(p.Symbols)-i, 8)*o.Lookback)
+			}
+			returns = free[:o.Lookback:o.Lookback]
+			if reason := s.fill(returns, o); reason != "" {
+				w.Excluded = append(w.Excluded, Exclusion{Symbol: symbol, Reason: reason})
+				continue
+			}
+			free = free[o.Lookback:]
 		}
-		free = free[o.Lookback:]
 		w.Symbols = append(w.Symbols, symbol)
 		w.Returns = append(w.Returns, returns)
 		w.Last = append(w.Last, s.prices[o.Lookback])
@@ -107,7 +117,7 @@ func (s *series) fill(returns []float64, o WindowOptions) (reason string) {
 			continue
 		}
 		if count > 0 {
-			if price > minSplit*previous || previous > minSplit*price {
+			if large(previous, price) {
 				if reason := s.doubt(previous, t, o); reason != "" {
 					return reason
 				}
@@ -115,11 +125,7 @@ func (s *series) fill(returns []float64, o WindowOptions) (reason string) {
 					continue
 				}
 			}
-			if o.Simple {
-				returns[t-1] = min(price/previous-1, math.MaxFloat64)
-			} else {
-				returns[t-1] = logRatio(price, previous)
-			}
+			returns[t-1] = change(previous, price, o.Simple)
 		}
 		previous = price
 		count++
@@ -129,6 +135,17 @@ func (s *series) fill(returns []float64, o WindowOptions) (reason string) {
 			count, len(s.prices), o.MinCoverage)
 	}
 	return ""
+}
+
+// large reports whether a move may be a split or a bad tick.
+func large(from, to float64) bool { return to > minSplit*from || from > minSplit*to }
+
+// change returns the return from one usable price to another.
+func change(from, to float64, simple bool) float64 {
+	if simple {
+		return min(to/from-1, math.MaxFloat64)
+	}
+	return logRatio(to, from)
 }
 
 // doubt says, at a large move into row t, why the symbol's last price cannot be believed, if it cannot.

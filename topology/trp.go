@@ -43,7 +43,11 @@ func allocateTRP(in Input, series []covar.Series, opts Options) (*Book, error) {
 		return nil, err
 	}
 	alphas, factors := h.propagate(opts.TRP.Rho)
-	book.Tree, book.Weights = h.nodes(), signedWeights(set, factors)
+	book.Tree, book.Weights = h.nodes(), make([]Weight, len(set.symbols))
+	for i, symbol := range set.symbols {
+		book.Weights[i] = Weight{Symbol: symbol, Signal: set.signals[i], Factor: factors[i]}
+	}
+	normalise(book.Weights)
 	for k, v := range h.Order {
 		book.Tree[k].Alpha, book.Tree[k].Factor = alphas[v], factors[v]
 	}
@@ -73,20 +77,22 @@ func (h hierarchy) propagate(rho float64) ([]float64, []float64) {
 	return alphas, factors
 }
 
-// signedWeights returns signal times factor, scaled to a gross of 1.
-func signedWeights(set *activeSet, factors []float64) []Weight {
+// normalise sets each raw weight to signal times factor, scaled to a gross of 1.
+func normalise(weights []Weight) {
+	var largest, gross float64
+	for i := range weights {
+		largest = max(largest, math.Abs(weights[i].Signal))
+	}
 	// Scaling by a power of two is exact, and keeps the sum in range whatever the signals' unit.
-	_, exponent := math.Frexp(math.Abs(set.signals[strongest(set.signals)]))
-	weights, gross := make([]Weight, len(set.symbols)), 0.0
-	for i, signal := range set.signals {
-		x := float64(math.Ldexp(signal, -exponent) * factors[i])
-		weights[i] = Weight{Symbol: set.symbols[i], Raw: x, Signal: signal, Factor: factors[i]}
-		gross += math.Abs(x)
+	_, exponent := math.Frexp(largest)
+	for i := range weights {
+		w := &weights[i]
+		w.Raw = float64(math.Ldexp(w.Signal, -exponent) * w.Factor)
+		gross += math.Abs(w.Raw)
 	}
 	for i := range weights {
 		weights[i].Raw /= gross
 	}
-	return weights
 }
 
 // strongest returns the position of the first signal of the largest magnitude.

@@ -25,6 +25,23 @@ func TestConversionsMatchTheDecimalPackage(t *testing.T) {
 	}
 }
 
+func TestArithmeticMatchesTheDecimalPackage(t *testing.T) {
+	rng := rand.New(rand.NewPCG(1, 1))
+	draw := func() decimal.Decimal {
+		d := decimal.New(rng.Int64()>>rng.IntN(64)*int64(1-2*rng.IntN(2)), min(0, 20-rng.Int32N(45))+rng.Int32N(9)/8)
+		return [...]decimal.Decimal{d, d, d, d.Mul(d), {}}[rng.IntN(5)]
+	}
+	for range 20000 {
+		a, b, places := draw(), draw(), rng.Int32N(9)
+		if got, want := money.Product(a, b, places), a.Mul(b).Round(places); !got.Equal(want) {
+			t.Fatalf("%s × %s to %d places is %s, want %s", a, b, places, got, want)
+		}
+		if !money.Move(a, 1, b).Equal(a.Add(b)) || !money.Move(a, -1, b).Equal(a.Sub(b)) {
+			t.Fatalf("%s and %s give %s and %s", a, b, money.Move(a, 1, b), money.Move(a, -1, b))
+		}
+	}
+}
+
 func TestSumIsExact(t *testing.T) {
 	rng := rand.New(rand.NewPCG(1, 1))
 	draw := func() decimal.Decimal {
@@ -35,13 +52,15 @@ func TestSumIsExact(t *testing.T) {
 		return d
 	}
 	var sum money.Sum
-	want := decimal.Zero
-	for range 2000 {
-		if got := sum.Total(); !got.Equal(want) {
+	for range 100 {
+		want := decimal.Zero
+		for range rng.IntN(40) {
+			a, b := draw(), draw()
+			sum.AddProduct(a, b)
+			want = want.Add(a.Mul(b))
+		}
+		if got := sum.Take(); !got.Equal(want) {
 			t.Fatalf("got %s, want %s", got, want)
 		}
-		a, b := draw(), draw()
-		sum.AddProduct(a, b)
-		want = want.Add(a.Mul(b))
 	}
 }

@@ -33,17 +33,18 @@ func (s *Sum) AddProduct(a, b decimal.Decimal) {
 
 // coefficient returns d's, in scratch if that spares an allocation.
 func coefficient(scratch *big.Int, d decimal.Decimal) *big.Int {
-	if d.NumDigits() <= exactDigits {
-		return scratch.SetInt64(d.CoefficientInt64())
+	if n, ok := digits(d); ok {
+		return scratch.SetInt64(n)
 	}
 	return d.Coefficient()
 }
 
-// Total returns the sum so far.
-func (s *Sum) Total() decimal.Decimal {
-	total := decimal.Zero
+// Take returns the sum so far, and starts again from 0.
+func (s *Sum) Take() decimal.Decimal {
+	total := Int(0)
 	for _, p := range s.parts {
-		total = total.Add(decimal.NewFromBigInt(p.coefficient, p.exponent))
+		total = Move(total, 1, decimal.NewFromBigInt(p.coefficient, p.exponent))
 	}
+	s.parts = s.parts[:0]
 	return total
 }

@@ -17,6 +17,8 @@ type Inputs struct {
 	// Benchmark has backtest.benchmark on the rows of Prices, or is nil. It only serves to show the
 	// book's beta, so it is not stored, and is no part of a run's fingerprint.
 	Benchmark *signals.Prices
+	// Table, if set, has the returns of Prices ready. It changes no result, and is not stored.
+	Table *signals.ReturnTable
 	// Notes are remarks from reading, passed on to the user.
 	Notes []string
 }

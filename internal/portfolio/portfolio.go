@@ -6,6 +6,7 @@ import (
 	"github.com/shopspring/decimal"
 
 	"github.com/trpd/trpd/broker"
+	"github.com/trpd/trpd/internal/money"
 )
 
 // Account is all that a plan knows of the account and the market. Each run stores it, for replay.
@@ -105,12 +106,20 @@ func Trades(targets []Target) []Trade {
 			if to.Sign() == side {
 				to = decimal.Zero
 			}
-			trades = append(trades, Trade{t.Symbol, leg, closing, to.Sub(from).Abs(), t.Price})
+			trades = append(trades, Trade{t.Symbol, leg, closing, distance(from, to, side), t.Price})
 			from, leg = to, 2
 		}
 		if side != 0 && t.Goal.Sign() == side {
-			opening = append(opening, Trade{t.Symbol, leg, opens, t.Goal.Sub(from).Abs(), t.Price})
+			opening = append(opening, Trade{t.Symbol, leg, opens, distance(from, t.Goal, side), t.Price})
 		}
 	}
 	return append(trades, opening...)
+}
+
+// distance returns how far apart two quantities are, given the sign of the second less the first.
+func distance(from, to decimal.Decimal, side int) decimal.Decimal {
+	if side < 0 {
+		from, to = to, from
+	}
+	return money.Move(to, -1, from)
 }

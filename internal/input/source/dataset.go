@@ -76,7 +76,12 @@ func (d *Dataset) inputs(
 		in.Notes = append(in.Notes, sideNote(in.Signals)...)
 	}
 	if wanted == nil {
-		wanted = slices.AppendSeq(slices.Clone(needs.Anchors), maps.Keys(in.Signals))
+		wanted = append(make([]string, 0, len(needs.Anchors)+len(in.Signals)+len(in.Unusable)), needs.Anchors...)
+		for _, symbol := range prices.Symbols {
+			if _, ok := in.Signals[symbol]; ok {
+				wanted = append(wanted, symbol)
+			}
+		}
 		for _, e := range in.Unusable {
 			wanted = append(wanted, e.Symbol)
 		}

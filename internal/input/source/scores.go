@@ -106,11 +106,15 @@ func sideNote(values map[string]float64) []string {
 // outlierNote names the few signals that are over eight times as large as all the rest.
 func outlierNote(values map[string]float64) []string {
 	const factor, fewest = 8, 3
-	var sizes []float64
+	sizes, largest := make([]float64, 0, len(values)), 0.0
 	for _, v := range values {
 		if v != 0 {
-			sizes = append(sizes, math.Abs(v))
+			sizes, largest = append(sizes, math.Abs(v)), max(largest, math.Abs(v))
 		}
+	}
+	// What is dwarfed is two thirds of them at least, which a count can rule out sooner than a sort.
+	if small := floats.Count(func(size float64) bool { return factor*size < largest }, sizes); 2*small < len(sizes) {
+		return nil
 	}
 	slices.Sort(sizes)
 	n := len(sizes)

@@ -2,7 +2,11 @@
 // same orders cost both the same.
 package fill
 
-import "github.com/shopspring/decimal"
+import (
+	"github.com/shopspring/decimal"
+
+	"github.com/trpd/trpd/internal/money"
+)
 
 const (
 	// places is how many decimals a price or a charge keeps: fine enough not to bias the cost of
@@ -35,11 +39,11 @@ func (m Model) Price(buy bool, quote decimal.Decimal) decimal.Decimal {
 	if m.SlippageBps == 0 {
 		return quote
 	}
-	slip := share(quote, m.SlippageBps).Round(places)
+	slip := money.Product(quote, money.Decimal(m.SlippageBps).Shift(-4), places)
 	if buy {
-		return quote.Add(slip)
+		return money.Move(quote, 1, slip)
 	}
-	return quote.Sub(slip)
+	return money.Move(quote, -1, slip)
 }
 
 // Fee returns the commission on qty shares, bought or sold, at price.
@@ -89,5 +93,5 @@ func accrued(yearly decimal.Decimal, days int) decimal.Decimal {
 }
 
 func share(amount decimal.Decimal, bps float64) decimal.Decimal {
-	return amount.Mul(decimal.NewFromFloat(bps).Shift(-4))
+	return amount.Mul(money.Decimal(bps).Shift(-4))
 }

@@ -30,11 +30,16 @@ type account struct {
 	delistAfter int
 
 	today day
+	// sheet has today's quotes, as those of its day sheetDay.
+	sheet    *sheet
+	sheetDay int
 	// lastRow is that of the backtest's last day.
 	lastRow int
 	// long and short are the holdings' values at their marks, both positive.
 	cash, long, short                      decimal.Decimal
 	slippage, commission, borrow, interest decimal.Decimal
+	// unbooked sums the fills that the balances do not yet show: what was paid, and the values traded.
+	unbooked struct{ paid, long, short money.Sum }
 	// holdings has an entry for each column of prices, and positions for each that is not zero.
 	holdings  []holding
 	positions map[string]decimal.Decimal
@@ -88,14 +93,14 @@ func (a *account) equity() decimal.Decimal { return a.cash.Add(a.long).Sub(a.sho
 // advance books borrow cost and interest at the old marks, and marks all holdings at d's close. It
 // returns the symbols that it settled in cash for having had no price for too long, and those settled
 // earlier that trade again.
-func (a *account) advance(d day) (settled, reopened []string) {
+func (a *account) advance(d day, quotes *sheet, sheetDay int) (settled, reopened []string) {
 	if !a.today.date.IsZero() {
 		const calendarDay = 24 * time.Hour
 		days := int(d.date.Sub(a.today.date).Round(calendarDay) / calendarDay)
 		fee, earned := a.costs.Borrow(a.short, days), a.costs.Interest(a.cash, a.short, days)
 		a.cash, a.borrow, a.interest = a.cash.Sub(fee).Add(earned), a.borrow.Add(fee), a.interest.Sub(earned)
 	}
-	a.today = d
+	a.today, a.sheet, a.sheetDay = d, quotes, sheetDay
 	reopened = a.watch()
 	var long, short money.Sum
 	for column := range a.holdings {
@@ -103,8 +108,8 @@ func (a *account) advance(d day) (settled, reopened []string) {
 		if h.qty.Sign() == 0 {
 			continue
 		}
-		if price, ok := quote(a.prices.Close[column], d.row); ok {
-			*h = holding{qty: h.qty, mark: money.Decimal(price)}
+		if price, ok := a.quote(column); ok {
+			*h = holding{qty: h.qty, mark: price}
 		} else if a.settle(column) {
 			settled = append(settled, a.prices.Symbols[column])
 			continue
@@ -115,7 +120,7 @@ func (a *account) advance(d day) (settled, reopened []string) {
 			short.AddProduct(h.qty, h.mark)
 		}
 	}
-	a.long, a.short = long.Total(), short.Total().Neg()
+	a.long, a.short = long.Take(), short.Take().Neg()
 	return settled, reopened
 }
 
@@ -150,9 +155,9 @@ func (a *account) watch() (reopened []string) {
 		}
 	}
 	a.settled = slices.DeleteFunc(a.settled, func(s settlement) bool {
-		price, trades := quote(a.prices.Close[s.column], a.today.row)
+		price, trades := a.quote(s.column)
 		if trades && s.silent <= fill.LongestHalt {
-			a.cash = a.cash.Add(s.qty.Mul(money.Decimal(price).Sub(s.mark)))
+			a.cash = a.cash.Add(s.qty.Mul(price.Sub(s.mark)))
 			reopened = append(reopened, a.prices.Symbols[s.column])
 		}
 		return trades || s.silent > fill.LongestHalt
@@ -191,8 +196,8 @@ func (a *account) view(book *plan.Weights) portfolio.Account {
 	for i := range book.Rows {
 		symbol := book.Rows[i].Symbol
 		if column := a.columns[symbol]; a.holdings[column].qty.Sign() == 0 && book.Rows[i].Raw != 0 {
-			if price, ok := quote(a.prices.Close[column], a.today.row); ok {
-				v.Prices[symbol] = money.Decimal(price)
+			if price, ok := a.quote(column); ok {
+				v.Prices[symbol] = price
 			}
 		}
 	}
@@ -204,6 +209,7 @@ func (a *account) affordable(t portfolio.Trade) decimal.Decimal {
 	if t.Intent != broker.BuyToOpen || a.multiplier.IntPart() > 1 {
 		return t.Qty
 	}
+	a.book()
 	price := a.costs.Price(true, t.Price)
 	cost := t.Qty.Mul(price).Add(a.costs.Fee(t.Qty, price))
 	if !cost.GreaterThan(a.cash) {
@@ -213,32 +219,33 @@ func (a *account) affordable(t portfolio.Trade) decimal.Decimal {
 	return qty
 }
 
-// fill trades at the price that the trade was planned at, which is today's close.
+// fill trades at the price that the trade was planned at, which is today's close. Call book after the
+// last fill.
 func (a *account) fill(t portfolio.Trade) (price, fee decimal.Decimal) {
 	buys, change := t.Intent.Buys(), t.Qty
 	if !buys {
-		change = change.Neg()
+		change = money.Move(money.Int(0), -1, change)
 	}
 	price = a.costs.Price(buys, t.Price)
-	paid, value := change.Mul(price), change.Mul(t.Price)
-	a.cash, a.slippage = a.cash.Sub(paid), a.slippage.Add(paid.Sub(value))
+	a.unbooked.paid.AddProduct(change, price)
 	if fee = a.costs.Fee(t.Qty, price); fee.Sign() != 0 {
-		a.cash, a.commission = a.cash.Sub(fee), a.commission.Add(fee)
+		a.cash, a.commission = money.Move(a.cash, -1, fee), money.Move(a.commission, 1, fee)
 	}
 	if buys == t.Intent.Opens() {
-		a.long = a.long.Add(value)
+		a.unbooked.long.AddProduct(change, t.Price)
 	} else {
-		a.short = a.short.Sub(value)
+		a.unbooked.short.AddProduct(change, t.Price)
 	}
 	column := a.columns[t.Symbol]
-	a.hold(column, holding{qty: a.holdings[column].qty.Add(change), mark: t.Price})
+	a.hold(column, holding{qty: money.Move(a.holdings[column].qty, 1, change), mark: t.Price})
 	return price, fee
 }
 
-// quote returns the close in a row, and whether the paper broker would trade at it.
-func quote(closes []float64, row int) (price float64, ok bool) {
-	if !badtick.Usable(closes[row]) {
-		return 0, false
-	}
-	return closes[row], badtick.Tradable(closes, row)
+// book brings the balances up to date with the fills.
+func (a *account) book() {
+	paid, long, short := a.unbooked.paid.Take(), a.unbooked.long.Take(), a.unbooked.short.Take()
+	a.cash, a.long, a.short = money.Move(a.cash, -1, paid), money.Move(a.long, 1, long), money.Move(a.short, -1, short)
+	a.slippage = money.Move(a.slippage, 1, money.Move(paid, -1, money.Move(long, 1, short)))
 }
+
+func (a *account) quote(column int) (decimal.Decimal, bool) { return a.sheet.quote(column, a.sheetDay) }

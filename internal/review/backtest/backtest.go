@@ -4,6 +4,7 @@
 package backtest
 
 import (
+	"cmp"
 	"context"
 	"runtime"
 	"slices"
@@ -132,24 +133,33 @@ func Run(ctx context.Context, cases []Case, o Options) (*Report, error) {
 	for _, w := range walks {
 		total += len(w.rebalances) * (1 + len(universes))
 	}
-	cores := runtime.GOMAXPROCS(0)
-	pace := pace{ahead: 1 + 2*cores/min(cores, len(walks)*(1+len(universes))), step: counter(total, o.Progress)}
+	cores, troops := runtime.GOMAXPROCS(0), troops(walks)
+	strict := pace{ahead: 1 + 2*cores/min(cores, len(troops)*(1+len(universes))), step: counter(total, o.Progress)}
+	lenient := pace{ahead: strict.ahead, step: strict.step, lenient: true}
 
 	results, samples := make([][]*Result, len(walks)), make([][][]*Result, len(walks))
+	for i := range walks {
+		samples[i] = make([][]*Result, len(universes))
+	}
 	group, ctx := errgroup.WithContext(ctx)
 	group.SetLimit(cores)
-	for i, w := range walks {
-		group.Go(func() (err error) {
-			results[i], err = w.run(ctx, pace)
+	for _, t := range troops {
+		group.Go(func() error {
+			all, err := t.run(ctx, strict)
+			for i, place := range t.places {
+				results[place] = all[i]
+			}
 			return err
 		})
 	}
-	for i, w := range walks {
-		samples[i] = make([][]*Result, len(universes))
+	for _, t := range troops {
 		for k, universe := range universes {
 			group.Go(func() error {
-				samples[i][k] = w.sample(ctx, universe, pace)
-				return ctx.Err()
+				all, err := t.narrowed(universe).run(ctx, lenient)
+				for i, place := range t.places {
+					samples[place][k] = measures(all[i])
+				}
+				return cmp.Or(err, ctx.Err())
 			})
 		}
 	}
@@ -167,17 +177,17 @@ func Run(ctx context.Context, cases []Case, o Options) (*Report, error) {
 	return report, nil
 }
 
-// counter returns a function that counts one rebalance.
-func counter(total int, progress func(done, total int)) func() {
+// counter returns a function that counts rebalances.
+func counter(total int, progress func(done, total int)) func(n int) {
 	if progress == nil {
-		return func() {}
+		return func(int) {}
 	}
 	var mu sync.Mutex
 	done := 0
-	return func() {
+	return func(n int) {
 		mu.Lock()
 		defer mu.Unlock()
-		done++
+		done += n
 		progress(done, total)
 	}
 }

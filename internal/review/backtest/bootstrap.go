@@ -2,11 +2,10 @@ package backtest
 
 import (
 	"cmp"
-	"context"
 	"fmt"
 	"math/rand/v2"
 	"slices"
-	"time"
+	"strings"
 
 	"github.com/trpd/trpd/internal/clock"
 	"github.com/trpd/trpd/internal/fault"
@@ -69,7 +68,7 @@ func (w *walk) candidates() []string {
 	var symbols []string
 	references := w.references()
 	for _, p := range w.parts {
-		in, err := p.Data.Inputs(p.Settings, plan.Needs(p.Settings), w.days[0].date.Add(-time.Nanosecond))
+		in, err := p.Data.Inputs(p.Settings, plan.Needs(p.Settings), w.days[0].eve())
 		if err != nil {
 			return nil
 		}
@@ -105,19 +104,35 @@ func (c Case) within(universe, priced []string) *source.Dataset {
 	return &data
 }
 
-// sample runs the case on a universe. It returns only the measures and counts, or nil if it fails.
-func (w *walk) sample(ctx context.Context, universe []string, p pace) []*Result {
-	narrow, priced := *w, append(w.references(), universe...)
-	narrow.Data, narrow.parts, narrow.keepFills = w.within(universe, priced), slices.Clone(w.parts), false
-	for i, part := range w.parts {
-		if narrow.parts[i].Data = narrow.Data; part.Data != w.Data {
-			narrow.parts[i].Data = part.within(universe, priced)
+// narrowed returns the troop on a universe. Sleeves that shared their data still do.
+func (t *troop) narrowed(universe []string) *troop {
+	type key struct {
+		data   *source.Dataset
+		priced string
+		feed   bool
+	}
+	made, narrow := map[key]*source.Dataset{}, &troop{places: t.places}
+	for _, w := range t.walks {
+		references := w.references()
+		within := func(c Case) *source.Dataset {
+			k := key{c.Data, strings.Join(references, " "), c.usesFeed()}
+			if made[k] == nil {
+				made[k] = c.within(universe, slices.Concat(references, universe))
+			}
+			return made[k]
 		}
+		n := new(*w)
+		n.Data, n.parts, n.keepFills = within(w.Case), slices.Clone(w.parts), false
+		for i, part := range w.parts {
+			n.parts[i].Data = within(part.Case)
+		}
+		narrow.walks = append(narrow.walks, n)
 	}
-	results, err := narrow.run(ctx, p)
-	if err != nil {
-		return nil
-	}
+	return narrow
+}
+
+// measures drops all of the results but their measures and counts.
+func measures(results []*Result) []*Result {
 	for _, r := range results {
 		r.Curve, r.Gross, r.Net, r.Positions, r.Book, r.Notes = measure.Curve{}, nil, nil, nil, nil, nil
 	}

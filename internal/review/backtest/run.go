@@ -23,16 +23,21 @@ type run struct {
 	Result
 	walk    *walk
 	account *account
+	// makers has the number of each sleeve's.
+	makers []int
 	// traded sums the turnover of the rebalances after the first.
 	traded   float64
 	remarks  remarks
 	memories map[string]memory
 }
 
-func newRun(w *walk, control bool) *run {
+func newRun(w *walk, control bool, makers *makers) *run {
 	r := &run{walk: w, account: newAccount(w.Data.Prices, w.Settings), memories: map[string]memory{}}
 	r.account.lastRow = w.days[len(w.days)-1].row
 	r.Method, r.Variant, r.Control = plan.Method(w.Settings), w.Variant, control
+	for _, p := range w.parts {
+		r.makers = append(r.makers, makers.find(p, control))
+	}
 	if control {
 		r.Variant = withoutRho(w.Variant)
 	}
@@ -40,31 +45,24 @@ func newRun(w *walk, control bool) *run {
 }
 
 // follow trades each of the books on its day.
-func (r *run) follow(ctx context.Context, books <-chan book) (*Result, error) {
-	ruined, due := false, r.walk.rebalances
+func (r *run) follow(ctx context.Context, stages <-chan stage) (*Result, error) {
+	ruined := false
 	for i, d := range r.walk.days {
-		var next book
-		if len(due) > 0 && due[0] == i {
-			select {
-			case next = <-books:
-				due = due[1:]
-			case <-ctx.Done():
-			}
-		}
+		today := <-stages
 		if err := ctx.Err(); err != nil {
 			return nil, err
 		}
 		if ruined {
 			continue
 		}
-		settled, reopened := r.account.advance(d)
+		settled, reopened := r.account.advance(d, today.sheets[r.account.prices], i%sheetDays)
 		r.remarks.settled = append(r.remarks.settled, dated(settled, d)...)
 		r.remarks.reopened = append(r.remarks.reopened, dated(reopened, d)...)
 		if ruined = r.account.equity().Sign() <= 0; ruined {
 			r.Notes = append(r.Notes,
 				"the account lost all its equity on "+clock.Date(d.date)+", where its figures end")
-		} else if next != nil {
-			if err := r.rebalance(d, next); err != nil && i == 0 {
+		} else if today.books != nil {
+			if err := r.rebalance(d, today.books); err != nil && i == 0 {
 				return nil, fault.Input.Errorf("the first rebalance, on %s: %w", clock.Date(d.date), err)
 			} else if err != nil {
 				r.Skipped++
@@ -77,9 +75,9 @@ func (r *run) follow(ctx context.Context, books <-chan book) (*Result, error) {
 }
 
 // rebalance plans and trades. As in a live run, an error leaves the positions as they are.
-func (r *run) rebalance(d day, next book) error {
+func (r *run) rebalance(d day, books []book) error {
 	s := r.walk.Settings
-	weights, err := r.weigh(d, next)
+	weights, err := r.weigh(d, books)
 	if err != nil {
 		return err
 	}
@@ -105,6 +103,7 @@ func (r *run) rebalance(d day, next book) error {
 			r.Fills = append(r.Fills, Fill{d.date, trade.Symbol, trade.Intent, r.shown(trade.Qty), price, r.shown(fee)})
 		}
 	}
+	r.account.book()
 	if r.Rebalances > 0 {
 		r.traded += p.Turnover * money.Float(p.Capital) / money.Float(before.Equity)
 	}

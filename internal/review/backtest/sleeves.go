@@ -3,7 +3,6 @@ package backtest
 import (
 	"context"
 	"slices"
-	"time"
 
 	"github.com/trpd/trpd/config"
 	"github.com/trpd/trpd/internal/input/source"
@@ -59,22 +58,4 @@ func (c Case) parts() []part {
 // anySleeve reports whether a sleeve of the case has settings that pass a test.
 func (c Case) anySleeve(test func(*config.Settings) bool) bool {
 	return slices.ContainsFunc(plan.Sleeves(c.Settings), func(s plan.Sleeve) bool { return test(s.Settings) })
-}
-
-// allocated is a sleeve's allocation for a day, or why it has none.
-type allocated struct {
-	*plan.Allocation
-	err error
-}
-
-// allocate builds each sleeve's book from what was known before the day began.
-func (w *walk) allocate(d day) []allocated {
-	books := make([]allocated, len(w.parts))
-	for i, p := range w.parts {
-		in, err := p.Data.Inputs(p.Settings, plan.Needs(p.Settings), d.date.Add(-time.Nanosecond))
-		if books[i].err = err; err == nil {
-			books[i].Allocation, books[i].err = plan.Allocate(in, p.Settings)
-		}
-	}
-	return books
 }

@@ -16,22 +16,19 @@ import (
 // weigh takes the day's allocations, or their controls, through the steps that follow the tree. They
 // are the account's own, since a sleeve remembers its last rebalance. As in a live run, one that has no
 // book keeps its weights if another has one.
-func (r *run) weigh(d day, next book) (*plan.Weights, error) {
+func (r *run) weigh(d day, books []book) (*plan.Weights, error) {
 	allocations, memories := map[string]*plan.Allocation{}, map[string]portfolio.Memory{}
 	var failure error
-	for i, a := range next() {
+	for i, maker := range r.makers {
 		sleeve := &r.walk.parts[i].sleeve
 		memory := r.memories[sleeve.Name]
 		if memory.Factors != nil {
 			memory.Days = calendar.DaysBetween(memory.weighed, d.date)
 		}
-		switch {
-		case a.err != nil:
-			memory.Lapse, failure = a.err.Error(), cmp.Or(failure, sleeve.Blame(a.err))
-		case r.Control && topology.NeedsSignals(sleeve.Settings.Book.Method):
-			allocations[sleeve.Name] = a.Control()
-		default:
-			allocations[sleeve.Name] = a.Allocation
+		if a, err := books[maker](); err != nil {
+			memory.Lapse, failure = err.Error(), cmp.Or(failure, sleeve.Blame(err))
+		} else {
+			allocations[sleeve.Name] = a
 		}
 		memories[sleeve.Name] = memory.Memory
 	}

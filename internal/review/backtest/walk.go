@@ -1,17 +1,14 @@
 package backtest
 
 import (
-	"context"
-	"fmt"
 	"math"
 	"slices"
-	"sync"
 	"time"
 
 	"github.com/shopspring/decimal"
-	"golang.org/x/sync/errgroup"
 
 	"github.com/trpd/trpd/config"
+	"github.com/trpd/trpd/internal/badtick"
 	"github.com/trpd/trpd/internal/clock"
 	"github.com/trpd/trpd/internal/fault"
 	"github.com/trpd/trpd/internal/money"
@@ -104,10 +101,8 @@ func (w *walk) prices(symbol string) []float64 {
 	}
 	closes, quoted := make([]float64, len(w.days)), 0
 	for i, d := range w.days {
-		if closes[i], ok = quote(w.Data.Prices.Close[column], d.row); ok {
-			quoted++
-		} else {
-			closes[i] = math.NaN()
+		if closes[i] = math.NaN(); badtick.Tradable(w.Data.Prices.Close[column], d.row) {
+			closes[i], quoted = w.Data.Prices.Close[column][d.row], quoted+1
 		}
 	}
 	if quoted < 2 {
@@ -132,52 +127,4 @@ func (w *walk) holdBenchmark() *Result {
 	r.Curve = measure.Held(w.dates(), w.benchmark, money.Float(w.Settings.Paper.Cash.Shift(-w.magnitude)))
 	r.Summary = measure.Of(r.Curve, w.Settings.Backtest.RiskFree, r.Curve.Values)
 	return r
-}
-
-// pace is how a walk shares the machine, and tells of its progress.
-type pace struct {
-	// ahead is the number of books that may be built before an account asks for them.
-	ahead int
-	step  func()
-}
-
-// book returns the sleeves' allocations for one rebalance, waiting for them if need be.
-type book func() []allocated
-
-// run returns the case's result, and then its control's. An account must take its days in order,
-// but the books, which are most of the work, depend on no account and are built ahead of it.
-func (w *walk) run(ctx context.Context, p pace) ([]*Result, error) {
-	runs := []*run{newRun(w, false)}
-	if w.Control {
-		runs = append(runs, newRun(w, true))
-	}
-	group, ctx := errgroup.WithContext(ctx)
-	results, queues := make([]*Result, len(runs)), make([]chan book, len(runs))
-	for i, r := range runs {
-		queues[i] = make(chan book, p.ahead)
-		group.Go(func() (err error) {
-			results[i], err = r.follow(ctx, queues[i])
-			return err
-		})
-	}
-	for _, at := range w.rebalances {
-		next := book(sync.OnceValue(func() []allocated { return w.allocate(w.days[at]) }))
-		if ctx.Err() == nil {
-			group.Go(func() error {
-				next() // The accounts get the outcome when they call it in turn.
-				return nil
-			})
-		}
-		for _, queue := range queues {
-			select {
-			case queue <- next:
-			case <-ctx.Done():
-			}
-		}
-		p.step()
-	}
-	if err := group.Wait(); err != nil {
-		return nil, fmt.Errorf("backtest %s: %w", runs[0].Label(), err)
-	}
-	return results, nil
 }

@@ -158,6 +158,10 @@ func ExitDue(t portfolio.Target, restricted []string) bool {
 // gather lists the rows, the exclusions, the holdings and what is pending as targets, in order.
 func (m *maker) gather() {
 	w := m.weights
+	// Most often nothing is held that the book does not name, and that needs no search.
+	if len(m.account.Pending) == 0 && m.list(w.Excluded) == len(m.account.Positions) {
+		return
+	}
 	others := slices.Clone(w.Excluded)
 	for _, quantities := range []map[string]decimal.Decimal{m.account.Positions, m.account.Pending} {
 		for symbol, qty := range quantities {
@@ -170,8 +174,12 @@ func (m *maker) gather() {
 		}
 	}
 	slices.SortFunc(others, bySymbol)
-	others = slices.Compact(others)
+	m.list(slices.Compact(others))
+}
 
+// list makes the rows and the others the targets, and returns how many of them are held.
+func (m *maker) list(others []Exclusion) (holdings int) {
+	w := m.weights
 	size := len(w.Rows) + len(others)
 	m.Targets, m.lines, m.entries = make([]portfolio.Target, 0, size),
 		make([]line, 0, size), make([]risk.Entry, 0, size)
@@ -189,6 +197,9 @@ func (m *maker) gather() {
 		entry := m.labels.entry(row.Symbol, row.Anchor, row.Raw)
 		entry.Cap = row.ceiling
 		held := m.account.Positions[row.Symbol]
+		if !held.IsZero() {
+			holdings++
+		}
 		m.Targets = append(m.Targets, portfolio.Target{
 			Symbol: row.Symbol, Signal: row.Signal, Factor: row.Factor, Raw: row.Raw, Group: entry.Group,
 			Held: held, Reason: excluded.Reason,
@@ -199,6 +210,7 @@ func (m *maker) gather() {
 		})
 		m.entries = append(m.entries, entry)
 	}
+	return holdings
 }
 
 func (w *Weights) hasRow(symbol string) bool {

@@ -3,8 +3,11 @@ package plan
 import (
 	"maps"
 	"math"
+	"reflect"
 	"slices"
 	"strings"
+
+	"github.com/shopspring/decimal"
 
 	"github.com/trpd/trpd/config"
 	"github.com/trpd/trpd/internal/portfolio"
@@ -64,6 +67,36 @@ func (a *Allocation) Control() *Allocation {
 		}
 	}
 	return &Allocation{control}
+}
+
+// SameTree reports whether two sleeves' settings give the same allocation of the same data, but for what
+// [Allocation.WithRho] changes.
+func SameTree(a, b *config.Settings) bool {
+	bare := func(s config.Settings) config.Settings {
+		s.Risk, s.Execution, s.Limits, s.Paper = config.Risk{}, config.Execution{}, config.Limits{}, config.Paper{}
+		s.TRP.Rho, s.TRP.HalfLife, s.TRP.Damping, s.Book.Capital = 0, 0, 0, decimal.Decimal{}
+		s.Backtest.RiskFree, s.Backtest.DelistAfter = 0, 0
+		return s
+	}
+	return reflect.DeepEqual(bare(*a), bare(*b))
+}
+
+// WithRho returns the allocation that another trp.rho gives on the same inputs.
+func (a *Allocation) WithRho(rho float64) (*Allocation, error) {
+	book := &topology.Book{Tree: a.raw.Tree, Weights: make([]topology.Weight, len(a.raw.Rows))}
+	for i := range book.Weights {
+		book.Weights[i] = a.raw.Rows[i].Weight
+	}
+	book, err := book.WithRho(rho)
+	if err != nil {
+		return nil, err
+	}
+	other := &Allocation{a.raw}
+	other.raw.Tree, other.raw.Rows = book.Tree, slices.Clone(a.raw.Rows)
+	for i, weight := range book.Weights {
+		other.raw.Rows[i].Weight = weight
+	}
+	return other, nil
 }
 
 // active returns the rows that have a signal, which an anchor need not.

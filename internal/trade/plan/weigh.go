@@ -114,7 +114,7 @@ func allocate(in portfolio.Inputs, s *config.Settings, rules portfolio.Rules, co
 	prices := in.Prices.Select(wanted(in, s))
 	options := signals.WindowOptions{
 		Lookback: s.Book.Lookback, MinCoverage: s.Book.MinCoverage, Simple: s.Book.Returns == "simple",
-		WaitOutJumps: rules.WaitOutJumps, Confirmed: &confirmed,
+		WaitOutJumps: rules.WaitOutJumps, Confirmed: &confirmed, Table: in.Table,
 	}
 	window, err := prices.Window(options)
 	if err != nil {
