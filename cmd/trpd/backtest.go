@@ -35,11 +35,14 @@ data up to the previous close, and traded at that day's close with the costs of 
 whole shares and the no-trade bands. It needs no database or broker.
 
 TRP needs dated signals, or --signals momentum. Each TRP run is shown beside its control,
-rho=0, which holds the same signals without the tree.`,
+rho=0, which holds the same signals without the tree.
+
+A sweep prints one table, with each point's result on both halves of the period. --all adds
+the other tables.`,
 		Example: `  trpd backtest --prices prices.csv --signals momentum --html backtest.html
   trpd backtest --prices prices.csv --signals 'signals_*.csv' --from 2020-01-02 --every weekly
   trpd backtest --prices prices.csv --method erc,hrp,equal --every 126 --frictionless
-  trpd backtest --prices prices.csv --signals momentum --sweep trp.rho=0.25,0.5,1 --format csv
+  trpd backtest --prices prices.csv --signals momentum --sweep trp.rho=0,0.5,1 --sweep risk.band=0,0.3
   trpd backtest --prices prices.csv --method nrp,equal --bootstrap 100 --sample 50 --seed 7`,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			if err := f.check(cmd); err != nil {

@@ -34,6 +34,8 @@ type Case struct {
 
 	// sleeves has each named sleeve's data. Data then has the prices of all.
 	sleeves map[string]*source.Dataset
+	// point has the key=value of each sweep.
+	point []string
 }
 
 // Options are what all cases have in common.
@@ -57,9 +59,11 @@ type Report struct {
 	// Benchmark is backtest.benchmark, bought and held over those of the first case's days that it
 	// spans, or nil. It has only its symbol as Method, a curve and a summary.
 	Benchmark *Result
+	// Points is the number of cases that a sweep has tried, or 0 if there is no sweep.
+	Points int
 	// Sample is the number of symbols in each of the bootstrap's universes.
 	Sample int
-	// Notes are about the data, and so about all results.
+	// Notes are about the data or the sweep, and so about all results.
 	Notes []string
 }
 
@@ -70,6 +74,8 @@ type Result struct {
 	// Curve starts from the opening balance, so the first return bears the cost of getting in.
 	Curve measure.Curve
 	measure.Summary
+	// RiskFree is the yearly rate that the summary is measured against.
+	RiskFree float64
 	// Market is the benchmark's price on each of the curve's days, or NaN. It is nil without a benchmark.
 	Market []float64
 	// Gross and Net are the exposures at each of the curve's closes, as shares of equity.
@@ -166,7 +172,10 @@ func Run(ctx context.Context, cases []Case, o Options) (*Report, error) {
 	if err := group.Wait(); err != nil {
 		return nil, err
 	}
-	report := &Report{Benchmark: walks[0].holdBenchmark(), Notes: dataNotes(walks)}
+	report := &Report{
+		Benchmark: walks[0].holdBenchmark(), Points: points(cases),
+		Notes: append(dataNotes(walks), idleNotes(cases, results)...),
+	}
 	for i := range walks {
 		attach(results[i], samples[i])
 		report.Results = append(report.Results, results[i]...)

@@ -214,7 +214,10 @@ func TestRun_Refuses(t *testing.T) {
 		"risk.cap twice":              {sweeps: []string{"risk.cap=1", "risk.cap=0.5"}},
 		"with --method erc,hrp":       {sweeps: []string{"book.method=erc,hrp"}},
 		"can hold a secret":           {sweeps: []string{"signals.token=a,b"}},
-		"trp.rho":                     {sweeps: []string{"trp.rho=0.5,2"}},
+		"--sweep at trp.rho=2: ":      {sweeps: []string{"trp.rho=0.5,2"}},
+		"takes the grid to 10201 points": {
+			sweeps: []string{"trp.rho=1" + strings.Repeat(",0", 100), "risk.band=1" + strings.Repeat(",0", 100)},
+		},
 	} {
 		if j.data == nil {
 			j.data = prices()

@@ -9,7 +9,6 @@ import (
 	"github.com/trpd/trpd/config"
 	"github.com/trpd/trpd/internal/fault"
 	"github.com/trpd/trpd/internal/input/source"
-	"github.com/trpd/trpd/internal/setting"
 	"github.com/trpd/trpd/topology"
 )
 
@@ -33,9 +32,9 @@ func Cases(
 		for _, variant := range variants {
 			s, notes, err := settingsOf(base, method, variant, methods)
 			if err != nil {
-				return nil, err
+				return nil, blameSweep(err, variant)
 			}
-			c := Case{Settings: s, Variant: strings.Join(variant, " "), Notes: notes}
+			c := Case{Settings: s, Variant: strings.Join(variant, " "), Notes: notes, point: variant}
 			if !slices.ContainsFunc(cases,
 				func(o Case) bool { return o.Settings.Book.Method == s.Book.Method && o.Variant == c.Variant }) {
 				cases = append(cases, c)
@@ -87,41 +86,6 @@ func originOf(s *config.Settings) origin {
 		o.sleeves += fmt.Sprintln(sleeve.Name, sleeve.Share > 0, originOf(s.Alone(sleeve)))
 	}
 	return o
-}
-
-// combine returns each combination of the sweeps' values, as key=value overrides.
-func combine(sweeps []string) ([][]string, error) {
-	variants := [][]string{nil}
-	seen := map[string]bool{}
-	for _, sweep := range sweeps {
-		key, list, _ := strings.Cut(sweep, "=")
-		key = strings.ToLower(strings.TrimSpace(key))
-		values := strings.Split(list, ",")
-		switch {
-		case key == "" || slices.ContainsFunc(values, func(v string) bool { return strings.TrimSpace(v) == "" }):
-			return nil, fault.Input.Errorf("--sweep wants a setting and its values, such as trp.rho=0.25,0.5,1")
-		case key == "book.method":
-			return nil, fault.Input.Errorf("--sweep book.method: compare methods with --method %s", list)
-		case seen[key]:
-			return nil, fault.Input.Errorf("--sweep names %s twice; list all its values in one", key)
-		case isSecret(key):
-			return nil, fault.Input.Errorf("--sweep %s: it can hold a secret, which the results would print", key)
-		}
-		seen[key] = true
-		var longer [][]string
-		for _, variant := range variants {
-			for _, value := range values {
-				longer = append(longer, append(slices.Clip(variant), key+"="+strings.TrimSpace(value)))
-			}
-		}
-		variants = longer
-	}
-	return variants, nil
-}
-
-func isSecret(key string) bool {
-	return slices.ContainsFunc(setting.Fields[config.Settings](),
-		func(f setting.Field) bool { return strings.HasSuffix("."+key, "."+f.Key) && (f.Secret || f.URL) })
 }
 
 // addControls gives each TRP case a control. Cases that differ only in trp.rho share one, which is

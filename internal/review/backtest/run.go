@@ -139,8 +139,8 @@ func (r *run) record(d day) {
 
 func (r *run) finish() *Result {
 	a := r.account
-	r.Market = r.walk.benchmark
-	r.Summary = measure.Of(r.Curve, r.walk.Settings.Backtest.RiskFree, r.Market)
+	r.Market, r.RiskFree = r.walk.benchmark, r.walk.Settings.Backtest.RiskFree
+	r.Summary = measure.Of(r.Curve, r.RiskFree, r.Market)
 	r.Turnover = r.traded / float64(r.Rebalances-1)
 	r.Slippage, r.Commission, r.Borrow = r.shown(a.slippage), r.shown(a.commission), r.shown(a.borrow)
 	r.Interest = r.shown(a.interest)

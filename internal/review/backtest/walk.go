@@ -123,8 +123,8 @@ func (w *walk) holdBenchmark() *Result {
 	if w.benchmark == nil {
 		return nil
 	}
-	r := &Result{Method: w.Settings.Backtest.Benchmark, Turnover: math.NaN()}
+	r := &Result{Method: w.Settings.Backtest.Benchmark, Turnover: math.NaN(), RiskFree: w.Settings.Backtest.RiskFree}
 	r.Curve = measure.Held(w.dates(), w.benchmark, money.Float(w.Settings.Paper.Cash.Shift(-w.magnitude)))
-	r.Summary = measure.Of(r.Curve, w.Settings.Backtest.RiskFree, r.Curve.Values)
+	r.Summary = measure.Of(r.Curve, r.RiskFree, r.Curve.Values)
 	return r
 }

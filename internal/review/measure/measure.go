@@ -30,6 +30,17 @@ type Curve struct {
 	Values []float64
 }
 
+// Split returns the curve up to a day and from that day on. Both have the last close up to the day, so
+// each return belongs to one of them.
+func (c Curve) Split(day time.Time) (before, after Curve) {
+	end, found := slices.BinarySearchFunc(c.Days, day, time.Time.Compare)
+	if found {
+		end++
+	}
+	start := max(end-1, 0)
+	return Curve{c.Days[:end], c.Values[:end]}, Curve{c.Days[start:], c.Values[start:]}
+}
+
 // perYear returns the number of returns in a year. The slack allows for the odd missing or extra day.
 func (c Curve) perYear() float64 {
 	first, last, n := c.Days[0], c.Days[len(c.Days)-1], float64(len(c.Days)-1)

@@ -2,6 +2,7 @@ package measure_test
 
 import (
 	"math"
+	"slices"
 	"testing"
 	"time"
 
@@ -81,4 +82,15 @@ func TestSpreadOf(t *testing.T) {
 		"mean": {s.Mean, 3}, "deviation": {s.Deviation, math.Sqrt(7)}, "5%": {s.P5, 1}, "median": {s.Median, 2},
 		"95%": {s.P95, 6}, "median of none": {measure.SpreadOf(nil).Median, math.NaN()},
 	})
+}
+
+func TestCurve_SplitKeepsEachReturnOnce(t *testing.T) {
+	c := curve(0.1, -0.2, 0.3)
+	for hours, want := range map[time.Duration]int{-24: 0, 0: 0, 24: 1, 36: 1, 72: 3, 200: 3} {
+		before, after := c.Split(c.Days[0].Add(hours * time.Hour))
+		first, second := measure.Returns(before.Values), measure.Returns(after.Values)
+		if len(first) != want || !slices.Equal(append(first, second...), measure.Returns(c.Values)) {
+			t.Errorf("after %d hours the parts have %v and %v", hours, first, second)
+		}
+	}
 }

@@ -39,6 +39,7 @@ type backtestJSON struct {
 	Every        string         `json:"every"`
 	Frictionless bool           `json:"frictionless"`
 	Bootstrap    *bootstrapJSON `json:"bootstrap,omitempty"`
+	Sweep        *sweepJSON     `json:"sweep,omitempty"`
 	Results      []jsonObject   `json:"results"`
 	Benchmark    *jsonObject    `json:"benchmark"`
 	Notes        []string       `json:"notes"`
@@ -56,6 +57,10 @@ func (c Card) document() backtestJSON {
 	if c.Sample > 0 {
 		doc.Bootstrap = &bootstrapJSON{c.Options.Bootstrap.Runs, c.Sample, c.Options.Bootstrap.Seed}
 	}
+	s := c.sweep()
+	if s != nil {
+		doc.Sweep = &sweepJSON{c.Points, render.Date(s.middle)}
+	}
 	if c.Benchmark != nil {
 		doc.Benchmark = new(
 			append(jsonObject{{"symbol", c.Benchmark.Method}}, measuresJSON(c.Benchmark, measuredFigures)...))
@@ -65,6 +70,9 @@ func (c Card) document() backtestJSON {
 			measuresJSON(r, allFigures)...)
 		if c.Sample > 0 {
 			o = append(o, jsonMember{"bootstrap", c.spreadsJSON(r)})
+		}
+		if s != nil {
+			o = append(o, s.halvesJSON(r)...)
 		}
 		positions := render.NewTable("symbol", "qty")
 		for _, symbol := range slices.Sorted(maps.Keys(r.Positions)) {
@@ -103,9 +111,10 @@ func (c Card) spreadsJSON(r *backtest.Result) jsonObject {
 	return o
 }
 
-// flatTable has a row for each result, with every figure, each year's return and the spreads.
+// flatTable has a row for each result, with every figure, each year's return, the spreads and
+// the halves.
 func (c Card) flatTable() *render.Table {
-	t := render.NewTable()
+	t, s, years := render.NewTable(), c.sweep(), c.years()
 	for i, r := range c.Results {
 		var row []render.Cell
 		add := func(key string, cell render.Cell) {
@@ -119,13 +128,22 @@ func (c Card) flatTable() *render.Table {
 		for _, f := range allFigures {
 			add(f.key, f.cell(f.of(r)))
 		}
-		for _, year := range c.years() {
+		for _, year := range years {
 			add(fmt.Sprint("return_", year), yearReturn(r, year))
 		}
 		if c.Sample > 0 {
 			for _, f := range measuredFigures {
 				for k, cell := range f.spreadCells(r) {
 					add(f.key+"_"+spreadKeys[k], cell)
+				}
+			}
+		}
+		if s != nil {
+			add("points", render.Int(c.Points))
+			for half, name := range halfKeys {
+				keys, cells := s.half(r, half)
+				for k, key := range keys {
+					add(name+"_"+key, cells[k])
 				}
 			}
 		}

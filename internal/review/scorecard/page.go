@@ -38,6 +38,9 @@ func (c Card) Page(version string) chart.Page {
 		{ID: "trading", Title: "Trading", Block: chart.Table{Table: figureTable(c.Results, tradingFigures)}},
 		{ID: "years", Title: "Return by year", Block: chart.Table{Table: c.yearTable()}},
 	}
+	if s := c.sweep(); s != nil {
+		sections[0] = s.section(c.curves()) // No one point deserves the tiles.
+	}
 	sections = append(sections, tearsheet.Sections(c.tracks(), c.Settings.Backtest.RiskFree)...)
 	if c.Sample > 0 {
 		sections = append(sections,

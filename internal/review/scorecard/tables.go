@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/trpd/trpd/config"
 	"github.com/trpd/trpd/internal/review/backtest"
@@ -25,10 +26,14 @@ func (c Card) Output() render.Output {
 	return render.Output{Text: c.print, JSON: c.document(), CSV: c.flatTable(), Notes: c.notes()}
 }
 
-// period returns the first and last day. A ruined account's curve is shorter than the others.
-func (c Card) period() (from, to render.Cell) {
-	days := slices.MaxFunc(c.curves(),
+// days returns the longest curve's. A ruined account's is shorter than the others.
+func (c Card) days() []time.Time {
+	return slices.MaxFunc(c.curves(),
 		func(a, b *backtest.Result) int { return len(a.Curve.Days) - len(b.Curve.Days) }).Curve.Days
+}
+
+func (c Card) period() (from, to render.Cell) {
+	days := c.days()
 	return render.Date(days[0]), render.Date(days[len(days)-1])
 }
 
@@ -107,13 +112,13 @@ func (c Card) print(p *render.Printer) {
 	p.Titlef("%s", c.title())
 	p.Textf("  %s", c.terms())
 	p.Textf("  %s", figureUnits)
-	p.WholeTable(figureTable(c.curves(), mainFigures))
-	p.WholeTable(figureTable(c.curves(), riskFigures))
-	if !c.Options.Frictionless {
-		p.WholeTable(figureTable(c.Results, tradingFigures))
+	s := c.sweep()
+	if s == nil || p.All {
+		c.printFigures(p)
 	}
-	p.Titlef("Return by year")
-	p.WholeTable(c.yearTable())
+	if s != nil {
+		s.print(p, c.curves())
+	}
 	if c.Sample > 0 {
 		p.Titlef("%s", c.spreadTitle())
 		p.WholeTable(c.spreadTable())
@@ -122,6 +127,16 @@ func (c Card) print(p *render.Printer) {
 		}
 	}
 	p.List("Notes", c.notes())
+}
+
+func (c Card) printFigures(p *render.Printer) {
+	p.WholeTable(figureTable(c.curves(), mainFigures))
+	p.WholeTable(figureTable(c.curves(), riskFigures))
+	if !c.Options.Frictionless {
+		p.WholeTable(figureTable(c.Results, tradingFigures))
+	}
+	p.Titlef("Return by year")
+	p.WholeTable(c.yearTable())
 }
 
 func figureTable(results []*backtest.Result, figures []figure) *render.Table {
