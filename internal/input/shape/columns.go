@@ -4,6 +4,7 @@ import (
 	"math"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 	"unicode"
@@ -62,6 +63,14 @@ func (l *layout) list(columns []int) string {
 		names[i] = l.Header[column]
 	}
 	return table.List(names)
+}
+
+// columnName goes by its place for a column without a name.
+func (l *layout) columnName(column int) string {
+	if l.Header[column] == "" {
+		return "column " + strconv.Itoa(column+1)
+	}
+	return "column " + table.Quote(l.Header[column])
 }
 
 // missing returns the error for a column that cannot be found.

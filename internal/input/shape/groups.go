@@ -132,10 +132,12 @@ func Universe(t *table.Table) ([]string, error) {
 	var all symbols
 	sieve := l.newSieve(columns[0])
 	sieve.cash, sieve.nameless, l.FirstSection = true, true, true
+	conditions := l.newConditions(columns)
 	err = l.Each(func(r table.Row) error {
 		if len(columns) == 1 && sieve.drops(r) {
 			return nil
 		}
+		conditions.watch(r)
 		for _, column := range columns {
 			if _, err := all.read(l, r, column); err != nil {
 				return err
@@ -150,6 +152,7 @@ func Universe(t *table.Table) ([]string, error) {
 		return nil, t.Errorf("has no symbols")
 	}
 	sieve.note()
+	conditions.note()
 	slices.Sort(all.names)
 	return all.names, nil
 }

@@ -61,6 +61,7 @@ func (m *mark) set(r table.Row, column int) {
 type suspect struct {
 	sideColumn
 	word, brief, code mark         // The first cell that says short, that may, and that says no side.
+	label             mark         // The first that has a word for short among others.
 	seen              []table.Cell // Its different cells, while they are few enough for a category.
 	sizes             bool         // It holds quantities, beside weights that may have lost their sign.
 }
@@ -75,7 +76,9 @@ func (w *suspect) watch(r table.Row) {
 	if len(w.seen) > mostCategories || slices.Contains(w.seen, cell) {
 		return
 	}
-	w.seen = append(w.seen, cell)
+	if w.seen = append(w.seen, cell); mentioned(cell.Text) == short {
+		w.label.set(r, w.column)
+	}
 	switch said := w.read(cell); {
 	case spelled(cell.Text) == short, slices.Contains(againstWords, fold(cell.Text)):
 		w.word.set(r, w.column)
@@ -94,12 +97,21 @@ func (w *suspect) doubt() mark {
 	switch {
 	case w.word.line != 0:
 		return w.word
+	case w.label.line != 0 && !slices.ContainsFunc(w.seen, func(c table.Cell) bool {
+		return !table.Missing(c) && mentioned(c.Text) == unstated
+	}):
+		return w.label
 	case !slices.ContainsFunc(w.seen, func(c table.Cell) bool { return w.read(c) == unclear }) && w.brief.line != 0:
 		return w.brief
 	case w.claim == likely && len(w.seen) > 1 && len(w.seen) <= mostCodes && !slices.ContainsFunc(w.seen, isMeasure):
 		return w.code
 	}
 	return mark{}
+}
+
+// halves reports whether the column puts the rows under two labels, as a side in any language does.
+func (w *suspect) halves() bool {
+	return len(w.seen) == 2 && !slices.ContainsFunc(w.seen, func(c table.Cell) bool { return !isWords(c) })
 }
 
 // signer gives values the sign that other columns say.
@@ -110,6 +122,7 @@ type signer struct {
 
 	negative, flipped, blank, zero mark
 	stated, minusOne               bool
+	rows                           int
 }
 
 func (f *feed) newSigner(columns []sideColumn) *signer {
@@ -128,7 +141,7 @@ func (f *feed) newSigner(columns []sideColumn) *signer {
 const sideCure = "set signals.side_column to none if the signals carry their own sign"
 
 func (s *signer) sign(r table.Row, value float64) (float64, error) {
-	if value < 0 {
+	if s.rows++; value < 0 {
 		s.negative.set(r, s.value)
 		s.suspects = nil
 	}
@@ -184,6 +197,11 @@ func (s *signer) finish() error {
 			return refuse(m, "%s could mean a short position, and no signal is negative: set signals.side_column to "+
 				"this column if it gives the side, or else to none", m.text)
 		}
+		if w.halves() && s.rows > 2 {
+			s.Notef("no signal is negative, and %s, which is %s or %s, is not read; if it gives the side, write long "+
+				"and short in it and set signals.side_column", s.columnName(w.column), table.Quote(w.seen[0].Text),
+				table.Quote(w.seen[1].Text))
+		}
 	}
 	switch {
 	case s.flipped.line != 0 && s.negative.line != 0:
@@ -195,7 +213,7 @@ func (s *signer) finish() error {
 		return refuse(s.zero, "0 could mean short or no position, as no row has -1: write long, short or flat, or %s",
 			sideCure)
 	case s.flipped.line != 0 || s.zero.line != 0:
-		s.Notef("the signs are from column %s", table.Quote(s.Header[cmp.Or(s.flipped, s.zero).column]))
+		s.Notef("the signs are from %s", s.columnName(cmp.Or(s.flipped, s.zero).column))
 	}
 	return nil
 }

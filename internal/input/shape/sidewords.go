@@ -10,11 +10,11 @@ import (
 	"github.com/trpd/trpd/internal/input/table"
 )
 
-// stance is what a cell says about the side of a position.
-type stance int
+// side is what a cell says about the side of a position.
+type side int
 
 const (
-	unstated stance = iota
+	unstated side = iota
 	long
 	short
 	flat
@@ -44,17 +44,17 @@ var (
 		"basket", "sleeve", "enter", "entry", "open", "go", "to", "strong"}
 
 	// Buying to cover, selling to close and holding are left out: they say nothing of the side to be on.
-	sideWords = map[string]stance{
+	sideWords = map[string]side{
 		"long": long, "longs": long, "buy": long, "buys": long, "buylong": long, "buytoopen": long, "golong": long,
 		"openlong": long, "strongbuy": long, "bullish": long, "bought": long, "purchase": long,
 		"short": short, "shorts": short, "sell": short, "sells": short, "sellshort": short, "shortsell": short,
 		"shortsale": short, "selltoopen": short, "goshort": short, "openshort": short, "strongsell": short,
 		"bearish": short, "sold": short, "sale": short,
 		"kauf": long, "kaufen": long, "achat": long, "compra": long,
-		"verkauf": short, "verkaufen": short, "vente": short, "venta": short, "venda": short,
+		"verkauf": short, "leerverkauf": short, "verkaufen": short, "vente": short, "venta": short, "venda": short,
 	}
 	// briefSides could mean something else in a column that is not known to give the side.
-	briefSides = map[string]stance{
+	briefSides = map[string]side{
 		"l":        long,
 		"b":        long,
 		"lng":      long,
@@ -78,6 +78,8 @@ var (
 		"flat":     flat,
 		"neutral":  flat,
 	}
+	// spanWords make long and short a length of time.
+	spanWords = []string{"term", "duration", "dated", "horizon", "maturity"}
 	// againstWords may mean a short position, or only a small one.
 	againstWords = []string{"underweight", "underperform"}
 	truths       = map[string]bool{
@@ -102,7 +104,7 @@ func words(text string, skip []string) []string {
 }
 
 // claimOf judges a column's name. For one such as is_short, flags is what true means.
-func claimOf(name string) (c claim, flags stance) {
+func claimOf(name string) (c claim, flags side) {
 	parts := words(name, namePadding)
 	core, whole := strings.Join(parts, ""), fold(name)
 	switch {
@@ -137,7 +139,7 @@ func claimOf(name string) (c claim, flags stance) {
 }
 
 // spelled returns the side that text names in full words, all of which must agree, or else unstated.
-func spelled(text string) stance {
+func spelled(text string) side {
 	const longest = 32
 	if len(text) > longest {
 		return unstated
@@ -155,6 +157,20 @@ func spelled(text string) stance {
 	return said
 }
 
+// mentioned returns the one side that a label such as momentum_short speaks of, or else unstated.
+func mentioned(label string) side {
+	said := unstated
+	for _, word := range words(label, nil) {
+		switch next := sideWords[word]; {
+		case slices.Contains(spanWords, word), next != unstated && said != unstated && next != said:
+			return unstated
+		case next != unstated:
+			said = next
+		}
+	}
+	return said
+}
+
 // unit returns the number in a cell if that is -1, 0 or 1.
 func unit(c table.Cell) (float64, bool) {
 	v := table.Rough(c)
@@ -165,9 +181,9 @@ func unit(c table.Cell) (float64, bool) {
 type sideColumn struct {
 	column  int
 	claim   claim
-	flags   stance // What true means in a column such as is_short, else unstated.
-	signs   bool   // It has a bare +, so a bare - is no missing value.
-	amounts bool   // Any number in it gives the side by its sign.
+	flags   side // What true means in a column such as is_short, else unstated.
+	signs   bool // It has a bare +, so a bare - is no missing value.
+	amounts bool // Any number in it gives the side by its sign.
 }
 
 func (l *layout) newSideColumn(column int) sideColumn {
@@ -176,10 +192,10 @@ func (l *layout) newSideColumn(column int) sideColumn {
 	return s
 }
 
-func (s sideColumn) read(c table.Cell) stance {
+func (s sideColumn) read(c table.Cell) side {
 	word := fold(c.Text)
 	if v, isUnit := unit(c); isUnit && s.flags == unstated || s.amounts && table.IsNumber(c) {
-		return [...]stance{short, flat, long}[cmp.Compare(v, 0)+1]
+		return [...]side{short, flat, long}[cmp.Compare(v, 0)+1]
 	} else if isUnit {
 		word = table.Number(v).String()
 	}

@@ -112,13 +112,22 @@ func (r Reader) newestFile(
 			return h, err
 		}
 		note := "signals are from " + e.Name + ", the newest match"
-		if e.Date.IsZero() && i > 0 {
-			note += "; left out: " + editionNames(editions[:i])
+		if rivals := sameDate(editions, i); len(rivals) > 0 {
+			note += "; left out: " + editionNames(rivals)
 		}
 		h.Notes = append(h.Notes, note)
 		return h, nil
 	}
 	return nil, fault.Input.Errorf("%s: the names of all matches have dates after %s", pattern, clock.Date(end))
+}
+
+// sameDate returns the editions before the i-th that have its date, or like it have none.
+func sameDate(editions []fetch.Edition, i int) []fetch.Edition {
+	from := i
+	for from > 0 && editions[from-1].Date.Equal(editions[i].Date) {
+		from--
+	}
+	return editions[from:i]
 }
 
 // allFiles joins files whose names have dates into one history, in which a later file replaces
@@ -128,7 +137,11 @@ func (r Reader) allFiles(ctx context.Context, key *fetch.Key, editions []fetch.E
 		return r.newestFile(ctx, key, editions, r.clock().Now())
 	}
 	all := &signals.History{Dated: true}
-	for _, e := range editions {
+	var replaced []fetch.Edition
+	for i, e := range editions {
+		if len(sameDate(editions, i)) > 0 {
+			replaced = append(replaced, editions[i-1])
+		}
 		h, err := r.fileFeed(ctx, key, e)
 		if err != nil {
 			return nil, err
@@ -139,6 +152,9 @@ func (r Reader) allFiles(ctx context.Context, key *fetch.Key, editions []fetch.E
 		keep, _ := slices.BinarySearchFunc(all.Dates, h.Dates[0], time.Time.Compare)
 		all.Dates, all.Signals, all.Notes = append(all.Dates[:keep], h.Dates...),
 			append(all.Signals[:keep], h.Signals...), h.Notes
+	}
+	if len(replaced) > 0 {
+		all.Notes = append(all.Notes, "replaced by a later file of the same date: "+editionNames(replaced))
 	}
 	return all, nil
 }

@@ -82,6 +82,18 @@ func TestUniverse(t *testing.T) {
 		{name: "one line", data: "NA, BRK/B, TRUE\n", set: method},
 		{name: "a table", data: "name,symbol\nA Inc,NA\nB Inc,BRK.B\nC Inc,TRUE\n", set: method},
 		{name: "JSON", data: `["NA", "BRK.B", "TRUE"]`, set: method},
+		{
+			name: "a flag", data: "symbol,price,member\nNA,1,yes\nBRK.B,2,no\nTRUE,0,yes\n", set: method,
+			says: `whatever it has under "member";`,
+		},
+		{
+			name: "a former member", set: method, says: `whatever it has under "end_date";`,
+			data: "symbol,start_date,end_date\nNA,20010102,\nBRK.B,20010102,20150102\nTRUE,20010102,\n",
+		},
+		{
+			name: "members by date", data: "date,symbol\n2020-01-02,NA\n2024-01-02,BRK.B\n2024-01-02,TRUE\n",
+			set: method, says: `whatever it has under "date";`,
+		},
 	})
 	for _, list := range []string{"NA,BRK B,TRUE", "[na, brk/b, true]", "NA BRK.B TRUE"} {
 		check(t, read(t, reader(t, method, "book.universe="+list), now))

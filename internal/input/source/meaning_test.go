@@ -34,6 +34,17 @@ func TestAColumnGivesTheSide(t *testing.T) {
 			data: "symbol,signal,analysts\n" + each("{symbol},{signal},sell\n", ""),
 		},
 		{
+			name: "inside a JSON record", says: `signs are from column "order.side"`,
+			data: `[{"symbol": "BRK.B", "weight": 0.5, "order": {"side": "buy"}}, ` +
+				`{"symbol": "NA", "weight": 1.25, "order": {"side": "sell", "route": {"venue": "x"}}}, ` +
+				`{"symbol": "ON", "weight": 0.75, "order": {"side": "buy"}}, ` +
+				`{"symbol": "TRUE", "weight": 0.125, "order": {"side": "sell"}}]`,
+		},
+		{
+			name: "without a header", says: "signs are from column 2",
+			data: strings.SplitN(sided("", "BUY", "SELL"), "\n", 2)[1],
+		},
+		{
 			name: "JSON lists by side",
 			data: `{"long": [{"symbol": "BRK.B", "weight": 0.5}, {"symbol": "ON", "weight": 0.75}], ` +
 				`"short": [{"symbol": "NA", "weight": 1.25}, {"symbol": "TRUE", "weight": 0.125}]}`,
@@ -85,6 +96,8 @@ func TestAColumnGivesTheSide(t *testing.T) {
 		},
 		{name: "two that differ", data: "symbol,side,action,weight\nON,short,buy,1\n", says: "contradicts column"},
 		{name: "words under any name", data: sided("horizon", "long", "short"), says: "set signals.side_column"},
+		{name: "in labels", data: sided("strategy", "momentum_long", "momentum_short"), says: `"momentum_short" could`},
+		{name: "in remarks", data: sided("notes", "Buy the dip", "Short into earnings"), says: "could mean a short"},
 		{name: "letters under any name", data: sided("flag", "B", "S"), says: "set signals.side_column"},
 		{
 			name: "numbers under any name", data: swap(sided("flag", "1", "-1"), "weight", "signal"),
@@ -92,6 +105,18 @@ func TestAColumnGivesTheSide(t *testing.T) {
 		},
 		{name: "signs as the signal", data: sided("signal", "1", "-1"), says: "set signals.value_column"},
 	})
+}
+
+func TestLabelsThatMayBeNoSideAreOnlyNoted(t *testing.T) {
+	for _, labels := range [][2]string{
+		{"买入", "卖出"}, {"top", "bottom"}, {"Long-term bonds", "Short-term bonds"}, {"Retail", "Short volatility"},
+	} {
+		got := read(t, form{data: sided("kind", labels[0], labels[1])}.reader(t, "signals.path"), now).Inputs
+		noted(t, got.Notes, fmt.Sprintf(`column "kind", which is %q or %q, is not read`, labels[0], labels[1]))
+		if got.Signals["NA"] != 1.25 {
+			t.Errorf("with the labels %q the signals are %v", labels, got.Signals)
+		}
+	}
 }
 
 func TestSeveralNumericColumns(t *testing.T) {

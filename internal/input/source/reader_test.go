@@ -73,6 +73,16 @@ func TestNewestMatch(t *testing.T) {
 		[]time.Time{march(13), march(14), march(15)}, time.Time.Equal) {
 		t.Errorf("all files give %v, %v", all, err)
 	}
+
+	saved("s_shorts_2024-03-14.txt", other, march(13))
+	reading = read(t, r, march(14))
+	isClean(t, reading)
+	noted(t, reading.Inputs.Notes, "left out: "+filepath.Join(dir, "s_shorts_2024-03-14.txt"))
+	noted(
+		t,
+		must.Get(r.All(t.Context())).History.Notes,
+		"the same date: "+filepath.Join(dir, "s_shorts_2024-03-14.txt"),
+	)
 	fails(t, reader(t, "signals.path="+filepath.Join(dir, "z*")), now, fault.Input, "matches no finished file")
 }
 

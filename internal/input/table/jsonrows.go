@@ -133,6 +133,24 @@ func eachItem(items iter.Seq[node], fill func(row []node, item node) []node) rec
 	}
 }
 
+// appendRecord names the members of an inner object as Parquet does, such as order.side, since they
+// may change what the record means. An object where a symbol, a date or a value belongs stays an error.
+func (g *grid) appendRecord(row []node, record node) []node {
+	c := record.inside()
+	for n := c.next(); n.text != ""; n = c.next() {
+		if n.kind() != '{' || g.table.options.kind(n.key) != Unknown {
+			row = append(row, n)
+			continue
+		}
+		from := len(row)
+		row = g.appendRecord(row, n)
+		for i := from; i < len(row); i++ {
+			row[i].key = n.key + "." + row[i].key
+		}
+	}
+	return row
+}
+
 // list reads a list of records, of plain values, or of rows.
 func (g *grid) list(items iter.Seq[node]) (records, error) {
 	top := first(items)
@@ -140,7 +158,7 @@ func (g *grid) list(items iter.Seq[node]) (records, error) {
 	case !all(items, top.kind()):
 		return nil, g.errorf(top, "this list mixes records with other values")
 	case top.kind() == '{':
-		return eachItem(items, appendFields), nil
+		return eachItem(items, g.appendRecord), nil
 	case top.kind() == 0:
 		return eachItem(items, func(row []node, item node) []node { return append(row, item) }), nil
 	}
@@ -205,7 +223,7 @@ func (g *grid) keyedLists(lists []node) records {
 			key := keyOf(list)
 			for record := range list.children() {
 				key.at = record.at
-				if row = appendFields(append(row[:0], key), record); !yield(row) {
+				if row = g.appendRecord(append(row[:0], key), record); !yield(row) {
 					return
 				}
 			}
