@@ -162,6 +162,31 @@ func TestSleeves_OneThatLapsesKeepsItsTargetsAndItsMemory(t *testing.T) {
 	}
 }
 
+func TestSleeves_AFeedThatComesAndGoesWithinADay(t *testing.T) {
+	t.Parallel()
+	d := booktest.New(t, booktest.Options{Set: twoSleeves})
+	bad := map[string]map[string]float64{"overlay": nil}
+	last := d.Rebalance()
+	for range 2 {
+		for _, want := range []ledger.RunStatus{ledger.Short, ledger.Done} {
+			if d.Feeds = nil; want == ledger.Short {
+				d.Feeds = bad
+			}
+			run, err := d.Try()
+			if again, _ := d.Try(); run.Status != want || run.ID == last.ID || again.ID != run.ID {
+				t.Fatalf("after run %d come %d, which is %s (%v), and %d; want one new run that is %s",
+					last.ID, run.ID, run.Status, err, again.ID, want)
+			}
+			last = run
+		}
+	}
+	d.Flatten(d.Stocks[0])
+	d.Feeds = bad
+	if run, err := d.Try(); run.Began || fault.Of(err) != fault.Stopped {
+		t.Errorf("a failed feed undoes a flatten: run %d is %s: %v", run.ID, run.Status, err)
+	}
+}
+
 func TestSleeves_ANewOneThatIsBadClosesNothingOfThePlainBook(t *testing.T) {
 	t.Parallel()
 	d := booktest.New(t, booktest.Options{Set: []string{"book.method=trp-mst"}})

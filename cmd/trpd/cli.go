@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"io"
 	"log/slog"
@@ -12,7 +13,10 @@ import (
 	"github.com/trpd/trpd/config"
 	"github.com/trpd/trpd/internal/app"
 	"github.com/trpd/trpd/internal/clock"
+	"github.com/trpd/trpd/internal/fault"
+	"github.com/trpd/trpd/internal/trade/plan"
 	"github.com/trpd/trpd/internal/view/render"
+	"github.com/trpd/trpd/topology"
 )
 
 // defaultConfig is the settings file that is read if it is there and no other is named.
@@ -73,8 +77,11 @@ func (c *cli) sources() config.Sources {
 func (c *cli) settings() (*config.Settings, error) {
 	src := c.sources()
 	s, err := config.Load(src)
-	if err == nil || c.command != "halt" && c.command != "flatten" {
-		return s, err
+	if err == nil {
+		return s, c.checkShorthands(s)
+	}
+	if c.command != "halt" && c.command != "flatten" {
+		return nil, err
 	}
 	// A daemon trades on with its old settings after a bad edit, which must not keep it from being stopped.
 	s, needed := config.Salvage(src)
@@ -120,6 +127,38 @@ func (c *cli) shorthands() []string {
 		set = append(set, "book.method="+c.method)
 	}
 	return set
+}
+
+// checkShorthands refuses a --method or --signals that no sleeve would take, since the command would
+// seem to have used it.
+func (c *cli) checkShorthands(s *config.Settings) error {
+	if len(s.Sleeves) == 0 {
+		return nil
+	}
+	sleeves := plan.Sleeves(s)
+	// A long-only sleeve reads a feed only for its symbols, which is not what is meant beside a signed one.
+	readers := slices.DeleteFunc(slices.Clone(sleeves),
+		func(sleeve plan.Sleeve) bool { return !topology.NeedsSignals(sleeve.Settings.Book.Method) })
+	if len(readers) == 0 {
+		readers = sleeves
+	}
+	methodUsed := c.method == "" || slices.ContainsFunc(sleeves,
+		func(sleeve plan.Sleeve) bool { return sleeve.Settings.Book.Method == s.Book.Method })
+	signalsUsed := c.signals == "" || slices.ContainsFunc(readers, func(sleeve plan.Sleeve) bool {
+		own := sleeve.Settings.Signals
+		return own.Source == s.Signals.Source && own.Path == s.Signals.Path && own.URL == s.Signals.URL
+	})
+	name := readers[0].Name
+	switch {
+	case !methodUsed:
+		return fault.Input.Errorf("--method would change nothing, since each sleeve has its own; "+
+			"use --set sleeves.%s.book.method=%s", name, s.Book.Method)
+	case !signalsUsed:
+		key := cmp.Or(map[string]string{"file": "path=FILE", "http": "url=URL"}[s.Signals.Source], "source=momentum")
+		return fault.Input.Errorf("--signals does not reach sleeve %[1]s, which has its own feed; "+
+			"use --set sleeves.%[1]s.signals.%[2]s", name, key)
+	}
+	return nil
 }
 
 // printer returns a printer of results.

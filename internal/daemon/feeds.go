@@ -35,8 +35,11 @@ func (d *daemon) watchInputs(ctx context.Context) {
 		checked, checkedAt = s, time.Now()
 		d.inputs.report(s.Log, err)
 		if err != nil && !failing {
-			d.raise(ctx, "input_unreadable",
-				fmt.Sprintf("%s cannot trade until this is mended: %v", d.Name, err))
+			what := "trade"
+			if len(plan.Sleeves(s.Settings)) > 1 {
+				what = "trade every sleeve"
+			}
+			d.raise(ctx, "input_unreadable", fmt.Sprintf("%s cannot %s until this is mended: %v", d.Name, what, err))
 		}
 		debug.FreeOSMemory()
 	})

@@ -23,11 +23,21 @@ type SleeveState struct {
 	// WeighedAt is the time of the plan that its weights are from, and Feed what was read then.
 	WeighedAt time.Time `json:"weighed_at"`
 	Feed      Feed      `json:"feed"`
+	Source    Source    `json:"source"`
 	// Stakes are its weights, by symbol, and Frozen the holdings that it could not weigh.
 	Stakes map[string]Stake `json:"stakes"`
 	Frozen []string         `json:"frozen"`
 	// Row is the time of the stakes' closes.
 	Row time.Time `json:"row"`
+}
+
+// Source tells a sleeve's inputs in one plan from those in another.
+type Source struct {
+	// Digest is the hash of the inputs that were last weighed. Lapsed says that this plan had none.
+	Digest string `json:"digest"`
+	Lapsed bool   `json:"lapsed"`
+	// Turns counts how often the feed has failed or returned.
+	Turns int `json:"turns"`
 }
 
 // Feed is what the guards compare the next feed with.

@@ -131,7 +131,7 @@ func (e *exam) checkBook(ctx context.Context) {
 		e.ok(name, "active, with no run yet")
 	default:
 		e.ok(name, "active, with %s; run %d was %s",
-			render.Count(status.Positions, "position"), status.LastRunID, status.LastRunStatus)
+			render.Count(status.Positions, "position"), status.LastRunID, status.LastRunStatus.Words())
 	}
 	breaks, err := e.book.Breaks(ctx)
 	switch {

@@ -57,7 +57,11 @@ func (r *Result) Output() render.Output {
 }
 
 func (r *Result) print(p *render.Printer) {
-	outcome := "the same tree, targets and orders"
+	hasTree := len(r.Stored.Tree)+len(r.Replayed.Tree) > 0
+	outcome := "the same targets and orders"
+	if hasTree {
+		outcome = "the same tree, targets and orders"
+	}
 	if len(r.Differences) > 0 {
 		outcome = "a different result"
 	}
@@ -76,7 +80,10 @@ func (r *Result) print(p *render.Printer) {
 		}
 		return render.Stat{Label: label, Value: render.Text("same").In(render.Good), Detail: render.Count(size, noun)}
 	}
-	p.Summary(append(stats, part("Nodes", Tree, len(r.Stored.Tree), "node"),
+	if hasTree {
+		stats = append(stats, part("Nodes", Tree, len(r.Stored.Tree), "node"))
+	}
+	p.Summary(append(stats,
 		part("Targets", Targets, len(r.Stored.Targets), "symbol"),
 		part("Orders", Orders, len(r.Stored.Trades), "order"))...)
 

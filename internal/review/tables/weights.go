@@ -49,7 +49,7 @@ func weightsSummary(w *plan.Weights) []render.Stat {
 	}}
 	if shorts > 0 {
 		var hint string
-		if longs > 0 && math.Abs(w.Net) > w.Gross/4 {
+		if longs > 0 && math.Abs(w.Net) > w.Gross/4 && w.Method != plan.Netted {
 			hint = "risk.neutral=market would even the sides"
 		}
 		stats = append(stats,

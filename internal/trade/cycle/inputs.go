@@ -182,7 +182,14 @@ func (in *Inputs) lastOf(name string) *ledger.Sleeve {
 // worked, and where the inputs were read from, are no part of it.
 func (in *Inputs) fingerprint(top *config.Settings, state ledger.State) (string, error) {
 	hash := sha256.New()
-	hash.Write(snapshot.EncodeSleeves(in.bySleeve()))
+	for _, sleeve := range in.Sleeves {
+		if sleeve.Name == portfolio.WholeBook {
+			hash.Write(snapshot.Encode(sleeve.Reading.Inputs))
+		} else {
+			source := in.sourceOf(sleeve)
+			fmt.Fprintln(hash, source.Digest, source.Turns)
+		}
+	}
 	for _, sleeve := range plan.Sleeves(top) {
 		s, shaping := sleeve.Settings, config.Default()
 		shaping.Book, shaping.Risk = s.Book, s.Risk

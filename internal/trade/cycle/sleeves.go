@@ -2,6 +2,8 @@ package cycle
 
 import (
 	"context"
+	"crypto/sha256"
+	"fmt"
 	"maps"
 	"math"
 	"slices"
@@ -14,6 +16,7 @@ import (
 	"github.com/trpd/trpd/internal/money"
 	"github.com/trpd/trpd/internal/portfolio"
 	"github.com/trpd/trpd/internal/record/ledger"
+	"github.com/trpd/trpd/internal/record/snapshot"
 	"github.com/trpd/trpd/signals"
 )
 
@@ -47,6 +50,7 @@ func sleevesOf(
 		} else if last := in.lastOf(s.Name); last != nil {
 			state = last.State
 		}
+		state.Source = in.sourceOf(s)
 		// The last row may be unfinished, and be corrected later.
 		row := max(0, len(v.history.Times)-2)
 		state.Row, state.Frozen, state.Stakes = v.history.Times[row], left[s.Name].Frozen, map[string]ledger.Stake{}
@@ -56,6 +60,22 @@ func sleevesOf(
 		records[s.Name] = ledger.Sleeve{Name: s.Name, Share: s.Share, Profit: records[s.Name].Profit, State: state}
 	}
 	return slices.Collect(maps.Values(records)), nil
+}
+
+// sourceOf identifies the inputs behind a named sleeve's weights. A feed that fails or returns calls for
+// a run, also if the same inputs have been traded today, but is no reason to undo a flatten.
+func (in *Inputs) sourceOf(s Sleeve) (source ledger.Source) {
+	if last := in.lastOf(s.Name); last != nil {
+		source = last.State.Source
+	}
+	lapsed := s.Err != nil
+	if lapsed != source.Lapsed && len(in.last.Flattened) == 0 {
+		source.Turns++
+	}
+	if source.Lapsed = lapsed; !lapsed {
+		source.Digest = fmt.Sprintf("%x", sha256.Sum256(snapshot.Encode(s.Reading.Inputs)))
+	}
+	return source
 }
 
 // valuer prices the sleeves' weights at a plan.
