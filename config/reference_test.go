@@ -1,6 +1,7 @@
 package config_test
 
 import (
+	"cmp"
 	"flag"
 	"fmt"
 	"os"
@@ -37,14 +38,19 @@ func TestReference(t *testing.T) {
 	}
 }
 
+// sharedHeadings gathers neighbouring sections that are too small for a table each.
+var sharedHeadings = map[string]string{
+	"state_dir": "database",
+	"nrp":       "nrp, erc, hrp", "erc": "nrp, erc, hrp", "hrp": "nrp, erc, hrp",
+	"http": "http, alerts, log", "alerts": "http, alerts, log", "log": "http, alerts, log",
+}
+
 func reference() string {
 	var page strings.Builder
 	var last string
 	for _, f := range setting.Fields[config.Settings]() {
-		section, _, nested := strings.Cut(f.Key, ".")
-		if !nested {
-			section = "General"
-		}
+		section, _, _ := strings.Cut(f.Key, ".")
+		section = cmp.Or(sharedHeadings[section], section)
 		if section != last {
 			fmt.Fprintf(&page, "\n### %s\n\n| Key | Default | Values | Meaning |\n|---|---|---|---|\n", section)
 			last = section

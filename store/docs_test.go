@@ -29,7 +29,7 @@ SELECT format(E'\n### trpd.%s\n\n%s\n\n| Column | Type | Meaning |\n|---|---|---
            replace(replace(format_type(atttypid, NULL), 'timestamp with time zone', 'timestamptz'),
                'double precision', 'float8'),
            col_description(c.oid, attnum)), '' ORDER BY attnum)
-FROM pg_class c JOIN pg_attribute ON attrelid = c.oid AND attnum > 0
+FROM pg_class c JOIN pg_attribute ON attrelid = c.oid AND attnum > 0 AND (attnum, attname) <> (1, 'book')
 WHERE relnamespace = 'trpd'::regnamespace GROUP BY c.oid, relname ORDER BY c.oid`
 
 func TestDocs_Reference(t *testing.T) {
