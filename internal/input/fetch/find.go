@@ -34,16 +34,14 @@ type Found struct {
 	bySymbol bool
 }
 
-const tableExtension = `\.(csv|tsv|txt|json|jsonl|ndjson|xlsx|parquet|pq|gz|zst|zip)`
-
 var (
 	// temporary matches what editors, browsers, rsync and careful writers call an unfinished file.
 	temporary = regexp.MustCompile(
 		`^[.~#_]|~$|(^|[-_.])(tmp|temp|part|partial|filepart|crdownload|inprogress|incomplete|swp|bak|` +
 			`lock)([-_.]\w|$)|^tmp\w{6,}|\.(new|download)$`)
 	// symbolFile matches a name that is only a ticker, as tmp.us.txt is.
-	symbolFile = regexp.MustCompile(`^[a-z]{1,5}([._]us)?(_(d|1d|1h|daily|hourly|prices))?(` + tableExtension + `)+$`)
-	tableFile  = regexp.MustCompile(`(?i)` + tableExtension + `$`)
+	symbolFile = regexp.MustCompile(`^[a-z]{1,5}([._]us)?(_(d|1d|1h|daily|hourly|prices))?(` + table.Extension + `)+$`)
+	tableFile  = regexp.MustCompile(`(?i)` + table.Extension + `$`)
 	otherFile  = regexp.MustCompile(`(?i)^(readme|licen[cs]e)\b|\.(md5|sha\d*|asc|sig|done|ok)$`)
 	// companion matches files that hold no data, and are not worth a note.
 	companion = regexp.MustCompile(

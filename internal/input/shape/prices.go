@@ -173,7 +173,7 @@ func (p *Prices) readLong(l *layout, date, symbol, value int, wanted map[int]boo
 }
 
 var (
-	extensions  = regexp.MustCompile(`(?i)(\.(csv|tsv|txt|json|jsonl|ndjson|xlsx|parquet|pq|gz|zst|zip))+$`)
+	extensions  = regexp.MustCompile(`(?i)(` + table.Extension + `)+$`)
 	stooqSuffix = regexp.MustCompile(`([._]us)?(_[dwm])?$`)
 	ticker      = regexp.MustCompile(`(?i)^\^?[a-z0-9]{1,5}([-_. ][a-z])?$`)
 	capitals    = regexp.MustCompile(`^\^?[A-Z][A-Z0-9]{0,5}([-.][A-Z]{1,2})?$`)

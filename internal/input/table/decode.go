@@ -19,6 +19,9 @@ import (
 	"golang.org/x/text/encoding/unicode/utf32"
 )
 
+// Extension is a pattern for the usual file extensions of the formats that this package reads.
+const Extension = `\.(csv|tsv|txt|json|jsonl|ndjson|xlsx|parquet|pq|gz|zst|zip)`
+
 const (
 	gzipMagic    = "\x1f\x8b"
 	zstdMagic    = "\x28\xb5\x2f\xfd"
