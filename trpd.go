@@ -185,20 +185,20 @@ func (b *Book) Positions(ctx context.Context) (positions []Position, err error) 
 // working orders. Positions stay as they are.
 func (b *Book) Halt(ctx context.Context, reason string) error {
 	return b.act(ctx, func(ctx context.Context) error {
-		if err := b.control(ctx, ledger.Halted, reason); err != nil {
+		halt := ledger.Control{State: ledger.Halted, Actor: operator(reason).Name, Reason: reason}
+		if err := b.book.SetControl(ctx, halt, b.app.Clock.Now()); err != nil {
 			return err
 		}
 		return b.app.CancelOrders(ctx, b.book, false)
 	})
 }
 
-// Resume lifts a halt. If a loss limit caused the halt, resuming accepts the loss.
+// Resume lifts a halt, and ends a flatten that is not finished. After a loss the day is measured afresh,
+// and the drawdown too if that is what halted the book.
 func (b *Book) Resume(ctx context.Context, reason string) error {
 	return b.act(ctx, func(ctx context.Context) error {
-		if was, err := b.book.Control(ctx); err != nil || was.State == ledger.Active {
-			return err
-		}
-		return b.control(ctx, ledger.Active, reason)
+		_, _, err := b.app.Resume(ctx, b.book, operator(reason))
+		return err
 	})
 }
 
@@ -223,11 +223,6 @@ func (b *Book) Adopt(ctx context.Context, symbols []string, reason string) error
 		}
 		return err
 	})
-}
-
-func (b *Book) control(ctx context.Context, state ledger.State, reason string) error {
-	return b.book.SetControl(ctx, ledger.Control{State: state, Actor: operator(reason).Name, Reason: reason},
-		b.app.Clock.Now())
 }
 
 // call runs f with a context that Close also ends, and classes its error.

@@ -90,6 +90,7 @@ func (c *cli) settings() (*config.Settings, error) {
 		return nil, needed
 	}
 	c.logger(s).Warn("going ahead despite a mistake in the settings", "error", err)
+	c.app.Salvaged = true
 	return s, nil
 }
 

@@ -11,10 +11,12 @@ func newResumeCommand(c *cli) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "resume",
 		Short: "Lift a halt",
-		Long: `Lets the book trade again, from its next run. It sends no order itself.
+		Long: `Lets the book trade again, from its next run. It sends no order itself. If a flatten of
+the whole book is not finished, it ends that and cancels its orders.
 
-If a loss limit halted the book, resuming accepts the loss: daily loss and drawdown are
-then measured from the latest equity.`,
+After a halt for a loss, the day's loss is measured afresh from the latest equity. The
+drawdown keeps its peak, unless it was the drawdown that halted the book. Resuming also
+accepts an unexplained fall in equity, which otherwise stops opening for the day.`,
 		Example: `  trpd resume --reason "the feed is mended"`,
 	}
 	by := c.operatorFlags(cmd)
@@ -24,14 +26,17 @@ then measured from the latest equity.`,
 			if err != nil {
 				return err
 			}
+			resumed, flattening, err := c.app.Resume(cmd.Context(), book, by())
 			p := c.printer()
-			if was.State == ledger.Active {
+			if flattening {
+				p.Textf("The flatten that was not finished is cancelled.")
+			}
+			if err != nil {
+				return err
+			}
+			if !resumed {
 				p.Textf("Book %s is not halted.", book.Name())
 				return p.Err()
-			}
-			if err := book.SetControl(cmd.Context(), ledger.Control{State: ledger.Active, Actor: by().Name,
-				Reason: by().Reason}, c.clock.Now()); err != nil {
-				return err
 			}
 			p.Textf("Book %s is active. It trades at its next run; 'trpd rebalance' starts one now.", book.Name())
 			if last, err := book.CurrentRun(cmd.Context()); err == nil &&

@@ -39,6 +39,8 @@ type App struct {
 	// Embedded says that the process is another program's, which is then never started a second time
 	// to keep the private Postgres, and never spoken for to systemd.
 	Embedded bool
+	// Salvaged says that the settings are what could be read of faulty ones.
+	Salvaged bool
 	// Throwaway trades the private Postgres's durability for speed.
 	Throwaway bool
 

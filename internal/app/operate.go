@@ -48,7 +48,9 @@ func (a *App) EngineFor(ctx context.Context, book *Book, runID int64) (*cycle.En
 	if w.data != nil && !asOf.IsZero() {
 		w.load(ctx)
 	}
-	return w.Engine(book, false), nil
+	e := w.Engine(book, false)
+	e.Salvaged = a.Salvaged
+	return e, nil
 }
 
 // borrowMarket gives s the prices and the paper account's terms of a stored run.
@@ -97,6 +99,28 @@ func (a *App) Approve(ctx context.Context, book *Book, id int64, by cycle.Operat
 	}
 	out.Run = &run
 	return out, err
+}
+
+// Resume makes the book active, and accepts a fall in equity that is in doubt. It reports whether there was
+// anything to resume, and whether that has ended a flatten of the whole book, whose orders it cancels.
+func (a *App) Resume(ctx context.Context, book *Book, by cycle.Operator) (resumed, flattening bool, err error) {
+	was, err := book.Control(ctx)
+	if err != nil {
+		return false, false, err
+	}
+	past, err := book.Past(ctx, a.Clock.Now(), 0)
+	if err != nil || was.State == ledger.Active && (past.Memory == nil || past.Memory.Fall == nil) {
+		return false, false, err
+	}
+	f, err := book.Flattening(ctx)
+	if err == nil {
+		err = book.SetControl(ctx, ledger.Control{State: ledger.Active, Actor: by.Name, Reason: by.Reason},
+			a.Clock.Now())
+	}
+	if err != nil || f == nil || len(f.Symbols) > 0 {
+		return err == nil, false, err
+	}
+	return true, true, a.CancelOrders(ctx, book, false)
 }
 
 // CancelOrders cancels the working orders that a halt forbids. It needs the broker only if there

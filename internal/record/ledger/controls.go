@@ -43,7 +43,7 @@ func (b *Book) Control(ctx context.Context) (Control, error) {
 	return c, err
 }
 
-// SetControl changes the book's state and records who did so and why. Making the book active ends a
+// SetControl changes the book's state and records who did so and why. Making the book active withdraws a
 // flatten of all of it. If a loss had halted the book, the day's loss is measured afresh from the
 // latest mark, and so is the drawdown if that is what halted it.
 func (b *Book) SetControl(ctx context.Context, c Control, at time.Time) error {
@@ -57,20 +57,28 @@ func (b *Book) SetControl(ctx context.Context, c Control, at time.Time) error {
 			SET state = $2, state_reason = $3, state_by = $4, state_at = $5, revision = revision + 1
 			WHERE name = $1`, b.name, c.State, storable(c.Reason), storable(c.Actor), at)
 		if err == nil && c.State == Active {
-			_, err = tx.Exec(ctx, `
-				WITH accepted AS (
-				    UPDATE trpd_data.equity e SET day_reset = true, reset = e.reset OR b.tripped_drawdown
-				    FROM trpd_data.books b WHERE b.name = $1 AND b.tripped AND e.book = $1
-				        AND e.id >= (SELECT max(id) FROM trpd_data.equity WHERE book = $1 AND regular)
-				), ended AS (DELETE FROM trpd_data.flattens WHERE book = $1 AND symbols = '{}')
-				UPDATE trpd_data.books SET tripped = false, tripped_drawdown = false, resumed = true WHERE name = $1`,
-				b.name)
+			err = b.resume(ctx, tx, c, at)
 		}
 		if err != nil {
 			return err
 		}
 		return b.insertEvent(ctx, tx, Event{At: at, Kind: kind, Actor: c.Actor, Message: c.Reason, Alert: true})
 	})
+}
+
+func (b *Book) resume(ctx context.Context, tx pgx.Tx, c Control, at time.Time) error {
+	var flattening bool
+	err := tx.QueryRow(ctx, `
+		WITH accepted AS (
+		    UPDATE trpd_data.equity e SET day_reset = true, reset = e.reset OR b.tripped_drawdown
+		    FROM trpd_data.books b WHERE b.name = $1 AND b.tripped AND e.book = $1
+		        AND e.id >= (SELECT max(id) FROM trpd_data.equity WHERE book = $1 AND regular))
+		UPDATE trpd_data.books SET tripped = false, tripped_drawdown = false, resumed = true WHERE name = $1
+		RETURNING EXISTS (SELECT FROM trpd_data.flattens WHERE book = $1 AND symbols = '{}')`, b.name).Scan(&flattening)
+	if err == nil && flattening {
+		_, err = b.withdrawFlatten(ctx, tx, c.Actor, c.Reason, at)
+	}
+	return err
 }
 
 // Acknowledge accepts, up to a time by the broker's clock, the orders that another copy of trpd has placed.

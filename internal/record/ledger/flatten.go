@@ -61,19 +61,25 @@ func (w *Writer) Flattened(ctx context.Context, f *Flattening) error {
 // any order. It reports whether there was anything to withdraw.
 func (b *Book) CancelFlatten(ctx context.Context, actor, reason string, at time.Time) (stood bool, err error) {
 	err = b.transact(ctx, "cancel the flatten", func(ctx context.Context, tx pgx.Tx) error {
-		err := tx.QueryRow(ctx, `
-			WITH ended AS (DELETE FROM trpd_data.flattens WHERE book = $1 RETURNING 1),
-			runs AS (
-			    UPDATE trpd_data.runs r SET withdrawn = true WHERE book = $1 AND kind = 'flatten' AND NOT withdrawn
-			        AND (status IN ('running', 'interrupted') OR EXISTS (
-			            SELECT FROM trpd_data.orders WHERE run_id = r.id AND status IN ('unknown', 'working')))
-			    RETURNING 1)
-			SELECT EXISTS (SELECT FROM ended) OR EXISTS (SELECT FROM runs)`, b.name).Scan(&stood)
-		if err != nil || !stood {
-			return err
-		}
-		return b.insertEvent(ctx, tx,
-			Event{At: at, Kind: "flatten_canceled", Actor: actor, Message: reason, Alert: true})
+		stood, err = b.withdrawFlatten(ctx, tx, actor, reason, at)
+		return err
 	})
 	return stood, err
+}
+
+func (b *Book) withdrawFlatten(ctx context.Context, tx pgx.Tx, actor, reason string, at time.Time) (bool, error) {
+	var stood bool
+	err := tx.QueryRow(ctx, `
+		WITH ended AS (DELETE FROM trpd_data.flattens WHERE book = $1 RETURNING 1),
+		runs AS (
+		    UPDATE trpd_data.runs r SET withdrawn = true WHERE book = $1 AND kind = 'flatten' AND NOT withdrawn
+		        AND (status IN ('running', 'interrupted') OR EXISTS (
+		            SELECT FROM trpd_data.orders WHERE run_id = r.id AND status IN ('unknown', 'working')))
+		    RETURNING 1)
+		SELECT EXISTS (SELECT FROM ended) OR EXISTS (SELECT FROM runs)`, b.name).Scan(&stood)
+	if err != nil || !stood {
+		return false, err
+	}
+	return true, b.insertEvent(ctx, tx,
+		Event{At: at, Kind: "flatten_canceled", Actor: actor, Message: reason, Alert: true})
 }

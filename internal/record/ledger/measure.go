@@ -33,6 +33,9 @@ type Measure struct {
 	Doubts []string
 	// Halt is nil unless a loss limit is broken.
 	Halt *Halt
+	// FalseDrawdown says that the drawdown which halted the book has been corrected away, so that
+	// resuming must keep the peak.
+	FalseDrawdown bool
 }
 
 // Halt is a broken loss limit.
@@ -72,6 +75,9 @@ func (w *Writer) Store(ctx context.Context, from *Past, m Measure) error {
 			w.name, storable(t.ID), t.Kind, t.At, t.Amount, storable(t.Symbol), t.Counted, t.Canceled)
 	}
 	w.queueProfits(&batch, m.Profits)
+	if m.FalseDrawdown {
+		batch.Queue(`UPDATE trpd_data.books SET tripped_drawdown = false WHERE name = $1`, w.name)
+	}
 	if m.Halt != nil {
 		batch.Queue(`
 			UPDATE trpd_data.books SET state = 'halted', state_reason = $2, state_by = $3, state_at = $4,

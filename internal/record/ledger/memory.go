@@ -22,6 +22,8 @@ type Memory struct {
 	Rise *Unexplained `json:"rise,omitempty"`
 	Dip  *Unexplained `json:"dip,omitempty"`
 	Fall *Unexplained `json:"fall,omitempty"`
+	// Revisable, if set, is the time of the first mark that a late report of a split would correct.
+	Revisable *time.Time `json:"revisable,omitempty"`
 	// Drifted says that an alert has been raised for a gross or net over its limit.
 	Drifted bool `json:"drifted,omitempty"`
 }
@@ -37,14 +39,25 @@ type Valuation struct {
 	Value decimal.Decimal `json:"value"`
 	// Cost is what Qty was bought for, or if negative sold for, at the average price.
 	Cost decimal.Decimal `json:"cost"`
-	// Outside is how far Qty is above the ledger's, and OutsideCash what that is guessed to have brought in.
+	// Outside is how far Qty is above the ledger's, and OutsideCash what that has brought in.
 	Outside     decimal.Decimal `json:"outside"`
 	OutsideCash decimal.Decimal `json:"outside_cash"`
+	// Guess is the part of those two that nothing shows to have been a trade.
+	Guess *Guess `json:"guess,omitempty"`
 	// Kept says that the line stands in for shares or cash that a corporate action has yet to deliver.
 	Kept bool  `json:"kept,omitempty"`
 	Jump *Jump `json:"jump,omitempty"`
+	// Lapsed is a jump that has counted in full since its Day.
+	Lapsed *Jump `json:"lapsed,omitempty"`
 	// WrittenOff says that an operator has dropped the holding from the book.
 	WrittenOff bool `json:"written_off,omitempty"`
+}
+
+// Guess is a change in quantity that moved no cash, and that a corporate action may yet account for.
+type Guess struct {
+	Qty  decimal.Decimal `json:"qty"`
+	Cash decimal.Decimal `json:"cash"`
+	At   time.Time       `json:"at"`
 }
 
 // Jump is a move in price that is taken for a split until its day is over.
@@ -64,8 +77,11 @@ type Unexplained struct {
 // Action is a reported corporate action that is not booked yet.
 type Action struct {
 	broker.Action
-	// Since is what the book has added to the position after the action took effect.
+	// Since is what the book has added to the position on the action's day or later.
 	Since decimal.Decimal
+	// Entitled is what the account held as the action took effect, and Own the ledger's count of that.
+	// They are worked out when the action is first seen.
+	Entitled, Own decimal.Decimal
 }
 
 // MovementKind says what moved an account's cash.
@@ -76,6 +92,8 @@ const (
 	Transfer MovementKind = "transfer"
 	Payment  MovementKind = "payment"
 	WriteOff MovementKind = "write_off"
+	// Awaited is a transfer that was listed before the first mark, in case its cash had not arrived by then.
+	Awaited MovementKind = "awaited"
 )
 
 // Movement is a change in an account's cash that no fill made.

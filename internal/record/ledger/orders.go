@@ -59,8 +59,11 @@ const Prefix = "trpd-"
 
 // ClientID derives an order's id. The run's token makes it unique across databases.
 func (b *Book) ClientID(r *Run, symbol string, leg, attempt int) string {
-	return fmt.Sprintf(Prefix+"%.32s-%d-%s-%s-%d-%d", b.name, r.ID, r.Token, symbol, leg, attempt)
+	return fmt.Sprintf("%s%d-%s-%s-%d-%d", b.IDPrefix(), r.ID, r.Token, symbol, leg, attempt)
 }
+
+// IDPrefix is how the client ids of the book's orders begin.
+func (b *Book) IDPrefix() string { return fmt.Sprintf(Prefix+"%.32s-", b.name) }
 
 func (b *Book) orders(ctx context.Context, condition string, args ...any) ([]*Order, error) {
 	return collect(ctx, b, "read orders", pgx.RowToAddrOfStructByName[Order], `

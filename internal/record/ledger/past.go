@@ -18,19 +18,17 @@ type Past struct {
 	Breaks []Break
 	// Neighbours gives, by symbol, another book that holds it in this book's account.
 	Neighbours map[string]string
-	// Memory is nil if the last mark left none.
+	// Memory is nil before the first mark.
 	Memory *Memory
-	// Marks end with the latest. They start at one in regular hours that comes before every recent
-	// mark with a gap.
+	// Marks end with the latest. They start at one in regular hours that comes before every mark that
+	// may yet be corrected.
 	Marks     []Mark
 	Movements []Movement
 	// Fills are those that Memory does not include, up to LastFillID.
 	Fills      []Fill
 	LastFillID int64
-	// Unmarked is what the stored positions made after the last mark, if that left no memory.
+	// Unmarked is what the stored positions made between the first release's last mark and the upgrade.
 	Unmarked decimal.Decimal
-	// Costs is what each stored position cost, if there is no Memory to say so.
-	Costs map[string]decimal.Decimal
 	// Filled gives the time of each symbol's latest fill, if that is recent.
 	Filled map[string]time.Time
 	// AgreedAt is the last time when the book is known to have matched the broker in every symbol.
@@ -45,8 +43,10 @@ type Past struct {
 // Past reads the past in one round trip. A fill is recent if it is younger than lag.
 func (b *Book) Past(ctx context.Context, now time.Time, lag time.Duration) (*Past, error) {
 	p := &Past{
-		Positions: map[string]Position{}, Neighbours: map[string]string{},
-		Costs: map[string]decimal.Decimal{}, Filled: map[string]time.Time{}, AgreedAt: now,
+		Positions:  map[string]Position{},
+		Neighbours: map[string]string{},
+		Filled:     map[string]time.Time{},
+		AgreedAt:   now,
 	}
 	var batch pgx.Batch
 	queue := func(sql string, args ...any) *pgx.QueuedQuery {
@@ -70,10 +70,6 @@ func (b *Book) Past(ctx context.Context, now time.Time, lag time.Duration) (*Pas
 		JOIN trpd_data.positions p ON p.book = other.name
 		WHERE me.name = $1 AND other.name <> $1`).Query(
 		each([]any{&symbol, &book}, func() { p.Neighbours[symbol] = book }))
-	var cost decimal.Decimal
-	queue(`SELECT symbol, cost FROM trpd_data.holdings
-		WHERE book = $1 AND (SELECT memory IS NULL FROM trpd_data.books WHERE name = $1)`).
-		Query(each([]any{&symbol, &cost}, func() { p.Costs[symbol] = cost }))
 	var at time.Time
 	queue(`SELECT symbol, max(at) FROM trpd_data.fills WHERE book = $1 AND at >= $2 AND at < $3 GROUP BY symbol`,
 		now.Add(-lag), now.Add(lag+time.Second)).Query(each([]any{&symbol, &at}, func() { p.Filled[symbol] = at }))
@@ -90,7 +86,9 @@ func (b *Book) Past(ctx context.Context, now time.Time, lag time.Duration) (*Pas
 	queue(selectMarks+`AND id >= (
 		    SELECT coalesce(max(id), 0) FROM trpd_data.equity WHERE book = $1 AND regular AND id < coalesce((
 		        SELECT min(id + 0) FROM trpd_data.equity
-		        WHERE book = $1 AND at > $2::timestamptz - interval '10 days' AND `+suspect+`), 9223372036854775807))
+		        WHERE book = $1 AND at > $2::timestamptz - interval '10 days' AND (`+suspect+` OR at >= (
+		            SELECT (memory ->> 'revisable')::timestamptz FROM trpd_data.books WHERE name = $1))),
+		        9223372036854775807))
 		ORDER BY id`, now).Query(into(&p.Marks))
 	return p, b.send(ctx, "read the book", &batch)
 }

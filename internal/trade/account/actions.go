@@ -20,21 +20,24 @@ const (
 	unapplied = "split_unapplied"
 )
 
-// action is a corporate action on one of the book's holdings.
+// action is a corporate action on one of the account's holdings.
 type action struct {
 	ledger.Action
 	what string
 	// from and to are the same holding unless the action leads to another symbol.
 	from, to *holding
-	// entitled is what the book held as the action took effect. It loses given, and gains received.
-	entitled, given, received decimal.Decimal
+	// The account loses given, and gains received.
+	given, received decimal.Decimal
 }
 
 func (a *action) holdings() []*holding { return slices.Compact([]*holding{a.from, a.to}) }
 
+// before is what the broker holds until it applies the action.
+func (a *action) before(h *holding) decimal.Decimal { return h.had.Sub(h.guess(a.Action).Qty) }
+
 // due is what the broker holds once the action has been applied.
 func (a *action) due(h *holding) decimal.Decimal {
-	qty := h.stored
+	qty := a.before(h)
 	if h == a.from {
 		qty = qty.Sub(a.given)
 	}
@@ -52,12 +55,10 @@ func (v *viewer) applyActions() {
 		reported = v.was.Actions
 	}
 	for _, r := range reported {
-		from := v.holding(r.Symbol)
-		a := &action{Action: r, from: from, entitled: from.stored.Sub(r.Since)}
-		if a.entitled.IsZero() || from.valued {
+		a := &action{Action: r, from: v.holding(r.Symbol), to: v.holding(cmp.Or(r.NewSymbol, r.Symbol))}
+		if v.entitle(a); a.Entitled.IsZero() || a.from.valued || a.from.WrittenOff {
 			continue
 		}
-		a.to = v.holding(cmp.Or(r.NewSymbol, r.Symbol))
 		a.what = fmt.Sprintf("%s on %s", cmp.Or(r.Description, string(r.Kind)), clock.Date(r.Date))
 		for _, h := range a.holdings() {
 			h.cause = "probably the " + a.what
@@ -70,16 +71,16 @@ func (v *viewer) applyActions() {
 
 // workOut sets what the book gives and receives, if the report says that.
 func (a *action) workOut() bool {
-	a.given = a.entitled
+	a.given = a.Entitled
 	switch a.Kind {
 	case broker.Rename:
-		a.received = a.entitled
+		a.received = a.Entitled
 	case broker.CashMerger:
 	case broker.Split, broker.StockMerger, broker.SpinOff:
 		if !a.OldRate.IsPositive() || !a.NewRate.IsPositive() || a.Kind != broker.Split && a.to == a.from {
 			return false
 		}
-		if a.received = a.entitled.Mul(a.NewRate).DivRound(a.OldRate, 9); a.Kind == broker.SpinOff {
+		if a.received = a.Entitled.Mul(a.NewRate).DivRound(a.OldRate, 9); a.Kind == broker.SpinOff {
 			a.given = decimal.Zero
 		}
 	default:
@@ -92,14 +93,14 @@ func (v *viewer) apply(a *action) {
 	matches, untouched := true, true
 	for _, h := range a.holdings() {
 		// A fraction of a share is kept, paid out or rounded up, as the issuer decides.
-		rounded := h == a.to && !a.received.IsInteger() && !a.received.Equal(a.entitled) &&
+		rounded := h == a.to && !a.received.IsInteger() && !a.received.Equal(a.Entitled) &&
 			h.held.Qty.Sub(a.due(h)).Abs().LessThan(decimal.NewFromInt(1))
-		matches = matches && (h.held.Qty.Equal(a.due(h)) || rounded) && !h.busy && len(h.rows) <= 1
-		untouched = untouched && h.held.Qty.Equal(h.stored)
+		matches = matches && (h.held.Qty.Equal(a.due(h)) || rounded) && !a.trading(v, h) && len(h.rows) <= 1
+		untouched = untouched && h.held.Qty.Equal(a.before(h))
 	}
 	days := calendar.DaysBetween(a.Date, v.At)
 	exact := v.o.Traits.InProcess && !v.o.Traits.IgnoresActions
-	if matches && (exact || days > 0 || a.received.Equal(a.entitled) || !untouched && !a.stalePrice()) {
+	if matches && (exact || days > 0 || a.received.Equal(a.Entitled) || !untouched && !a.stalePrice()) {
 		cash := a.cashDue()
 		if exact || days >= transitDays || v.paid[a.ID] || cash.Abs().LessThanOrEqual(v.trifle()) {
 			v.book(a, cash)
@@ -110,17 +111,22 @@ func (v *viewer) apply(a *action) {
 	switch {
 	case untouched && days > 0 && v.o.Traits.IgnoresActions && a.Kind == broker.Split && !a.from.busy:
 		v.bookUnapplied(a)
-	case days < transitDays && (matches || untouched || a.inTransit()):
+	case days < transitDays && (matches || untouched || a.trading(v, a.from) || a.inTransit()):
 		v.keep(a, untouched)
 	}
 }
 
+// trading reports whether the broker's quantity may be behind or ahead of trpd's own trades.
+func (a *action) trading(v *viewer, h *holding) bool {
+	return h.busy || v.o.Lagging[h.Symbol] && h == a.from && !a.before(h).Equal(a.Entitled)
+}
+
 // lastValue is what the action's holdings were last worth, before any guess at why shares had come
-// or gone, and after what trpd has traded since.
+// or gone, and after what has been traded since.
 func (a *action) lastValue() decimal.Decimal {
-	value := a.from.was.Value.Add(a.from.OutsideCash).Sub(a.from.cash)
-	if a.to != a.from && a.to.stored.IsZero() {
-		value = value.Add(a.to.was.Value).Add(a.to.OutsideCash)
+	value := a.from.was.Value.Add(a.from.guess(a.Action).Cash).Sub(a.from.cash)
+	if g := a.to.guess(a.Action); a.to != a.from {
+		value = value.Add(g.Qty.Mul(a.to.was.Price)).Add(g.Cash)
 	}
 	return value
 }
@@ -128,22 +134,22 @@ func (a *action) lastValue() decimal.Decimal {
 // stalePrice reports whether the broker shows a split's new shares at the old price.
 func (a *action) stalePrice() bool {
 	value, last := a.to.heldValue, a.lastValue()
-	return a.Kind == broker.Split && a.from == a.to && apart(a.received, a.entitled) > leastSplit &&
-		apart(value, last.Mul(a.received).Div(a.entitled)) < apart(value, last)
+	return a.Kind == broker.Split && a.from == a.to && apart(a.received, a.Entitled) > leastSplit &&
+		apart(value, last.Mul(a.received).Div(a.Entitled)) < apart(value, last)
 }
 
 // inTransit reports whether the broker has done half of the action: taken the old shares, or given the new.
 func (a *action) inTransit() bool {
-	taken := !a.given.IsZero() && a.from.held.Qty.Equal(a.from.stored.Sub(a.given))
-	return taken || a.to != a.from && a.to.held.Qty.Equal(a.due(a.to)) || a.from.busy || len(a.from.rows) > 1
+	taken := !a.given.IsZero() && a.from.held.Qty.Equal(a.before(a.from).Sub(a.given))
+	return taken || a.to != a.from && a.to.held.Qty.Equal(a.due(a.to)) || len(a.from.rows) > 1
 }
 
 // lastPrice is the last price of an old share.
 func (a *action) lastPrice() decimal.Decimal {
-	if a.from.stored.IsZero() {
+	if a.before(a.from).IsZero() {
 		return a.from.market
 	}
-	return a.lastValue().DivRound(a.from.stored, priceDigits)
+	return a.lastValue().DivRound(a.before(a.from), priceDigits)
 }
 
 // newPrice is the price of a new share: the broker's, or else what the old shares were worth.
@@ -151,22 +157,24 @@ func (a *action) newPrice() decimal.Decimal {
 	if a.to.held.Price.IsPositive() || a.received.IsZero() || a.given.IsZero() {
 		return a.to.held.Price
 	}
-	return a.lastPrice().Sub(a.Cash).Mul(a.entitled).DivRound(a.received, priceDigits)
+	return a.lastPrice().Sub(a.Cash).Mul(a.Entitled).DivRound(a.received, priceDigits)
 }
 
 // cashDue is what a merger pays, and what is paid for a fraction of a share.
 func (a *action) cashDue() decimal.Decimal {
 	if a.Kind == broker.CashMerger && a.Cash.IsZero() {
-		return cents(a.entitled.Mul(a.lastPrice()))
+		return cents(a.Entitled.Mul(a.lastPrice()))
 	}
 	fraction := overlap(a.due(a.to).Sub(a.to.held.Qty), a.received)
-	return cents(a.entitled.Mul(a.Cash).Add(fraction.Mul(a.newPrice())))
+	return cents(a.Entitled.Mul(a.Cash).Add(fraction.Mul(a.newPrice())))
 }
 
 // explain takes back the trades that were guessed at while the action was not known.
 func (a *action) explain() {
 	for _, h := range a.holdings() {
-		h.cash, h.OutsideCash, h.acted = h.cash.Sub(h.OutsideCash), decimal.Zero, true
+		g := h.guess(a.Action)
+		h.had, h.cash, h.OutsideCash = h.had.Sub(g.Qty), h.cash.Sub(g.Cash), h.OutsideCash.Sub(g.Cash)
+		h.Guess, h.acted = nil, true
 	}
 }
 
@@ -174,7 +182,11 @@ func (a *action) explain() {
 // price still says how the holding has moved.
 func (v *viewer) keep(a *action, untouched bool) {
 	price, raw := a.lastPrice(), a.from.held.Price
+	// Shares that were traded after the action took effect went without what it brings, which is still owed.
+	owed := decimal.Zero
 	switch {
+	case !a.before(a.from).Equal(a.Entitled):
+		price, owed = a.from.market, cents(a.lastValue()).Sub(cents(a.before(a.from).Mul(a.from.market)))
 	case !untouched || !raw.IsPositive() || a.Kind == broker.SpinOff:
 	case a.Kind == broker.Split:
 		// A report can be so late that the new price has already been taken for real.
@@ -191,11 +203,12 @@ func (v *viewer) keep(a *action, untouched bool) {
 		cause += "; if the paper account never does, trpd reconcile --write-off " + a.Symbol + " removes the holding"
 	}
 	a.explain()
-	if a.to != a.from && (!a.to.stored.IsZero() || len(a.to.rows) > 0) {
-		a.to.countInDoubt(a.to.stored, a.to.market, ledger.PendingAction, cause)
-		a.to.Own, a.to.valued = true, true
+	if a.to != a.from && (!a.to.had.IsZero() || len(a.to.rows) > 0) {
+		a.to.countInDoubt(a.to.had, a.to.market, ledger.PendingAction, cause)
+		a.to.Own, a.to.valued = a.to.Own || a.from.Own && a.to.had.IsZero(), true
 	}
-	a.from.countInDoubt(a.from.stored, price, ledger.PendingAction, cause)
+	a.from.countInDoubt(a.from.had, price, ledger.PendingAction, cause)
+	a.from.Value, a.from.excess = a.from.Value.Add(owed), a.from.excess.Add(owed)
 	a.from.valued, a.from.awaits = true, a.ID
 	v.Memory.Actions = append(v.Memory.Actions, a.Action)
 }
@@ -203,30 +216,38 @@ func (v *viewer) keep(a *action, untouched bool) {
 // book moves the action's symbols to the broker's quantities.
 func (v *viewer) book(a *action, cash decimal.Decimal) {
 	price := a.newPrice()
-	v.tell(ledger.Event{
-		Kind: string(a.Kind), Symbol: a.Symbol,
-		Message: fmt.Sprintf("%s: %s %s became %s %s", a.what, a.from.stored, a.Symbol, a.to.held.Qty, a.to.Symbol),
-	})
-	a.explain()
+	if a.explain(); a.from.Own {
+		v.tell(ledger.Event{
+			Kind: string(a.Kind), Symbol: a.Symbol,
+			Message: fmt.Sprintf("%s: %s %s became %s %s", a.what, a.from.had, a.Symbol, a.to.held.Qty, a.to.Symbol),
+		})
+	}
 	a.from.cash = a.from.cash.Add(cash)
 	if a.to != a.from {
 		// The old symbol has the profit up to now, and hands over the cost in step with the value.
-		moved, cost := cents(a.to.held.Qty.Sub(a.to.stored).Mul(price)), a.from.Cost
+		moved, cost := cents(a.to.held.Qty.Sub(a.to.had).Mul(price)), a.from.Cost
 		if whole := moved.Add(a.from.held.Qty.Mul(a.from.market)); !a.from.held.Qty.IsZero() && !whole.IsZero() {
 			cost = cents(cost.Mul(moved).Div(whole))
 		}
-		if a.to.stored.IsZero() {
+		if a.to.had.IsZero() {
 			a.to.Cost = decimal.Zero
 		}
 		a.from.cash, a.from.Cost = a.from.cash.Add(moved), a.from.Cost.Sub(cost)
-		a.to.cash, a.to.Cost, a.to.Own = a.to.cash.Sub(moved), a.to.Cost.Add(cost), true
+		a.to.cash, a.to.Cost, a.to.Own = a.to.cash.Sub(moved), a.to.Cost.Add(cost), a.to.Own || a.from.Own
 	}
 	if price.IsPositive() {
 		a.to.market = price
 	}
 	for _, h := range a.holdings() {
+		// The ledger gets the book's share of the change.
 		adjustment := ledger.Adjustment{
-			Symbol: h.Symbol, Kind: string(a.Kind), Qty: h.held.Qty.Sub(h.stored), ActionID: a.ID,
+			Symbol:   h.Symbol,
+			Kind:     string(a.Kind),
+			Qty:      h.held.Qty.Sub(h.had),
+			ActionID: a.ID,
+		}
+		if h.had = h.held.Qty; !a.Own.Equal(a.Entitled) {
+			adjustment.Qty = adjustment.Qty.Mul(a.Own).DivRound(a.Entitled, max(-a.Own.Exponent(), 0))
 		}
 		if h != a.from {
 			adjustment.Origin = a.Symbol
@@ -245,9 +266,9 @@ func (v *viewer) adjust(h *holding, a ledger.Adjustment) {
 // a flow, so that it counts as neither profit nor loss.
 func (v *viewer) bookUnapplied(a *action) {
 	h := a.from
-	h.acted, h.flow = true, cents(a.entitled.Sub(a.received).Mul(h.market))
+	h.acted, h.flow = true, cents(a.Entitled.Sub(a.received).Mul(h.market))
 	if due := a.due(h); !due.IsZero() {
-		h.Cost = cents(h.Cost.Mul(h.stored).Div(due))
+		h.Cost = cents(h.Cost.Mul(h.had).Div(due))
 	}
 	v.adjust(h, ledger.Adjustment{Symbol: a.Symbol, Kind: unapplied, ActionID: a.ID})
 	v.tell(ledger.Event{

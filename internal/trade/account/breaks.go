@@ -59,7 +59,7 @@ func (v *viewer) breakIn(h *holding) (k ledger.Break, broken bool) {
 	k = v.known(h.Symbol)
 	if h.code == "" {
 		switch {
-		case h.busy || v.o.Lagging[h.Symbol] && !h.stored.Equal(h.held.Qty):
+		case h.busy || (v.o.Lagging[h.Symbol] || v.o.Shared && !h.Own) && !h.stored.Equal(h.held.Qty):
 			// The quantities cannot be compared yet.
 			return k, k.Code != "" && k.Code != ledger.Jumped
 		case h.stored.Equal(h.held.Qty), !h.Own && (h.WrittenOff || v.o.Neighbours[h.Symbol] != ""):

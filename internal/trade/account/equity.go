@@ -63,7 +63,6 @@ func (v *viewer) mark() {
 		all, m.Flow = all.Add(h.Value), m.Flow.Add(h.flow)
 	}
 	v.Marks = append(slices.Clone(v.o.Marks), m)
-	v.revised = len(v.Marks) - 1
 	if len(v.o.Marks) == 0 {
 		v.open(all)
 	} else {
@@ -92,6 +91,11 @@ func (v *viewer) open(positions decimal.Decimal) {
 	for _, listed := range v.o.Listed {
 		listed.Counted = true
 		v.Movements = append(v.Movements, listed)
+		if listed.Kind == ledger.Transfer && calendar.DaysBetween(listed.At, v.At) < transitDays {
+			// Its cash may be still to come.
+			listed.ID, listed.Kind, listed.Counted = listed.ID+" awaited", ledger.Awaited, false
+			v.Movements = append(v.Movements, listed)
+		}
 	}
 	m := v.Mark()
 	m.Gap, m.Flow = decimal.Zero, decimal.Zero

@@ -26,6 +26,10 @@ type holding struct {
 	// filled is what trpd's fills have added since the last mark, and pending what its open order may.
 	filled, pending decimal.Decimal
 	traded, busy    bool
+	// moved is what others' orders have added since the last mark, for movedCash.
+	moved, movedCash decimal.Decimal
+	// had is the quantity that the last mark and both kinds of fill lead to.
+	had decimal.Decimal
 	// adopted says that the holding has only now become the book's.
 	adopted bool
 	// cash is what the holding has brought in since the last mark, and income the same from payments.
@@ -59,6 +63,9 @@ func (v *viewer) gather() {
 		h := v.holding(was.Symbol)
 		h.was, h.market = was, was.Price
 		h.Own, h.Cost, h.OutsideCash, h.WrittenOff = was.Own, was.Cost, was.OutsideCash, was.WrittenOff
+		if h.had = was.Qty; was.Guess != nil && calendar.DaysBetween(was.Guess.At, v.At) <= transitDays {
+			h.Guess = was.Guess
+		}
 		if was.Jump != nil {
 			h.market = was.Price.DivRound(was.Jump.Ratio, priceDigits)
 		}
@@ -69,9 +76,17 @@ func (v *viewer) gather() {
 	}
 	for _, f := range v.o.Fills {
 		h := v.holding(f.Symbol)
-		h.trade(h.was.Qty.Add(h.filled), f.Qty, f.Price)
+		h.trade(f.Qty, f.Price)
 		h.Own, h.traded, h.market = true, true, f.Price
 		h.filled, h.cash = h.filled.Add(f.Qty), h.cash.Sub(f.Commission)
+	}
+	for _, f := range v.o.Outside {
+		h := v.holding(f.Symbol)
+		h.market, h.moved, h.movedCash = f.Price, h.moved.Add(f.Qty), h.movedCash.Add(h.tradeOutside(f.Qty, f.Price))
+	}
+	v.unseenCash = v.o.Account.Cash.Sub(v.last().Cash)
+	for _, h := range v.holdings {
+		v.unseenCash = v.unseenCash.Sub(h.cash)
 	}
 	for _, o := range v.o.Open {
 		h := v.holding(o.Symbol)
@@ -99,8 +114,9 @@ const priceDigits = 8
 
 // trade pays for a change in a position, and keeps its cost: what is added comes in at its price, and
 // what is closed goes out at the average.
-func (h *holding) trade(from, qty, price decimal.Decimal) {
-	h.cash = h.cash.Sub(qty.Mul(price))
+func (h *holding) trade(qty, price decimal.Decimal) {
+	from := h.had
+	h.had, h.cash = from.Add(qty), h.cash.Sub(qty.Mul(price))
 	closed := overlap(qty.Neg(), from)
 	if !closed.IsZero() {
 		h.Cost = h.Cost.Mul(from.Sub(closed)).Div(from)
@@ -134,32 +150,12 @@ func (v *viewer) value(h *holding) {
 		if qty = h.stored; v.known(h.Symbol).Code != "" {
 			qty = qty.Add(h.was.Outside)
 		}
+		qty = qty.Add(h.moved)
 	}
 	h.count(qty, h.market)
 	if len(h.rows) > 1 {
 		h.Value = cents(h.heldValue)
 	}
-	expected := h.was.Qty.Add(h.filled)
-	switch change := qty.Sub(expected); {
-	case change.IsZero() || h.acted || h.was.Kept:
-	case apart(qty, expected) > 0.3 && apart(h.Value, expected.Mul(h.was.Price)) < 0.15:
-		// The quantity has changed a good deal while the value has not.
-		h.cause = "probably a split that has not been reported yet"
-	default:
-		h.tradeOutside(expected, change)
-	}
-}
-
-// tradeOutside takes a change that no fill accounts for to be a trade at the current price. If the
-// broker showed shares before trpd learnt of their fill, that guess is taken back.
-func (h *holding) tradeOutside(from, change decimal.Decimal) {
-	if late := overlap(overlap(h.was.Outside, h.filled), change.Neg()); !late.IsZero() {
-		guessed := h.OutsideCash.Mul(late).Div(h.was.Outside)
-		h.trade(from, late.Neg(), guessed.Div(late).Neg())
-		h.OutsideCash, from, change = cents(h.OutsideCash.Sub(guessed)), from.Sub(late), change.Add(late)
-	}
-	h.trade(from, change, h.market)
-	h.OutsideCash = cents(h.OutsideCash.Sub(change.Mul(h.market)))
 }
 
 // valueListedTwice counts, of the rows that a corporate action has left, the one that is the book's.
@@ -179,5 +175,6 @@ func (v *viewer) valueListedTwice(h *holding) (valued bool) {
 		return false
 	}
 	h.countInDoubt(h.stored, price, h.code, h.cause)
+	h.valued = true
 	return true
 }

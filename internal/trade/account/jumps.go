@@ -8,7 +8,9 @@ import (
 
 	"github.com/shopspring/decimal"
 
+	"github.com/trpd/trpd/broker"
 	"github.com/trpd/trpd/internal/calendar"
+	"github.com/trpd/trpd/internal/clock"
 	"github.com/trpd/trpd/internal/money"
 	"github.com/trpd/trpd/internal/record/ledger"
 )
@@ -35,15 +37,21 @@ func (v *viewer) doubtJumps() {
 	var fresh []*holding
 	for _, symbol := range v.symbols {
 		h := v.holdings[symbol]
-		if !h.Own || h.acted || h.Kept || h.was.Kept || h.Qty.IsZero() ||
+		if !h.Own && v.terms.Capital.IsPositive() || h.acted || h.Kept || h.was.Kept || h.Qty.IsZero() ||
 			!(apart(h.Qty, h.was.Qty.Add(h.filled)) < leastSplit) {
 			continue
 		}
+		if j := h.was.Lapsed; j != nil && h.Qty.Equal(h.was.Qty) && calendar.DaysBetween(j.Day, v.At) < transitDays {
+			h.Lapsed = j
+		}
 		if j := h.was.Jump; j != nil {
 			// A price that has come back was no split.
-			if calendar.DaysBetween(j.Day, v.At) <= 0 &&
-				apart(h.market.Mul(j.Ratio), j.From) < apart(h.market, j.From) {
+			if stays := apart(h.market.Mul(j.Ratio), j.From) < apart(h.market, j.From); !stays {
+				continue
+			} else if calendar.DaysBetween(j.Day, v.At) <= 0 {
 				v.discount(h, j)
+			} else {
+				h.Lapsed, v.Eventful = &ledger.Jump{Ratio: j.Ratio, From: j.From, Day: v.At}, true
 			}
 		} else if ratio := splitRatio(h.was.Price, h.market, !v.o.ActionsRead); recent && !h.traded && !ratio.IsZero() {
 			h.Jump, fresh = &ledger.Jump{Ratio: ratio, From: h.was.Price, Day: v.session()}, append(fresh, h)
@@ -57,6 +65,53 @@ func (v *viewer) doubtJumps() {
 			v.discount(h, h.Jump)
 		}
 	}
+}
+
+// correctLapses corrects the marks that have counted a jump in full, once a report or the broker's quantity
+// shows that it was a split. It returns the index of the first, and the profit to be taken back.
+func correctLapses(o *Observed) (first int, profits []ledger.Profit) {
+	first = len(o.Marks)
+	if o.Memory == nil || o.Memory.Revisable == nil {
+		return first, nil
+	}
+	past, memory := *o.Past, *o.Memory
+	past.Memory, past.Marks, memory.Lines = &memory, slices.Clone(o.Marks), slices.Clone(memory.Lines)
+	o.Past = &past
+	for i := range memory.Lines {
+		line := &memory.Lines[i]
+		if line.Lapsed == nil || !wasSplit(*o, line) {
+			continue
+		}
+		wrong := line.Value
+		line.Price = line.Price.Mul(line.Lapsed.Ratio).Round(priceDigits)
+		line.Value = cents(line.Qty.Mul(line.Price))
+		profit := ledger.Profit{Day: clock.Date(line.Lapsed.Day), Amount: line.Value.Sub(wrong)}
+		if line.Own {
+			profit.Symbol, profit.Short = line.Symbol, line.Qty.IsNegative()
+		}
+		profits = append(profits, profit)
+		for k := len(past.Marks) - 1; k > 0 && !past.Marks[k].At.Before(line.Lapsed.Day); k-- {
+			// The amount is exact only for the last of them, so they raise no peak.
+			m := &past.Marks[k]
+			first, m.Equity, m.AtRisk = min(first, k), m.Equity.Add(profit.Amount), m.AtRisk.Add(profit.Amount.Abs())
+			if line.Own {
+				m.Profit = m.Profit.Add(profit.Amount)
+			}
+		}
+		line.Jump, line.Lapsed = line.Lapsed, nil
+	}
+	return first, profits
+}
+
+func wasSplit(o Observed, line *ledger.Valuation) bool {
+	ratio := line.Lapsed.Ratio
+	return slices.ContainsFunc(o.Actions, func(a ledger.Action) bool {
+		return a.Symbol == line.Symbol && a.Kind == broker.Split && apart(a.NewRate, a.OldRate.Mul(ratio)) < leastSplit
+	}) || !slices.ContainsFunc(slices.Concat(o.Fills, o.Outside), func(f ledger.Fill) bool {
+		return f.Symbol == line.Symbol
+	}) && slices.ContainsFunc(o.Rows, func(row broker.Position) bool {
+		return row.Symbol == line.Symbol && apart(row.Qty, line.Qty.Mul(ratio)) < splitFit
+	})
 }
 
 // session returns the present time or, while the market is closed, the next opening.

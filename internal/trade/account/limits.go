@@ -3,6 +3,7 @@ package account
 import (
 	"fmt"
 	"math"
+	"slices"
 	"strings"
 
 	"github.com/trpd/trpd/internal/calendar"
@@ -11,9 +12,11 @@ import (
 	"github.com/trpd/trpd/risk"
 )
 
-// judge holds the view against the limits, and lists its doubts.
-func (v *viewer) judge() {
+// judge holds the view against the limits, and lists its doubts. stored has the marks before any correction.
+func (v *viewer) judge(stored []ledger.Mark) {
 	m := v.Mark()
+	deep := func(m ledger.Mark) bool { return v.terms.MaxDrawdown > 0 && m.Drawdown > v.terms.MaxDrawdown }
+	v.FalseDrawdown = slices.ContainsFunc(stored[v.revised:], deep) && !slices.ContainsFunc(v.Marks, deep)
 	if m.Regular && !v.o.Tripped {
 		v.Halt = overLimit(*m, m.Growth, v.terms)
 	}

@@ -6,6 +6,7 @@ import (
 
 	"github.com/shopspring/decimal"
 
+	"github.com/trpd/trpd/internal/calendar"
 	"github.com/trpd/trpd/internal/clock"
 	"github.com/trpd/trpd/internal/money"
 	"github.com/trpd/trpd/internal/record/ledger"
@@ -56,7 +57,8 @@ func due(m ledger.Movement) decimal.Decimal {
 func (v *viewer) shown(gap decimal.Decimal, movements []ledger.Movement) (best []int) {
 	var open []int
 	for i, m := range movements {
-		if !due(m).IsZero() {
+		overdue := m.Kind == ledger.Awaited && calendar.DaysBetween(m.At, v.At) > transitDays
+		if !due(m).IsZero() && !overdue {
 			open = append(open, i)
 		}
 	}
@@ -138,7 +140,7 @@ func (v *viewer) count(m ledger.Movement, at int) {
 		return
 	}
 	mark.Flow = mark.Flow.Add(amount)
-	if m.Kind == ledger.Transfer {
+	if m.Kind != ledger.WriteOff {
 		message := fmt.Sprintf("%s dollars, counted as neither profit nor loss", amount)
 		if m.Canceled {
 			message = "a cancelled transfer: " + message

@@ -34,7 +34,9 @@ type Observed struct {
 	Repeat bool
 	// Trading says that a run is under way, during which the book may stray over its limits.
 	Trading bool
-	Traits  broker.Traits
+	// Shared says that another book is at work in the account, so that the rest of it is in flux.
+	Shared bool
+	Traits broker.Traits
 
 	Account broker.Account
 	Rows    []broker.Position
@@ -47,6 +49,9 @@ type Observed struct {
 	Lagging map[string]bool
 	// Returned holds the symbols in which a position that the book has just closed is back.
 	Returned map[string]bool
+
+	// Outside has what others' orders have filled since the last mark, as far as that is known.
+	Outside []ledger.Fill
 
 	// Listed has the broker's transfers and payments. If TransfersFrom is set, it has every transfer since.
 	Listed        []ledger.Movement
@@ -111,27 +116,33 @@ type viewer struct {
 	// paid holds the corporate actions whose cash has arrived, and owed the cash of the others.
 	paid map[string]bool
 	owed []ledger.Movement
+	// unseenCash is the change in cash since the last mark that no known fill accounts for.
+	unseenCash decimal.Decimal
 	// revised is the index of the first of Marks that is new or has changed.
 	revised int
 }
 
 // See gives the view of an account, after what an operator has decided about its breaks.
 func See(o Observed, terms Terms, decided Decision) *View {
+	stored := o.Marks
+	corrected, profits := correctLapses(&o)
 	v := appraise(o, terms, nil)
 	if paid := v.arrived(); len(paid) > 0 {
 		v = appraise(o, terms, paid)
 	}
+	v.revised, v.Profits = corrected, profits
 	v.findBreaks()
 	v.follow(decided)
 	v.mark()
-	v.judge()
+	v.judge(stored)
 	v.remember()
 	return &v.View
 }
 
 // appraise values every holding.
 func appraise(o Observed, terms Terms, paid map[string]bool) *viewer {
-	v := &viewer{o: o, terms: terms, was: recall(o), paid: paid, holdings: map[string]*holding{}}
+	v := &viewer{o: o, terms: terms, paid: paid, holdings: map[string]*holding{}}
+	v.was = *cmp.Or(o.Memory, &ledger.Memory{Began: o.At})
 	v.At, v.Account, v.Eventful = o.At, o.Account, len(o.Fills) > 0
 	v.gather()
 	v.applyActions()
@@ -139,27 +150,9 @@ func appraise(o Observed, terms Terms, paid map[string]bool) *viewer {
 	for _, symbol := range v.symbols {
 		v.value(v.holdings[symbol])
 	}
+	v.priceChanges()
 	v.doubtJumps()
 	return v
-}
-
-// recall returns the memory of the last mark. For a book that was last marked by a release that kept
-// none, the stored positions stand in.
-func recall(o Observed) ledger.Memory {
-	if o.Memory != nil {
-		return *o.Memory
-	}
-	m := ledger.Memory{Began: o.At}
-	if len(o.Marks) > 0 {
-		m.Began = o.Marks[len(o.Marks)-1].At
-	}
-	for _, p := range o.Positions {
-		value := cents(p.Qty.Mul(p.Price))
-		cost := cmp.Or(o.Costs[p.Symbol], value)
-		m.Lines = append(m.Lines,
-			ledger.Valuation{Symbol: p.Symbol, Own: true, Qty: p.Qty, Price: p.Price, Value: value, Cost: cost})
-	}
-	return m
 }
 
 // remember keeps what the next view needs.
@@ -171,9 +164,12 @@ func (v *viewer) remember() {
 		h := v.holdings[symbol]
 		v.listed[symbol] = h.held.Qty
 		if h.Outside = h.Qty.Sub(h.stored); h.Outside.IsZero() {
-			h.OutsideCash = decimal.Zero
+			h.OutsideCash, h.Guess = decimal.Zero, nil
 		}
-		if !h.Qty.IsZero() || !h.stored.IsZero() || !h.Value.IsZero() || h.busy {
+		if j := h.Lapsed; j != nil && (v.Memory.Revisable == nil || j.Day.Before(*v.Memory.Revisable)) {
+			v.Memory.Revisable = &j.Day
+		}
+		if !h.Qty.IsZero() || !h.stored.IsZero() || !h.Value.IsZero() || h.busy || h.Guess != nil {
 			v.Lines[symbol], v.Memory.Lines = h.Valuation, append(v.Memory.Lines, h.Valuation)
 		}
 		if !h.stored.IsZero() {

@@ -15,7 +15,7 @@ import (
 // Cancel withdraws the working orders that the book's state forbids, after a halt. A run in
 // progress does that itself, and Cancel waits for it. It returns the orders that are still open.
 func (e *Engine) Cancel(ctx context.Context) ([]*ledger.Order, error) {
-	_, err := e.lockedToClose(ctx, cancelWait, func(ctx context.Context, s *session) error {
+	_, err := e.locked(ctx, toClose, cancelWait, func(ctx context.Context, s *session) error {
 		current, err := currentRun(ctx, s.ledger.Book)
 		if err != nil {
 			return err
@@ -74,7 +74,7 @@ func (e *Engine) WriteOff(ctx context.Context, symbols []string, by Operator) (*
 func (e *Engine) resolve(ctx context.Context, d account.Decision) (*Reconciliation, error) {
 	var result Reconciliation
 	e.awaitCheck(ctx)
-	_, err := e.locked(ctx, lockWait+e.Settings.Broker.Lag, func(ctx context.Context, s *session) error {
+	_, err := e.locked(ctx, toTrade, lockWait+e.Settings.Broker.Lag, func(ctx context.Context, s *session) error {
 		current, err := currentRun(ctx, s.ledger.Book)
 		if err != nil {
 			return err
@@ -113,7 +113,7 @@ func (s *session) follow(ctx context.Context, d account.Decision) error {
 		}
 	}
 	seen := s.marketNow().Now
-	o, err := s.observer(s.ledger.Book).Observe(ctx, s.open)
+	o, err := s.observer().Observe(ctx, s.open)
 	if err == nil {
 		err = s.store(ctx, o, 0, d)
 	}

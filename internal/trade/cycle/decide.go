@@ -37,6 +37,8 @@ type situation struct {
 	moved, adjusted, unlocked string
 	// tightened says that the book breaks a limit which has been lowered since the plan was made.
 	tightened bool
+	// shrunk says that the capital has fallen a long way since then.
+	shrunk bool
 }
 
 // unfinished reports whether a run can still go on to trade without anyone asking again.
@@ -74,6 +76,8 @@ func decide(r *ledger.Run, s situation) (course, string) {
 		return drop, "the book breaks a limit that has been tightened"
 	case r.Status == ledger.Done:
 		return leaveIt, ""
+	case s.shrunk && (s.asked || !r.Began):
+		return drop, "the capital has fallen since the plan was made"
 	case !unfinished(r) && r.Restraint != "":
 		return drop, "its plan only reduced"
 	case !unfinished(r) && s.adjusted != "":

@@ -33,6 +33,8 @@ func TestDecide(t *testing.T) {
 		"done":                          {began(ledger.Done), situation{asked: true}, leaveIt},
 		"done, then a buy-in":           {began(ledger.Done), situation{asked: true, moved: "A"}, planAgain},
 		"done, then a tighter limit":    {began(ledger.Done), situation{asked: true, tightened: true}, planAgain},
+		"done, then a withdrawal":       {began(ledger.Done), situation{asked: true, shrunk: true}, leaveIt},
+		"killed, then a withdrawal":     {began(ledger.Running), situation{asked: true, shrunk: true}, retireIt},
 		"incomplete":                    {began(ledger.Short), situation{asked: true}, finishIt},
 		"only reduced": {ledger.Run{Status: ledger.Stopped, Began: true, Restraint: "a doubt"},
 			situation{asked: true}, planAgain},

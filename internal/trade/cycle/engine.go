@@ -40,6 +40,8 @@ type Engine struct {
 	Version string
 	// AsOf says that Clock pretends to be at the close of a past day.
 	AsOf bool
+	// Salvaged says that Settings are what could be read of faulty ones, so that their limits halt nothing.
+	Salvaged bool
 	// Token makes the part of client order ids that differs between databases. Nil means at random.
 	Token func() string
 }
@@ -81,11 +83,24 @@ type session struct {
 	out         Outcome
 	// tending says that the session looks after runs that others began.
 	tending bool
-	// closing says that it only cancels or closes, perhaps with settings that could not all be read.
-	closing bool
+	purpose purpose
+	// hampered says why a session that came to look after the book can only measure and close.
+	hampered error
 	// scheduled says that it answers a slot, perhaps moments after the daemon's last mark.
 	scheduled bool
 }
+
+// purpose is what a session needs the book for.
+type purpose int
+
+const (
+	// toTrade needs the whole account, and the broker's clock.
+	toTrade purpose = iota
+	// toTend takes both if it can have them.
+	toTend
+	// toClose only cancels or closes, and waits for neither.
+	toClose
+)
 
 // awaitCheck lets a person's command wait out a slow check by a daemon, as one is against a busy
 // broker. It does not wait for a run, and leaves any failure to the locking that follows.
@@ -98,23 +113,10 @@ func (e *Engine) awaitCheck(ctx context.Context) {
 	}
 }
 
-// locked runs f with the book and the account locked. f's context ends if the lock is lost.
+// locked runs f with the book locked, and the account if the purpose calls for it. f's context ends if
+// the lock is lost.
 func (e *Engine) locked(
-	ctx context.Context, wait time.Duration, f func(context.Context, *session) error,
-) (*Outcome, error) {
-	return e.hold(ctx, wait, false, f)
-}
-
-// lockedToClose is locked for work that only cancels or closes, which must not wait for another book in
-// the same account, nor for the broker's clock.
-func (e *Engine) lockedToClose(
-	ctx context.Context, wait time.Duration, f func(context.Context, *session) error,
-) (*Outcome, error) {
-	return e.hold(ctx, wait, true, f)
-}
-
-func (e *Engine) hold(
-	ctx context.Context, wait time.Duration, closing bool, f func(context.Context, *session) error,
+	ctx context.Context, p purpose, wait time.Duration, f func(context.Context, *session) error,
 ) (*Outcome, error) {
 	w, err := e.Book.Lock(ctx, wait)
 	if err != nil {
@@ -123,7 +125,7 @@ func (e *Engine) hold(
 	defer w.Release()
 	ctx, cancel := w.Bind(ctx)
 	defer cancel()
-	s := &session{Engine: e, ledger: w, closing: closing}
+	s := &session{Engine: e, ledger: w, purpose: p}
 	if err = s.start(ctx, wait); err == nil {
 		err = f(ctx, s)
 	}
@@ -144,17 +146,19 @@ func (s *session) start(ctx context.Context, wait time.Duration) error {
 	if err := s.checkAccount(account); err != nil {
 		return err
 	}
-	if s.closing {
+	if s.purpose == toClose {
 		_, err = s.ledger.CheckAccount(ctx, s.Settings.Broker.Kind, account.ID)
 	} else {
 		err = s.ledger.Claim(ctx, s.Settings.Broker.Kind, account.ID, wait)
 	}
-	if err != nil {
+	if s.purpose == toTend && errors.Is(err, ledger.ErrLocked) {
+		s.hampered = err
+	} else if err != nil {
 		return err
 	}
-	if s.market, err = s.Broker.Clock(ctx); err != nil && s.closing {
+	if s.market, err = s.Broker.Clock(ctx); err != nil && s.purpose != toTrade {
 		s.Log.Warn("cannot read the market's hours; going by the built-in calendar", "error", err)
-		s.market = calendar.At(s.Clock.Now())
+		s.market, s.hampered = calendar.At(s.Clock.Now()), err
 	} else if err != nil {
 		return err
 	}

@@ -50,7 +50,7 @@ func (e *Engine) Flatten(ctx context.Context, symbols []string, by Operator) (*O
 	if err := e.Book.OrderFlatten(ctx, order); err != nil {
 		return &Outcome{}, err
 	}
-	out, err := e.lockedToClose(ctx, lockWait, flatten)
+	out, err := e.locked(ctx, toClose, lockWait, flatten)
 	if !errors.Is(err, ledger.ErrLocked) {
 		return out, err
 	}
@@ -63,7 +63,7 @@ func (e *Engine) Flatten(ctx context.Context, symbols []string, by Operator) (*O
 		return out, err
 	}
 	e.Log.Info("waiting for another trpd process to let go of the book")
-	return e.lockedToClose(ctx, handOver, flatten)
+	return e.locked(ctx, toClose, handOver, flatten)
 }
 
 // CheckTraded fails for a book that has never held anything, which to an operator in a hurry most

@@ -28,6 +28,12 @@ func (e *Engine) observer(book *ledger.Book) *reconcile.Observer {
 	return &reconcile.Observer{Book: book, Broker: e.Broker, Clock: e.Clock, Log: e.Log, Lag: e.Settings.Broker.Lag}
 }
 
+func (s *session) observer() *reconcile.Observer {
+	r := s.Engine.observer(s.ledger.Book)
+	r.Skew = s.desk.Skew
+	return r
+}
+
 func (e *Engine) terms() account.Terms {
 	s := e.Settings
 	limits := guard.Limits(s.Limits, plan.Leverage(s), s.Book.Capital)
@@ -47,7 +53,7 @@ func (s *session) marketNow() broker.Clock {
 
 // measure takes a view of the account and stores it, which may halt the book. runID is 0 outside a run.
 func (s *session) measure(ctx context.Context, runID int64) error {
-	o, err := s.observer(s.ledger.Book).Observe(ctx, s.open)
+	o, err := s.observer().Observe(ctx, s.open)
 	if err != nil {
 		return err
 	}
@@ -56,7 +62,7 @@ func (s *session) measure(ctx context.Context, runID int64) error {
 
 // watch is measure for the middle of a run. It asks for reports only if something needs explaining.
 func (s *session) watch(ctx context.Context) error {
-	observer := s.observer(s.ledger.Book)
+	observer := s.observer()
 	o, err := observer.Glance(ctx, s.open)
 	if err != nil {
 		return err
@@ -74,9 +80,11 @@ func (s *session) see(o *reconcile.Observation, decided account.Decision) *accou
 	if s.scheduled && o.Memory != nil && o.Memory.Dip != nil {
 		since = o.Memory.Dip.Since
 	}
-	if n := len(o.Marks); s.closing && n > 0 {
+	// Someone in a hurry to close may have other settings than those that the book trades by.
+	if n := len(o.Marks); s.purpose == toClose && n > 0 && (s.Salvaged || !terms.Capital.Equal(o.Marks[n-1].Capital)) {
 		terms = account.Terms{Capital: o.Marks[n-1].Capital}
 	}
+	o.Shared = s.shared()
 	o.Regular, o.Repeat = s.marketNow().Open, o.At.Sub(since) < s.Settings.Schedule.MarkEvery
 	return account.See(o.Observed, terms, decided)
 }
@@ -112,7 +120,7 @@ func (s *session) unlisted() error {
 // checkFirstReading stands in for the mark that a book's first reading cannot be compared with.
 func (s *session) checkFirstReading(o *reconcile.Observation) error {
 	first, second := s.firstEquity, o.Account.Equity
-	if len(o.Marks) > 0 || s.closing ||
+	if len(o.Marks) > 0 || s.purpose == toClose ||
 		first.Sub(second).Abs().LessThanOrEqual(second.Abs().Div(decimal.NewFromInt(50))) {
 		return nil
 	}
@@ -133,8 +141,8 @@ func worthStoring(v *account.View, before []ledger.Mark) bool {
 // standing tells a run what it must know of the account beyond its own orders.
 func standing(v *account.View, open []*ledger.Order, runID int64) execute.Standing {
 	s := execute.Standing{
-		Locked: maps.Clone(v.Locked), Held: map[string]decimal.Decimal{}, Pending: map[string]decimal.Decimal{},
-		Restraint: v.Restraint, Unconfirmed: v.Unconfirmed,
+		Locked: maps.Clone(v.Locked), Pending: map[string]decimal.Decimal{},
+		Restraint: v.Restraint, Unconfirmed: v.Unconfirmed, Capital: v.Capital, Lines: v.Lines,
 	}
 	for _, o := range open {
 		if o.RunID != runID || o.Status == ledger.Void {
@@ -142,11 +150,6 @@ func standing(v *account.View, open []*ledger.Order, runID int64) execute.Standi
 			s.Locked[o.Symbol], s.Pending[o.Symbol] = portfolio.Lock{
 				Code: portfolio.OpenOrder, Detail: detail,
 			}, v.Pending[o.Symbol]
-		}
-	}
-	for symbol := range s.Locked {
-		if line := v.Lines[symbol]; line.Own {
-			s.Held[symbol] = line.Qty
 		}
 	}
 	if s.Restraint == nil && v.Account.CloseOnly {

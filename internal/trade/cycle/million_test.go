@@ -96,10 +96,12 @@ func (w *world) alerted(kind string) {
 }
 
 // otherHost is a second trpd on the same account, with the same settings and a database of its own.
-func (w *world) otherHost() *world {
+func (w *world) otherHost() *world { return w.hostOn(pgtest.URL(w.t)) }
+
+func (w *world) hostOn(url string) *world {
 	other := *w
-	other.feed, other.tokens, other.onStep = maps.Clone(w.feed), w.tokens+1e6, nil
-	other.connect(pgtest.URL(w.t))
+	other.feed, other.tokens, other.onStep, other.onMark = maps.Clone(w.feed), w.tokens+1e6, nil, nil
+	other.connect(url)
 	return &other
 }
 

@@ -74,10 +74,10 @@ func (s *session) closable(f *ledger.Flattening) bool {
 	return false
 }
 
-// left returns what the account holds of the symbols, or of all, in order.
+// left returns what the account holds or is owed of the symbols, or of all, in order.
 func (s *session) left(symbols []string) (lines []ledger.Valuation) {
 	for _, line := range s.view.Memory.Lines {
-		if among(symbols, line.Symbol) && !line.Qty.IsZero() {
+		if among(symbols, line.Symbol) && (!line.Qty.IsZero() || !line.Value.IsZero()) {
 			lines = append(lines, line)
 		}
 	}
@@ -101,8 +101,8 @@ func (s *session) listLeft(ctx context.Context, symbols []string, ended error) e
 		err = s.ledger.Flattened(ctx, f)
 	}
 	if ended == nil && len(own) > 0 {
-		ended = fault.Short.Errorf("the broker still holds %s, beyond what trpd has on record; "+
-			"trpd reconcile --adopt lets the flatten close that too", render.FirstFew(own))
+		ended = fault.Short.Errorf("the broker holds or owes more of %s than trpd has on record; the flatten "+
+			"closes that too once it has arrived or been adopted, and trpd reconcile says which", render.FirstFew(own))
 	}
 	return errors.Join(ended, err)
 }

@@ -33,7 +33,12 @@ func (e *Engine) Rebalance(ctx context.Context, req Request) (*Outcome, error) {
 		if req.Slot == nil {
 			e.awaitCheck(ctx)
 		}
-		out, err = e.locked(ctx, lockWait, func(ctx context.Context, s *session) error { return s.rebalance(ctx, req) })
+		out, err = e.locked(
+			ctx,
+			toTrade,
+			lockWait,
+			func(ctx context.Context, s *session) error { return s.rebalance(ctx, req) },
+		)
 	} else if req.Slot == nil {
 		return out, err
 	}
@@ -123,6 +128,9 @@ func (s *session) rebalance(ctx context.Context, req Request) error {
 	}
 	if err := s.pursue(ctx); err != nil {
 		s.Log.Warn("a flatten is not finished", "error", err)
+		if err := s.measure(ctx, 0); err != nil {
+			return err
+		}
 	}
 	s.out = Outcome{}
 	if prior != nil && (prior.Began || kept != nil) {

@@ -61,14 +61,12 @@ func (s *session) settle(ctx context.Context, following int64, patience time.Dur
 	if err != nil {
 		return err
 	}
-	flattens := map[int64]bool{}
+	runs := map[int64]ledger.Run{}
 	for _, o := range open {
-		if _, seen := flattens[o.RunID]; !seen {
-			r, err := s.ledger.Run(ctx, o.RunID)
-			if err != nil {
+		if _, seen := runs[o.RunID]; !seen {
+			if runs[o.RunID], err = s.ledger.Run(ctx, o.RunID); err != nil {
 				return err
 			}
-			flattens[r.ID] = r.Kind == ledger.Flatten && !r.Withdrawn
 		}
 	}
 	control, err := s.ledger.Control(ctx)
@@ -77,7 +75,8 @@ func (s *session) settle(ctx context.Context, following int64, patience time.Dur
 	}
 	s.open, err = s.desk.Settle(ctx, func(o *ledger.Order) bool {
 		allowed := control.State == ledger.Active || control.State == ledger.ReduceOnly && !o.Intent.Opens()
-		return flattens[o.RunID] || o.RunID == following && allowed
+		r := runs[o.RunID]
+		return !r.Withdrawn && (r.Kind == ledger.Flatten || o.RunID == following && allowed)
 	}, patience)
 	if err != nil {
 		return fmt.Errorf("settle open orders: %w", err)
@@ -85,47 +84,46 @@ func (s *session) settle(ctx context.Context, following int64, patience time.Dur
 	return nil
 }
 
-// Tend looks after the book between rebalances. It settles orders, reconciles, marks the equity,
-// and carries on with a flatten, or with a run that was killed, approved or interrupted.
-// It leaves alone a paper book
-// that stands on a past day.
-// It fails at once with ledger.ErrLocked if another process is at work.
+// Tend looks after the book between rebalances. It settles orders, reconciles, marks the equity, and
+// carries on with a flatten, or with a run that was killed, approved or interrupted. It leaves alone a
+// paper book that stands on a past day.
+//
+// It fails at once with ledger.ErrLocked if another process has the book. If another book has the
+// account, only a run has to wait.
 func (e *Engine) Tend(ctx context.Context) (*Outcome, error) {
 	if _, inPast, err := e.yetToTradeNow(ctx); inPast || err != nil {
 		return &Outcome{InPast: inPast}, err
 	}
-	var entered bool
-	out, err := e.locked(ctx, 0, func(ctx context.Context, s *session) error { entered = true; return s.tend(ctx) })
-	if !entered {
-		// Neither another book in the account nor the broker's clock may hold up a flatten.
-		if f, _ := e.Book.Flattening(ctx); f != nil {
-			return e.lockedToClose(ctx, 0, func(ctx context.Context, s *session) error {
-				if err := s.settle(ctx, 0, 0); err != nil {
-					return err
-				}
-				return s.pursue(ctx)
-			})
-		}
-	}
-	return out, err
+	return e.locked(ctx, toTend, 0, func(ctx context.Context, s *session) error { return s.tend(ctx) })
 }
 
 func (s *session) tend(ctx context.Context) error {
 	s.tending = true
 	r, err := s.recover(ctx, func(*ledger.Run) bool { return true }, 0)
 	if err != nil {
-		return err
+		// Orders that cannot be settled keep nothing from being measured.
+		var readErr error
+		if s.open, readErr = s.ledger.OpenOrders(ctx); readErr != nil {
+			return err
+		}
 	}
-	if err := s.measure(ctx, 0); err != nil {
-		// The stored quantities are enough to close by.
-		return errors.Join(err, s.pursue(ctx))
+	waits := r != nil && GoesOn(r)
+	if waits && s.shared() {
+		// The caller will ask again in a moment, and the other book needs the broker's rate limit.
+		if m, _ := s.ledger.LastMark(ctx); s.Clock.Now().Sub(m.At) < s.Settings.Schedule.MarkEvery {
+			return s.hampered
+		}
 	}
-	if r == nil || s.unlisted() != nil {
-		return cmp.Or(s.pursue(ctx), s.unlisted())
+	// If the account cannot be read, the stored quantities are enough to close by.
+	if err = cmp.Or(err, s.measure(ctx, 0), s.unlisted()); waits || !s.shared() {
+		err = cmp.Or(err, s.hampered)
+	}
+	if r == nil || err != nil {
+		return errors.Join(s.pursue(ctx), err)
 	}
 	w, c, err := s.reload(ctx, r)
 	if err != nil || c != finishIt {
-		return err
+		return errors.Join(s.pursue(ctx), err)
 	}
 	err = s.resume(ctx, w)
 	if w.started || r.Status == ledger.Approved || ctx.Err() != nil || errors.Is(err, ledger.ErrLost) {
@@ -138,3 +136,6 @@ func (s *session) tend(ctx context.Context) error {
 	}
 	return errors.Join(err, s.settle(ctx, 0, 0))
 }
+
+// shared reports whether another book is at work in the account.
+func (s *session) shared() bool { return errors.Is(s.hampered, ledger.ErrLocked) }

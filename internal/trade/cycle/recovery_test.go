@@ -210,7 +210,7 @@ func TestOneWriterABookAndAnAccount(t *testing.T) {
 		_, second = w.engine().Tend(t.Context())
 		other := w.engine()
 		other.Book = ledger.Open(w.pool, "other")
-		_, neighbour = other.Tend(t.Context())
+		_, neighbour = other.Rebalance(t.Context(), cycle.Request{Inputs: w.inputs()})
 	}, w.try))
 	if !errors.Is(second, ledger.ErrLocked) || !errors.Is(neighbour, ledger.ErrLocked) ||
 		fault.Of(second) != fault.Stopped {

@@ -22,6 +22,9 @@ import (
 	"github.com/trpd/trpd/internal/view/render"
 )
 
+// greatFall is the share of its capital that a book may lose before an unfinished plan is too large for it.
+const greatFall = 0.1
+
 // work is a committed plan, ready to be executed.
 type work struct {
 	task execute.Task
@@ -59,6 +62,14 @@ func (s *session) equip(w *work) {
 	if s.market.Open {
 		t.Close = s.market.NextClose.Add(-s.desk.Skew)
 	}
+	t.WatchEvery = s.Settings.Schedule.MarkEvery
+	t.Watch = func(ctx context.Context, open []*ledger.Order) (execute.Standing, error) {
+		s.open = open
+		if err := s.watch(ctx); err != nil || t.Run.Kind == ledger.Flatten {
+			return execute.Standing{}, err
+		}
+		return standing(s.view, open, t.Run.ID), nil
+	}
 	if t.Run.Kind == ledger.Flatten {
 		t.Queue = !s.market.Open
 		return
@@ -66,12 +77,6 @@ func (s *session) equip(w *work) {
 	t.Standing, t.BuyingPower, t.Look = standing(s.view, s.open, t.Run.ID), s.view.Account.BuyingPower, s.lookout(w)
 	for _, symbol := range w.adjusted {
 		t.Locked[symbol] = portfolio.Lock{Code: portfolio.Adjusted}
-	}
-	t.WatchEvery = s.Settings.Schedule.MarkEvery
-	t.Watch = func(ctx context.Context, open []*ledger.Order) (execute.Standing, error) {
-		s.open = open
-		err := s.watch(ctx)
-		return standing(s.view, open, t.Run.ID), err
 	}
 }
 
@@ -115,6 +120,7 @@ func (e *Engine) review(
 		}
 	}
 	now.moved = moved(basis.Account.Positions, orders, v, open)
+	now.shrunk = r.Kind == ledger.Rebalance && v.Capital.InexactFloat64() < (1-greatFall)*r.Capital.InexactFloat64()
 	was, is := guard.Limits(made.Limits, plan.Leverage(made), r.Capital), w.task.Limits
 	now.tightened = is.MaxGross < was.MaxGross && v.Gross > is.MaxGross ||
 		is.MaxNet < was.MaxNet && math.Abs(v.Net) > is.MaxNet

@@ -30,6 +30,7 @@ import (
 	"github.com/trpd/trpd/internal/sim/market"
 	"github.com/trpd/trpd/internal/testkit/pgtest"
 	"github.com/trpd/trpd/internal/trade/cycle"
+	"github.com/trpd/trpd/internal/trade/plan"
 	"github.com/trpd/trpd/signals"
 )
 
@@ -39,6 +40,8 @@ func TestMain(m *testing.M) { pgtest.Main(m) }
 var tuesday = time.Date(2025, 3, 4, 9, 45, 0, 0, clock.NewYork)
 
 var someone = cycle.Operator{Name: "operator", Reason: "a test"}
+
+const overlay = "overlay"
 
 // world is a book in real Postgres, traded through the real adapter at a simulated Alpaca, on a
 // virtual clock.
@@ -52,13 +55,18 @@ type world struct {
 	history  *signals.Prices
 	stocks   []string
 	feed     map[string]float64
-	log      *slog.Logger
-	paper    bool
-	tokens   int
+	// overlay is the feed of the sleeve of that name, if the settings have one.
+	overlay map[string]float64
+	log     *slog.Logger
+	paper   bool
+	tokens  int
 
 	// steps counts the writes to Postgres and the trading requests of a call. onStep runs before each.
 	steps  int
 	onStep func()
+	// onMark runs as soon as a mark has been stored.
+	onMark  func()
+	marking bool
 }
 
 type worldOptions struct {
@@ -170,10 +178,18 @@ func (w *world) inputs() *cycle.Inputs {
 		}
 		prices.Close = append(prices.Close, scaled)
 	}
-	feed := &signals.Feed{Values: maps.Clone(w.feed), Date: clock.Day(w.clock.Now()), Dated: true}
-	return cycle.Weigh(&source.Reading{
-		Inputs: portfolio.Inputs{Prices: prices, Signals: feed.Values}, Feed: feed, Prices: prices,
-	}, w.settings)
+	return cycle.Gather(w.settings, func(s plan.Sleeve) (*source.Reading, error) {
+		values := w.feed
+		if s.Name == overlay {
+			if values = w.overlay; values == nil {
+				return nil, errors.New("the feed is late")
+			}
+		}
+		feed := &signals.Feed{Values: maps.Clone(values), Date: clock.Day(w.clock.Now()), Dated: true}
+		return &source.Reading{
+			Inputs: portfolio.Inputs{Prices: prices, Signals: feed.Values}, Feed: feed, Prices: prices,
+		}, nil
+	})
 }
 
 // engine returns what a newly started process would have.
@@ -216,14 +232,23 @@ func (w *world) TraceBatchStart(ctx context.Context, _ *pgx.Conn, _ pgx.TraceBat
 	return ctx
 }
 
+func (w *world) TraceBatchQuery(_ context.Context, _ *pgx.Conn, data pgx.TraceBatchQueryData) {
+	w.marking = w.marking || strings.Contains(data.SQL, "INSERT INTO trpd_data.equity")
+}
+
+func (w *world) TraceBatchEnd(_ context.Context, _ *pgx.Conn, data pgx.TraceBatchEndData) {
+	marked := w.marking && data.Err == nil
+	if w.marking = false; marked && w.onMark != nil {
+		w.onMark()
+	}
+}
+
 func (w *world) TraceCopyFromStart(ctx context.Context, _ *pgx.Conn, _ pgx.TraceCopyFromStartData) context.Context {
 	w.step()
 	return ctx
 }
 
 func (*world) TraceQueryEnd(context.Context, *pgx.Conn, pgx.TraceQueryEndData)       {}
-func (*world) TraceBatchQuery(context.Context, *pgx.Conn, pgx.TraceBatchQueryData)   {}
-func (*world) TraceBatchEnd(context.Context, *pgx.Conn, pgx.TraceBatchEndData)       {}
 func (*world) TraceCopyFromEnd(context.Context, *pgx.Conn, pgx.TraceCopyFromEndData) {}
 
 var errCrash = errors.New("crashed")

@@ -56,17 +56,20 @@ func (e *execution) measure() exposure {
 
 // strayAfter is the worst stray that sending the candidate could lead to, positive in the direction in
 // which it pulls. While the other side is stalled, a trade that moves net exposure toward
-// the target's strays only as far as it would overshoot.
+// the target's strays only as far as it would overshoot, and an exit that is due goes all the same.
 func (e *execution) strayAfter(s exposure, c candidate) float64 {
 	step := e.hedge.pull(c.job) * c.notional()
 	stray, past := s.strayHigh+step, s.High+c.notional()-e.hedge.target
 	if c.side < 0 {
 		stray, past = -(s.strayLow + step), e.hedge.target-s.Low+c.notional()
 	}
-	if stray <= max(past, e.hedge.tolerance) || e.advancing(s, -c.side) {
+	switch {
+	case stray <= e.hedge.tolerance || (c.due || stray > past) && e.advancing(s, -c.side):
 		return stray
+	case c.due:
+		return e.hedge.tolerance
 	}
-	return past
+	return min(stray, past)
 }
 
 // advancing reports whether a side has an order that is still young, or one that could be sent now.
@@ -84,13 +87,13 @@ func (e *execution) advancing(s exposure, side int) bool {
 	})
 }
 
-// netBound returns limits.max_net in dollars, widened to where the book starts, and so
+// netBound returns limits.max_net in dollars, widened to where the plan ends, and so
 // that no trade has to be cut into more than a few orders.
 func (e *execution) netBound() float64 {
 	if e.Limits.MaxNet == 0 {
 		return math.Inf(1)
 	}
-	bound := max(e.Limits.MaxNet*e.capital, math.Abs(e.start.High), e.hedge.largest/8)
+	bound := max(e.Limits.MaxNet*e.capital, math.Abs(e.hedge.target)*e.capital/e.plannedCapital(), e.hedge.largest/8)
 	for _, j := range e.jobs {
 		bound = max(bound, j.price)
 	}
@@ -128,7 +131,8 @@ func (e *execution) obstacle(s exposure, c candidate) error {
 		if gross <= e.start.Gross {
 			gross = 0
 		}
-		if err := e.Limits.CheckBook(gross/e.capital, 0, (s.turnover+c.notional())/e.capital); err != nil {
+		turnover := (s.turnover + c.notional()) / e.plannedCapital()
+		if err := e.Limits.CheckBook(gross/e.capital, 0, turnover); err != nil {
 			return err
 		}
 	}

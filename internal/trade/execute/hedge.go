@@ -80,7 +80,7 @@ func (h hedge) scaleBack(jobs []*job, expected func(*job) decimal.Decimal) {
 	stray := h.strayAt(jobs, expected)
 	excess := math.Abs(stray) - h.tolerance
 	heavy := slices.DeleteFunc(slices.Clone(jobs), func(j *job) bool {
-		return excess <= roundoff || h.pull(j)*stray <= 0 || j.busy() || !j.ahead(j.goal, j.pos)
+		return excess <= roundoff || h.pull(j)*stray <= 0 || j.due || j.busy() || !j.ahead(j.goal, j.pos)
 	})
 	if len(heavy) == 0 {
 		return

@@ -22,6 +22,8 @@ type job struct {
 	// bound is the goal less what the job is known to be unable to trade, and goal is that less
 	// what has been cut to keep the hedge.
 	bound, goal decimal.Decimal
+	// due says that the job closes a restricted symbol, which no hedge holds back.
+	due bool
 	// early is how far to go before the closing auction.
 	early decimal.Decimal
 	// dither, in [0, 1), spreads the odd shares of different jobs over the twap slices.

@@ -25,6 +25,7 @@ func (e *execution) prepare(ctx context.Context) error {
 		}
 		j := newJob(t, len(e.jobs))
 		j.pos = positions[t.Symbol].Qty
+		j.due = t.Goal.IsZero() && slices.Contains(e.Limits.Restricted, t.Symbol)
 		if j.ahead(t.Held, j.pos) || j.ahead(j.pos, t.Goal) {
 			j.giveUp("the position has changed since the plan was made")
 		}
@@ -34,13 +35,12 @@ func (e *execution) prepare(ctx context.Context) error {
 		j := e.bySymbol[trade.Symbol]
 		j.legs, e.planned = append(j.legs, trade), e.planned+trade.Qty.InexactFloat64()*j.price
 	}
-	e.capital = max(e.Run.Capital.InexactFloat64(), 1)
-	tolerance := e.Execution.MaxImbalance * e.capital
+	tolerance := e.Execution.MaxImbalance * e.plannedCapital()
 	if e.flatten {
 		tolerance, e.Execution.Style = math.Inf(1), styleMarket
 	}
 	e.hedge = newHedge(e.jobs, e.start.High, tolerance)
-	e.maxNet, e.unlooked = e.netBound(), e.planned
+	e.unlooked = e.planned
 	e.setTimes()
 	e.heed(e.Standing)
 	if err := e.adoptOrders(ctx); err != nil {

@@ -67,8 +67,11 @@ type Task struct {
 type Standing struct {
 	// Locked gives the reason for each symbol that must not be traded.
 	Locked map[string]portfolio.Lock
-	// Held is what is really held of such a symbol, and Pending what other runs' orders may add to it.
-	Held, Pending map[string]decimal.Decimal
+	// Pending is what other runs' orders may add to such a symbol.
+	Pending map[string]decimal.Decimal
+	// Lines says what is really held, and at what price. Capital is what the book is now sized by.
+	Lines   map[string]ledger.Valuation
+	Capital decimal.Decimal
 	// Restraint, if not nil, says why nothing may be opened. If it is Unconfirmed, opening only waits
 	// for the next look at the account.
 	Restraint   error
@@ -94,7 +97,8 @@ type execution struct {
 	jobs     []*job
 	bySymbol map[string]*job
 	hedge    hedge
-	capital  float64
+	// capital is the plan's, or the account's if that has become much less.
+	capital float64
 	// idle is the exposure that the run's own orders do not move, and start that of the book before the run.
 	idle, start exposure
 	// maxNet is the net exposure, in dollars, that no order may take the book beyond.

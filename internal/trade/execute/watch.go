@@ -3,6 +3,7 @@ package execute
 import (
 	"context"
 	"errors"
+	"math"
 
 	"github.com/shopspring/decimal"
 
@@ -32,30 +33,48 @@ func (e *execution) watch(ctx context.Context) error {
 	return nil
 }
 
-// heed takes in how the account stands: it stops the jobs that must not go on, and counts what is
-// really held of the symbols that the run does not move.
+// The limits are counted at the plan's capital and prices, so that noise cuts no run short. The account's
+// take their place once they differ by more than these shares.
+const (
+	capitalNoise = 0.02
+	priceNoise   = 0.05
+)
+
+// heed takes in how the account stands: it stops the jobs that must not go on, and counts what the
+// run's own orders do not account for.
 func (e *execution) heed(s Standing) {
 	e.Standing, e.idle, e.hedge.drift = s, exposure{}, 0
+	e.capital = e.plannedCapital()
+	if now := s.Capital.InexactFloat64(); s.Lines != nil && now < (1-capitalNoise)*e.capital {
+		e.capital = max(now, 1)
+	}
+	e.maxNet = e.netBound()
 	for _, t := range e.Targets {
 		j, planned := e.bySymbol[t.Symbol], t.Held
+		lock, locked := s.Locked[t.Symbol]
 		if j != nil {
-			if lock, ok := s.Locked[t.Symbol]; ok {
+			if locked {
 				j.giveUp(lock.String())
 			}
 			planned = j.pos
 			e.idle.Hold(planned, decimal.Zero, t.Price, -1)
 		}
-		held, ok := s.Held[t.Symbol]
-		if !ok || j != nil && j.busy() {
-			held = planned
+		line, held, price := s.Lines[t.Symbol], planned, t.Price
+		if locked && line.Own && (j == nil || !j.busy()) {
+			held = line.Qty
 		}
-		e.idle.Hold(held, s.Pending[t.Symbol], t.Price, 1)
+		if line.Price.IsPositive() && math.Abs(line.Price.InexactFloat64()/price.InexactFloat64()-1) > priceNoise {
+			price = line.Price
+		}
+		e.idle.Hold(held, s.Pending[t.Symbol], price, 1)
 		e.hedge.drift += held.Sub(planned).InexactFloat64() * t.Price.InexactFloat64()
 	}
 	if s.Restraint != nil && !s.Unconfirmed && e.stopOpening(s.Restraint.Error()) {
 		e.restrained = s.Restraint
 	}
 }
+
+func (e *execution) plannedCapital() float64 { return max(e.Run.Capital.InexactFloat64(), 1) }
 
 // stopOpening ends each job where it stops reducing, and reports whether that cut any short.
 func (e *execution) stopOpening(why string) (cut bool) {

@@ -178,6 +178,9 @@ func (e *execution) refused(c candidate, refusal *broker.Rejection) error {
 		e.powerStale = true
 		e.retry(c.job, why)
 	case broker.PositionMismatch, broker.OppositeOrder:
+		if c.refusals == 0 {
+			e.unlooked = e.planned // Another trpd may have been at the symbol.
+		}
 		e.retry(c.job, why)
 	case broker.NotFractionable:
 		whole := c.trade.Qty.Floor()

@@ -4,7 +4,10 @@ import (
 	"context"
 	"maps"
 	"slices"
+	"strings"
 	"time"
+
+	"github.com/shopspring/decimal"
 
 	"github.com/trpd/trpd/broker"
 	"github.com/trpd/trpd/internal/clock"
@@ -18,13 +21,14 @@ const (
 	dividendDays = 90
 )
 
-// Explain adds what the broker reports of transfers, payments and corporate actions. A report that
-// cannot be read is left out, since the account must be measured all the same.
+// Explain adds what the broker reports of others' orders, transfers, payments and corporate actions.
+// A report that cannot be read is left out, since the account must be measured all the same.
 func (r *Observer) Explain(ctx context.Context, o *Observation) error {
 	since := o.At
 	if n := len(o.Marks); n > 0 {
 		since = o.Marks[n-1].At
 	}
+	r.readOutside(ctx, o, since)
 	history, ok := r.Broker.(broker.History)
 	if ok {
 		from := since.Add(-ledger.MovementWindow)
@@ -50,6 +54,44 @@ func (r *Observer) answered(ctx context.Context, what string, err error) bool {
 		r.Log.Warn("cannot read "+what, "error", err)
 	}
 	return err == nil
+}
+
+// readOutside lists what others' orders have filled, if a quantity has changed by more than trpd's fills.
+func (r *Observer) readOutside(ctx context.Context, o *Observation, since time.Time) {
+	if o.Memory == nil {
+		return
+	}
+	change := map[string]decimal.Decimal{}
+	for _, row := range o.Rows {
+		change[row.Symbol] = change[row.Symbol].Add(row.Qty)
+	}
+	for _, line := range o.Memory.Lines {
+		change[line.Symbol] = change[line.Symbol].Sub(line.Qty)
+	}
+	for _, f := range o.Fills {
+		change[f.Symbol] = change[f.Symbol].Sub(f.Qty)
+	}
+	for _, order := range o.Open {
+		delete(change, order.Symbol)
+	}
+	maps.DeleteFunc(change, func(symbol string, qty decimal.Decimal) bool { return qty.IsZero() || o.Lagging[symbol] })
+	if len(change) == 0 {
+		return
+	}
+	orders, err := r.Broker.Orders(ctx, broker.Filter{Since: since.Add(r.Skew)})
+	if !r.answered(ctx, "others' orders", err) {
+		return
+	}
+	for _, order := range orders {
+		f := ledger.Fill{Symbol: order.Symbol, Qty: order.FilledQty, Price: order.AvgPrice, At: order.SubmittedAt}
+		if !order.Buy {
+			f.Qty = f.Qty.Neg()
+		}
+		if _, changed := change[f.Symbol]; changed && f.Price.IsPositive() && !f.Qty.IsZero() &&
+			f.At.Before(o.At.Add(r.Skew+time.Second)) && !strings.HasPrefix(order.ClientID, r.Book.IDPrefix()) {
+			o.Outside = append(o.Outside, f)
+		}
+	}
 }
 
 // readPayments lists the payments, and tells which are the book's: those on a symbol that it holds or
@@ -88,12 +130,15 @@ func (r *Observer) readPayments(ctx context.Context, o *Observation, since time.
 	return nil
 }
 
-// readActions lists the corporate actions on the book's symbols that are not booked yet.
+// readActions lists the corporate actions on the account's symbols that are not booked yet.
 func (r *Observer) readActions(ctx context.Context, o *Observation, history broker.History) error {
 	symbols := slices.Collect(maps.Keys(o.Positions))
 	for _, row := range o.Rows {
-		if o.Neighbours[row.Symbol] == "" {
-			symbols = append(symbols, row.Symbol)
+		symbols = append(symbols, row.Symbol)
+	}
+	if o.Memory != nil {
+		for _, line := range o.Memory.Lines {
+			symbols = append(symbols, line.Symbol)
 		}
 	}
 	if o.ActionsRead = len(symbols) == 0; o.ActionsRead {

@@ -32,6 +32,8 @@ type Observer struct {
 	Log    *slog.Logger
 	// Lag is how long the broker's positions may trail its fills.
 	Lag time.Duration
+	// Skew is how far the broker's clock is ahead of Clock.
+	Skew time.Duration
 }
 
 // Observation is what was read.

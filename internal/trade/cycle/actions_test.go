@@ -1,0 +1,145 @@
+package cycle_test
+
+import (
+	"math"
+	"testing"
+	"time"
+
+	"github.com/shopspring/decimal"
+
+	"github.com/trpd/trpd/internal/sim/alpacasim"
+)
+
+// These tests put a corporate action and something else on one day.
+
+func TestAReverseSplitThatIsReportedLateLeavesNoTrace(t *testing.T) {
+	for name, c := range map[string]struct {
+		timing alpacasim.Timing
+		move   float64
+	}{
+		"shares in transit": {alpacasim.Timing{Positions: 48 * time.Hour, Removed: true, Published: time.Hour}, 1},
+		"a fall of 20%":     {alpacasim.Timing{Published: time.Hour}, 0.8},
+	} {
+		for side, sign := range map[string]int{"long": 1, "short": -1} {
+			t.Run(name+"/"+side, func(t *testing.T) {
+				bothCapitals(t, func(_ *testing.T, w *world) {
+					symbol := w.heaviest(sign)
+					w.nextDay()
+					w.sim.Split(symbol, 10, 1, c.timing)
+					w.scalePrice(symbol, c.move)
+					w.watch(1)
+					for range 3 {
+						w.nextDay()
+						w.watch(2)
+					}
+					w.neverHalted()
+					w.showsTrueDrawdown()
+				})
+			})
+		}
+	}
+}
+
+func TestAReportedSplitInTheOwnersHoldingHaltsNothing(t *testing.T) {
+	for name, rates := range map[string][2]int64{"forward": {1, 4}, "reverse": {10, 1}} {
+		t.Run(name, func(t *testing.T) {
+			w := investedWorld(t)
+			w.sim.SetPrice("OWNED", 100)
+			w.sim.SetPosition("OWNED", shares(200))
+			w.watch(1)
+			w.nextDay()
+			w.sim.Split("OWNED", rates[0], rates[1], alpacasim.Timing{Positions: 2 * time.Hour})
+			_ = w.try() // What counts is the book that it leaves.
+			if gross, _ := w.exposure("OWNED"); gross > 1.25*w.sim.Truth().Equity {
+				t.Errorf("the book's gross is %.2f times the equity", gross/w.sim.Truth().Equity)
+			}
+			for range 2 {
+				w.nextDay()
+				w.watch(2)
+			}
+			w.neverHalted()
+			w.showsTrueDrawdown()
+		})
+	}
+}
+
+func TestAMergerIntoTheOwnersHoldingLeavesThatAlone(t *testing.T) {
+	bothCapitals(t, func(t *testing.T, w *world) {
+		long := w.heaviest(1)
+		w.sim.SetPrice("OWNED", w.sim.Price(long))
+		w.sim.SetPosition("OWNED", decimal.NewFromFloat(40_000/w.sim.Price(long)).Floor())
+		w.watch(1)
+		owed := w.held()[long].Add(w.held()["OWNED"])
+		w.nextDay()
+		w.sim.StockMerger(long, "OWNED", 1, 0, alpacasim.Timing{})
+		for range 7 {
+			w.watch(2)
+			w.nextDay()
+		}
+		w.neverHalted()
+		w.showsTrueDrawdown()
+		// The two lots are now one holding, which is locked and counts in full until an operator adopts it.
+		w.near("the net", w.status().Net, w.sim.Truth().Net/opening, 0.01)
+		_ = w.try()
+		if got := w.held()["OWNED"]; !got.Equal(owed) {
+			t.Errorf("the account has %s shares of the owner's holding, want %s", got, owed)
+		}
+	})
+}
+
+func TestASplitAfterABuyInBringsNoShortBack(t *testing.T) {
+	bothCapitals(t, func(t *testing.T, w *world) {
+		short := w.heaviest(-1)
+		w.sim.BuyIn(short, decimal.Zero)
+		w.watch(2)
+		w.nextDay()
+		w.sim.Split(short, 10, 1, alpacasim.Timing{})
+		w.watch(3)
+		w.neverHalted()
+		if got, want := w.status().Net, w.sim.Truth().Net/opening; math.Abs(got-want) > 0.01 {
+			t.Errorf("net is shown as %.2f, and is %.2f", got, want)
+		}
+	})
+}
+
+func TestASplitOnTheDayOfADeposit(t *testing.T) {
+	bothCapitals(t, func(_ *testing.T, w *world) {
+		w.nextDay()
+		w.sim.Split(w.heaviest(1), 10, 1, alpacasim.Timing{Positions: 48 * time.Hour, Removed: true})
+		w.sim.CashMerger(w.heaviest(-1), w.sim.Price(w.heaviest(-1)),
+			alpacasim.Timing{Positions: 24 * time.Hour, Removed: true})
+		w.sim.Transfer(alpacasim.Transfer{Cash: shares(30_000), Listed: 30 * time.Hour})
+		for range 4 {
+			w.tend()
+			w.showsTrueDrawdown()
+			w.nextDay()
+		}
+		w.neverHalted()
+	})
+}
+
+func TestASplitThatIsReportedDaysLateLeavesNoPeak(t *testing.T) {
+	bothCapitals(t, func(_ *testing.T, w *world) {
+		w.nextDay()
+		w.sim.Split(w.heaviest(1), 10, 1, alpacasim.Timing{Positions: 40 * time.Hour, Published: 40 * time.Hour})
+		for range 4 {
+			w.watch(1)
+			w.nextDay()
+		}
+		w.neverHalted()
+		w.showsTrueDrawdown()
+	})
+}
+
+func TestAReportedSplitAfterTheDaysRunHaltsNothing(t *testing.T) {
+	bothCapitals(t, func(_ *testing.T, w *world) {
+		w.sim.Split(w.heaviest(-1), 10, 1, alpacasim.Timing{Positions: 48 * time.Hour, Removed: true})
+		for range 4 {
+			w.watch(2)
+			w.nextDay()
+		}
+		w.neverHalted()
+		w.showsTrueDrawdown()
+		w.agree()
+	})
+}

@@ -1,0 +1,132 @@
+package cycle_test
+
+import (
+	"context"
+	"testing"
+	"time"
+
+	"github.com/trpd/trpd/internal/clock"
+	"github.com/trpd/trpd/internal/fault"
+	"github.com/trpd/trpd/internal/record/ledger"
+	"github.com/trpd/trpd/internal/sim/alpacasim"
+)
+
+func TestFlattenWaitsForSharesInTransit(t *testing.T) {
+	later := alpacasim.Timing{Positions: 24 * time.Hour}
+	for name, act := range map[string]func(*world, string){
+		"split":    func(w *world, s string) { w.sim.Split(s, 1, 4, later) },
+		"spin-off": func(w *world, s string) { w.sim.SpinOff(s, "CHILD", w.sim.Price(s)/2, later) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			w := investedWorld(t)
+			w.nextDay()
+			act(w, w.heaviest(-1))
+			w.watch(1)
+			_, err := w.engine().Flatten(context.Background(), nil, someone)
+			if fault.Of(err) != fault.Short {
+				t.Errorf("shares are still due, and the flatten ended with: %v", err)
+			}
+			for range 3 {
+				w.nextDay()
+				w.watch(3)
+			}
+			w.showsTrueDrawdown()
+			w.same("after the flatten", w.held(), holdings{})
+		})
+	}
+}
+
+func TestTheDaemonPursuesAFlattenWhoseCommandWasStopped(t *testing.T) {
+	w := investedWorld(t)
+	ctx, stop := context.WithCancel(context.Background())
+	defer stop()
+	if w.afterOrders(3, stop, func() error { _, err := w.engine().Flatten(ctx, nil, someone); return err }) == nil {
+		t.Fatal("the flatten was not stopped")
+	}
+	w.watch(10)
+	w.same("after ten minutes", w.held(), holdings{})
+}
+
+func TestAPlanThatAwaitsApprovalHoldsUpNoFlatten(t *testing.T) {
+	w := investedWorld(t)
+	long := w.heaviest(1)
+	w.sim.SetAsset(long, alpacasim.AssetFlags{Halted: true})
+	_, err := w.engine().Flatten(context.Background(), []string{long}, someone)
+	w.expect(err, fault.Short)
+	w.set("limits.approve_above_turnover=0.01")
+	w.flipFeed()
+	w.rebalance(fault.Stopped, "approve")
+	w.sim.SetAsset(long, alpacasim.AssetFlags{})
+	w.watch(10)
+	if qty := w.held()[long]; !qty.IsZero() {
+		t.Errorf("%s shares are still held", qty)
+	}
+}
+
+func TestResumeLeavesNoFlattenHalfEnded(t *testing.T) {
+	w := investedWorld(t)
+	w.clock.Set(clock.Day(w.clock.Now()).Add(20 * time.Hour))
+	_, err := w.engine().Flatten(context.Background(), nil, someone)
+	w.expect(err, fault.Short)
+	w.control(ledger.Active)
+	w.watch(2)
+	stands := w.status().FlattenSince != nil
+	w.nextDay()
+	if w.tend(); !stands && len(w.held()) == 0 {
+		t.Error("the status showed no flatten, and yet its orders sold the book at the open")
+	}
+}
+
+func TestARunSurvivesPositionsFailingDuringItsFlatten(t *testing.T) {
+	w := investedWorld(t)
+	long := w.heaviest(1)
+	w.sim.SetAsset(long, alpacasim.AssetFlags{Halted: true})
+	_, err := w.engine().Flatten(context.Background(), []string{long}, someone)
+	w.expect(err, fault.Short)
+	w.sim.SetAsset(long, alpacasim.AssetFlags{})
+	w.nextDay()
+	w.sim.OnReply(func(r alpacasim.Request) {
+		if r.Path == "/v2/positions" {
+			w.failRequests(r.Path)
+		}
+	})
+	defer func() {
+		if r := recover(); r != nil {
+			t.Errorf("panic: %v", r)
+		}
+	}()
+	if w.try() == nil {
+		t.Error("the run succeeded without the positions")
+	}
+}
+
+func TestCancellingAFlattenOfOneSymbolCancelsItsOrder(t *testing.T) {
+	w := investedWorld(t)
+	before := w.held()
+	w.clock.Set(clock.Day(w.clock.Now()).Add(20 * time.Hour))
+	_, err := w.engine().Flatten(context.Background(), []string{w.heaviest(1)}, someone)
+	w.expect(err, fault.Short)
+	_, _, err = w.engine().CancelFlatten(context.Background(), someone)
+	w.must(err)
+	w.nextDay()
+	w.same("after the open", w.held(), before)
+}
+
+func TestARestrictedNameIsClosedThoughNothingCanBeOpened(t *testing.T) {
+	for name, bar := range map[string]func(*world){
+		"the account may only close": func(w *world) { w.sim.SetAccount(alpacasim.AccountFlags{CloseOnly: true}) },
+		"the equity is in doubt":     func(w *world) { w.sim.Misread(100, shares(95_000)) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			w := investedWorld(t)
+			long := w.heaviest(1)
+			w.nextDay()
+			w.set("limits.restricted=" + long)
+			bar(w)
+			err := w.try()
+			if qty := w.held()[long]; !qty.IsZero() {
+				t.Errorf("%s shares are still held; the run ended with: %v", qty, err)
+			}
+		})
+	}
+}
