@@ -42,6 +42,34 @@ var plantedBugs = []struct{ name, file, right, wrong string }{
 		"a split is booked twice", "internal/trade/reconcile/explain.go",
 		"return a.ActionID == action.ID ||", "return false ||",
 	},
+	{
+		"one view: shorts are left out of the net", "internal/trade/account/profit.go",
+		"money.Float(m.LongValue.Add(m.ShortValue))/capital", "money.Float(m.LongValue)/capital",
+	},
+	{
+		"exposure: the ledger's quantity is believed", "internal/trade/account/holdings.go",
+		"if v.o.Lagging[h.Symbol] && !qty.Equal(h.stored) {", "if h.Own {",
+	},
+	{
+		"fitting: one side makes up for the other", "internal/portfolio/rules.go",
+		"KeepNet: true", "KeepNet: false",
+	},
+	{
+		"equity: an unexplained rise is believed", "internal/trade/account/equity.go",
+		"v.Memory.Rise = v.unexplained(rise, m.Gap)\n\t\tdisbelieve()", "",
+	},
+	{
+		"corporate actions: shares in transit count as lost", "internal/trade/account/actions.go",
+		"v.keep(a, untouched)", "",
+	},
+	{
+		"leaving: a flatten is tried only once", "internal/trade/cycle/pursue.go",
+		"if s.closable(f) {", "if false {",
+	},
+	{
+		"working an order: a limit never widens", "internal/trade/execute/price.go",
+		"return j.widened + 1", "return 0",
+	},
 }
 
 // TestPlantedBugs shows that the fault simulation can fail. Building each bug takes a while, so
@@ -68,12 +96,12 @@ func TestPlantedBugs(t *testing.T) {
 				}
 			}
 			out, err := exec.Command("go", "test", "-overlay", overlay, "-vet=off", "-count=1", "-run",
-				"TestFaultSimulation", ".", "-seeds=60").CombinedOutput()
+				"TestFaultSimulation", ".", "-seeds=100", "-plant").CombinedOutput()
 			caught := failedSeed.FindAll(out, -1)
 			if err == nil || len(caught) == 0 {
 				t.Fatalf("not caught:\n%s", out)
 			}
-			t.Logf("caught by %d seeds, such as\n%s", len(caught), caught[0])
+			t.Logf("caught:\n%s", caught[0])
 		})
 	}
 }

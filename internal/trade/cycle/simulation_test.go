@@ -2,85 +2,106 @@ package cycle_test
 
 import (
 	"context"
-	"encoding/json"
 	"flag"
 	"fmt"
-	"maps"
 	"math/rand/v2"
-	"slices"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/shopspring/decimal"
 
-	"github.com/trpd/trpd/broker"
+	"github.com/trpd/trpd/internal/clock"
 	"github.com/trpd/trpd/internal/fault"
+	"github.com/trpd/trpd/internal/record/ledger"
 	"github.com/trpd/trpd/internal/sim/alpacasim"
 	"github.com/trpd/trpd/internal/testkit/pgtest"
 	"github.com/trpd/trpd/internal/trade/cycle"
 )
 
-var seeds = flag.Uint64("seeds", 200, "number of seeds for TestFaultSimulation")
+var (
+	seeds     = flag.Uint64("seeds", 30, "number of seeds for TestFaultSimulation")
+	firstSeed = flag.Uint64("from", 0, "first seed for TestFaultSimulation")
+)
 
-// TestFaultSimulation trades for two days under faults drawn from a seed, checking each order as it
-// reaches the broker, and then heals everything and demands that ledger, broker and target agree.
-// To see the log of one seed: TRPD_TEST_LOG=1 go test ./internal/trade/cycle -run 'FaultSimulation/^17$'.
+const simulatedDays = 20
+
+// TestFaultSimulation trades for twenty days under faults and mishaps drawn from a seed. A referee judges
+// each order as it reaches the broker, and an oracle each mark against the true account. At the end all is
+// healed, and ledger, broker and target must agree. To see the log of one seed:
+//
+//	TRPD_TEST_LOG=1 go test ./internal/trade/cycle -run FaultSimulation -from 17 -seeds 1
 func TestFaultSimulation(t *testing.T) {
 	t.Parallel()
-	const seedsADatabase = 100
-	var url string
-	for seed := range *seeds {
-		if seed%seedsADatabase == 0 {
-			url = pgtest.URL(t)
+	const seedsADatabase = 50
+	var urls [2]string
+	for i := range *seeds {
+		if i%seedsADatabase == 0 {
+			urls = [2]string{pgtest.URL(t), pgtest.URL(t)}
 		}
-		url := url
+		all, urls, seed := t, urls, *firstSeed+i
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
-			t.Parallel()
-			simulate(t, seed, url)
+			if t.Parallel(); *plant && all.Failed() {
+				t.Skip("the bug has been caught")
+			}
+			simulate(t, seed, urls)
 		})
 	}
 }
 
 func TestASeedReproducesItsRun(t *testing.T) {
 	t.Parallel()
-	trace := func(seed uint64) string {
+	trace := func() string {
 		var lines strings.Builder
-		for _, o := range simulate(t, seed, pgtest.URL(t)).sim.Orders() {
+		for _, o := range simulate(t, 0, [2]string{pgtest.URL(t), pgtest.URL(t)}).sim.Orders() {
 			fmt.Fprintln(&lines, o.SubmittedAt, o.Symbol, o.Intent, o.Qty, o.Limit, o.FilledQty, o.Status)
 		}
 		return lines.String()
 	}
-	for seed := range uint64(3) {
-		if first, second := trace(seed), trace(seed); first != second || first == "" {
-			t.Errorf("seed %d gave\n%s\nand then\n%s", seed, first, second)
-		}
+	if first, second := trace(), trace(); first != second || first == "" {
+		t.Errorf("the seed gave\n%s\nand then\n%s", first, second)
 	}
 }
 
-// simulation is a world with an adversary and a referee.
+// simulation is a world with an adversary, an operator, a referee and an oracle.
 type simulation struct {
 	*world
 	dice *rand.Rand
-	// The account's owner holds foreign, and has an order resting in reserved.
+	// The account's owner holds foreign, and has an order resting in reserved. Any mishap may befall the rest.
 	foreign, reserved, restricted string
-	// meddled symbols have been traded by hand, and split ones have had a split.
-	meddled, split map[string]bool
+	// otherURL is the database of a second trpd. It has been used if twinned, and twinning says that it is now.
+	otherURL          string
+	twinned, twinning bool
+	// meddled symbols have been traded by someone else, and delisted ones have left the feed.
+	meddled, delisted map[string]bool
 	// givenUp holds the ids of the orders that trpd has called void, and not sent since.
 	givenUp map[string]bool
+	// offRecord is the volume that the ledger rightly has beyond the broker's, or if negative lacks.
+	offRecord decimal.Decimal
+	// upset says that something has changed the account in the middle of the current call.
+	upset bool
+	// later has what is to happen on the morning of a day to come.
+	later map[int][]func()
+	day   int
+	oracle
 }
 
 func oneOf[T any](dice *rand.Rand, choices ...T) T { return choices[dice.IntN(len(choices))] }
 
 func (s *simulation) chance(p float64) bool { return s.dice.Float64() < p }
 
+func (s *simulation) between(low, high float64) float64 { return low + (high-low)*s.dice.Float64() }
+
 const simulatedOrderLimit = 45000
 
-func simulate(t *testing.T, seed uint64, url string) *simulation {
+func simulate(t *testing.T, seed uint64, urls [2]string) *simulation {
 	dice := rand.New(rand.NewPCG(seed, 2))
-	s := &simulation{dice: dice, meddled: map[string]bool{}, split: map[string]bool{}, givenUp: map[string]bool{}}
+	s := &simulation{
+		dice: dice, otherURL: urls[1], meddled: map[string]bool{}, delisted: map[string]bool{},
+		givenUp: map[string]bool{}, later: map[int][]func(){},
+	}
 	s.world = buildWorld(t, worldOptions{
-		names: 10, seed: seed, url: url,
+		names: 10, seed: seed, url: urls[0],
 		sim: alpacasim.Options{
 			FillDelay: oneOf(dice, 0, 0, time.Second, 4*time.Second), SpreadBps: oneOf(dice, 0.0, 6),
 			Paper:              dice.IntN(4) == 0,
@@ -90,177 +111,237 @@ func simulate(t *testing.T, seed uint64, url string) *simulation {
 			"execution.style=" + oneOf(dice, "limit", "limit", "limit", "market", "market", "twap", "close"),
 			"execution.fractional=" + oneOf(dice, "true", "false"),
 			"execution.max_imbalance=" + oneOf(dice, "0.05", "0.3"),
-			"risk.neutral=" + oneOf(dice, "none", "market"), "risk.leverage=" + oneOf(dice, "1", "1.5"),
-			"execution.slices=2", "execution.deadline=4m", "execution.reprices=1",
+			"risk.leverage=" + oneOf(dice, "1", "1.5"), "book.capital=" + oneOf(dice, "0", "0", "80000"),
+			"execution.slices=2", "execution.deadline=4m", "execution.reprices=1", "signals.max_shrink=1",
 			fmt.Sprint("limits.max_order_notional=", simulatedOrderLimit),
-			// A split that is reported late looks like a loss, and rightly halts the book.
-			"limits.max_daily_loss=0", "limits.max_drawdown=0", "book.capital=80000",
+			"limits.max_daily_loss=0.07", "limits.max_drawdown=0.15",
 		},
 	})
+	s.set(oneOf(dice, "risk.neutral=none", "limits.max_net=0", "limits.max_net=0.15"))
+	if seed%5 == 4 {
+		s.set("sleeves.core.share=0.6", "sleeves.overlay.share=0.4", "sleeves.overlay.trp.rho=0")
+	}
 	s.foreign, s.reserved, s.restricted = s.stocks[0], s.stocks[1], s.stocks[2]
 	s.set("limits.restricted=" + s.restricted)
 	s.sim.SetPosition(s.foreign, shares(7))
 	must(s.sim.PlaceForeign(s.reserved, shares(1), shares(1)))
 	s.sim.OnRequest(s.referee)
+	s.startOracle()
+	s.tend()
 
-	for day := range uint64(2) {
-		s.newFeed(seed<<8 + day)
-		s.disturb()
-		s.tradeADay()
+	for ; s.day < simulatedDays; s.day++ {
+		s.liveADay()
 		s.nextDay()
 	}
-	s.converge()
+	if s.converge(); s.chance(0.3) {
+		s.leave()
+	}
+	s.audit()
 	return s
 }
 
-// disturb sets the day's faults, and lets the market and the account's owner act.
-func (s *simulation) disturb() {
+func (s *simulation) say(what string, details ...string) {
+	s.log.Info("== " + strings.Join(append([]string{what}, details...), " "))
+}
+
+// liveADay lets the market, the broker, trpd and its operator each have their turns.
+func (s *simulation) liveADay() {
 	s.sim.Heal()
-	s.sim.SetFaults(alpacasim.Faults{
-		Rate: oneOf(s.dice, 0, 0.05, 0.15, 0.3), MaxDelay: oneOf(s.dice, 5*time.Second, 28*time.Second),
-	})
-	s.sim.SetLag(oneOf(s.dice, 0, 0, 3*time.Second, 10*time.Second, -5*time.Second))
-	for range s.dice.IntN(4) {
-		s.sim.AddRule(alpacasim.Rule{
-			Symbol: oneOf(s.dice, s.stocks...), Times: s.dice.IntN(3),
-			Behavior: alpacasim.Behavior(1 + s.dice.IntN(int(alpacasim.Replaced))),
-		})
+	for _, f := range s.later[s.day] {
+		f()
 	}
-	for _, symbol := range s.stocks {
-		s.sim.SetPrice(symbol, s.sim.Price(symbol)*(0.98+0.04*s.dice.Float64()))
+	if s.day > 0 && s.chance(0.04) {
+		s.secondTrpd()
 	}
-	if symbol := oneOf(s.dice, s.stocks[3:]...); s.chance(0.5) && !s.split[symbol] {
-		s.split[symbol] = true
-		rates := oneOf(s.dice, [2]int64{1, 2}, [2]int64{2, 3}, [2]int64{1, 10}, [2]int64{3, 2})
-		s.sim.Split(symbol, rates[0], rates[1], alpacasim.Timing{Positions: oneOf(s.dice, 0, time.Hour)})
+	s.setFaults()
+	s.drift()
+	s.mishap(0.45)
+	s.operate()
+	trades, atClose := s.day == 0 || s.chance(0.22), s.settings.Execution.Style == "close"
+	if trades && !atClose {
+		s.trade()
+	} else if s.chance(0.7) {
+		s.mark()
+	}
+	if s.chance(0.3) {
+		s.until(12, 0)
+		s.mishap(0.8)
+		s.mark()
+		s.mark()
+		s.operate()
+	}
+	if trades && atClose {
+		s.until(15, 42)
+		s.trade()
+	}
+	s.sim.SetFaults(alpacasim.Faults{})
+	s.sim.Misread(0, decimal.Zero)
+	s.until(15, 55)
+	s.mark()
+	if s.chance(0.1) {
+		s.until(20, 0)
+		s.operate()
+		s.mark()
 	}
 }
 
-func (s *simulation) meddle() {
-	symbol := oneOf(s.dice, s.stocks[3:]...)
-	if _, err := s.sim.PlaceForeign(symbol, shares(oneOf[int64](s.dice, -3, 2)), decimal.Zero); err == nil {
-		s.meddled[symbol] = true
-	}
+// until moves the clock on to a time of this day.
+func (s *simulation) until(hour, minute time.Duration) {
+	s.wait(max(clock.Day(s.clock.Now()).Add(hour*time.Hour+minute*time.Minute).Sub(s.clock.Now()), 0))
 }
 
-// awaitStart moves to the afternoon if the run is for the closing auction.
-func (s *simulation) awaitStart() {
-	if s.settings.Execution.Style == "close" {
-		s.wait(5*time.Hour + 57*time.Minute)
-	}
-}
-
-// tradeADay starts trpd a few times. Each start may be killed, stopped or meddled with at any step.
-func (s *simulation) tradeADay() {
-	s.awaitStart()
-	in := s.inputs()
-	for range 1 + s.dice.IntN(3) {
-		ctx, stop := context.WithCancel(context.Background())
-		interrupt := oneOf(s.dice, crash, crash, crash, crash, func() { stop() }, s.meddle)
-		tend := s.chance(0.15)
-		err := s.at(1+s.dice.IntN(90), interrupt, func() (err error) {
-			if tend {
-				_, err = s.engine().Tend(ctx)
-			} else {
-				_, err = s.engine().Rebalance(ctx, cycle.Request{Inputs: in})
-			}
-			return err
-		})
-		stop()
+// call runs what a process would, which is free to fail.
+func (s *simulation) call(f func() error) {
+	s.upset = false
+	if err := f(); err != nil {
 		s.log.Info("the process ended", "error", err)
 		for _, o := range must(s.book.VoidOrders(context.Background(), time.Time{})) {
 			s.givenUp[o.ClientID] = true
 		}
+	}
+}
+
+// mark is a daemon's routine check.
+func (s *simulation) mark() {
+	s.wait(time.Minute)
+	s.call(func() error { _, err := s.engine().Tend(context.Background()); return err })
+}
+
+// freshInputs draws new feeds. That of the second sleeve, if there is one, is often late while faults last.
+func (s *simulation) freshInputs() *cycle.Inputs {
+	draw := func() map[string]float64 {
+		s.newFeed(s.dice.Uint64())
+		for symbol := range s.delisted {
+			delete(s.feed, symbol)
+		}
+		return s.feed
+	}
+	if s.overlay = nil; len(s.settings.Sleeves) > 0 && (s.day >= simulatedDays || s.chance(0.75)) {
+		s.overlay = draw()
+	}
+	draw()
+	return s.inputs()
+}
+
+// trade starts trpd a few times. Each start may be killed, stopped or upset at any step.
+func (s *simulation) trade() {
+	in := s.freshInputs()
+	for range 1 + s.dice.IntN(3) {
+		ctx, stop := context.WithCancel(context.Background())
+		interrupt := oneOf(s.dice, crash, crash, crash, crash, func() { stop() }, s.tradeByHand, s.buyIn, s.slump)
+		tend := s.chance(0.15)
+		s.call(func() error {
+			return s.at(1+s.dice.IntN(90), interrupt, func() (err error) {
+				if tend {
+					_, err = s.engine().Tend(ctx)
+					return err
+				}
+				out, err := s.engine().Rebalance(ctx, cycle.Request{Inputs: in})
+				s.judgePlan(in, out)
+				return err
+			})
+		})
+		stop()
 		s.wait(oneOf(s.dice, 0, time.Second, time.Minute))
-		if s.chance(0.2) {
-			s.newFeed(s.dice.Uint64())
-			in = s.inputs()
+		if s.chance(0.15) {
+			in = s.freshInputs()
 		}
 	}
 }
 
-// referee judges each order as it arrives, against the broker's true state and what Postgres has.
-func (s *simulation) referee(r alpacasim.Request) {
-	if !r.Submits() {
-		return
-	}
-	var o struct {
-		ID     string          `json:"client_order_id"`
-		Symbol string          `json:"symbol"`
-		Intent broker.Intent   `json:"position_intent"`
-		Qty    decimal.Decimal `json:"qty"`
-	}
-	s.must(json.Unmarshal(r.Body, &o))
-	delete(s.givenUp, o.ID)
-	var qty, held, goal decimal.Decimal
-	err := s.pool.QueryRow(context.Background(), `
-		SELECT o.qty, t.held_qty, t.goal_qty FROM trpd.orders o JOIN trpd.targets t USING (run_id, symbol)
-		WHERE client_order_id = $1 AND status = 'unknown'`, o.ID).Scan(&qty, &held, &goal)
-	if err != nil || !qty.Equal(o.Qty) {
-		s.t.Fatalf("%+v was sent without being on record: %v", o, err)
-	}
-	if o.Symbol == s.foreign || o.Symbol == s.reserved || o.Symbol == s.restricted {
-		s.t.Fatalf("%+v touches a symbol that is not trpd's to trade", o)
-	}
-	if value := o.Qty.InexactFloat64() * s.sim.Price(o.Symbol); value > simulatedOrderLimit*1.001 {
-		s.t.Fatalf("%+v is worth $%.0f, over the limit", o, value)
-	}
-	others := s.ordersIn(o.Symbol)
-	if slices.ContainsFunc(others, func(x alpacasim.Order) bool { return x.ClientID == o.ID }) {
-		return // The broker will refuse a repeat.
-	}
-	if slices.ContainsFunc(others, func(x alpacasim.Order) bool { return x.Working }) {
-		s.t.Fatalf("%+v is doubled: another is working in %+v", o, others)
-	}
-	if s.meddled[o.Symbol] {
-		return
-	}
-	after := s.held()[o.Symbol].Sub(o.Qty)
-	if o.Intent.Buys() {
-		after = s.held()[o.Symbol].Add(o.Qty)
-	}
-	if after.LessThan(decimal.Min(held, goal)) || after.GreaterThan(decimal.Max(held, goal)) {
-		s.t.Fatalf("%+v is doubled: it leads to %s, on the way from %s to %s", o, after, held, goal)
-	}
-	// On the way the book may exceed its limit by two of the largest orders, which the cap bounds.
-	// A split that the broker has yet to apply distorts the value of its symbol.
-	limit := 80000 * (1.25*s.settings.Risk.Leverage + 2*s.settings.Risk.Cap)
-	if gross, _ := s.exposure(append(slices.Collect(maps.Keys(s.split)), s.foreign)...); gross > limit {
-		s.t.Fatalf("gross exposure is $%.0f, over $%.0f", gross, limit)
+// operate does what an operator might, sensibly or not.
+func (s *simulation) operate() {
+	ctx := context.Background()
+	switch roll := s.dice.Float64(); {
+	case roll < 0.02:
+		s.say("halt")
+		s.control(ledger.Halted)
+		s.call(func() error { _, err := s.engine().Cancel(ctx); return err })
+	case roll < 0.04:
+		s.say("reduce only")
+		s.control(ledger.ReduceOnly)
+	case roll < 0.07:
+		symbols := oneOf(s.dice, nil, []string{s.victim()})
+		s.say("flatten", symbols...)
+		s.call(func() error { _, err := s.engine().Flatten(ctx, symbols, someone); return err })
+		if s.chance(0.3) {
+			s.say("flatten --cancel")
+			s.call(func() error { _, _, err := s.engine().CancelFlatten(ctx, someone); return err })
+		}
+	case roll < 0.3:
+		s.adoptBreaks()
+	case roll < 0.9 && must(s.book.Control(ctx)).State != ledger.Active:
+		s.resume()
 	}
 }
 
-// converge ends the faults. Only trades by hand may then need an operator.
+// adoptBreaks adopts the breaks that have come from someone else's trades or from a squeeze.
+func (s *simulation) adoptBreaks() {
+	var symbols []string
+	for _, k := range must(s.book.Breaks(context.Background())) {
+		if s.meddled[k.Symbol] && s.day >= s.actedUntil[k.Symbol] {
+			symbols = append(symbols, k.Symbol)
+		}
+	}
+	if len(symbols) > 0 {
+		s.say("adopt", symbols...)
+		s.call(
+			func() error { _, err := s.engine().Reconcile(context.Background(), true, symbols, someone); return err },
+		)
+	}
+}
+
+// converge ends the faults. Only what someone else has traded may then need an operator.
 func (s *simulation) converge() {
 	s.sim.Heal()
-	s.wait(time.Minute)
-	result, err := s.engine().Reconcile(context.Background(), false, nil, someone)
-	s.must(err)
-	for _, k := range result.Breaks {
-		if s.meddled[k.Symbol] {
-			must(s.engine().Reconcile(context.Background(), true, []string{k.Symbol}, someone))
-		} else if k.Symbol != s.foreign {
+	for ; s.day <= s.excusedUntil; s.day++ {
+		for _, f := range s.later[s.day] {
+			f()
+		}
+		s.mark()
+		s.mark()
+		s.nextDay()
+	}
+	s.mark()
+	s.adoptBreaks()
+	for _, k := range must(s.book.Breaks(context.Background())) {
+		if k.Symbol != s.foreign {
 			s.t.Fatalf("a break in %s that nobody caused: %s", k.Symbol, k)
 		}
 	}
-	s.awaitStart()
-	s.newFeed(s.dice.Uint64())
-	delete(s.feed, s.foreign)
-	delete(s.feed, s.reserved)
+	if s.status().FlattenSince != nil {
+		s.until(12, 0)
+		s.mark()
+		if status := s.status(); status.FlattenSince != nil {
+			s.t.Fatalf("a flatten is not finished: %+v", status)
+		}
+	}
+	s.resume()
+	if s.settings.Execution.Style == "close" {
+		s.until(15, 42)
+	}
+	// One symbol's last trade is old and off, so that only a limit that widens can fill.
+	s.set("limits.max_order_notional=0", "execution.reprices=3")
+	s.sim.SetFeed(s.victim(), alpacasim.Feed{
+		SpreadBps: 600, TradeOff: oneOf(s.dice, -0.008, 0.008), TradeAge: 10 * time.Minute,
+	})
+	s.delisted[s.foreign], s.delisted[s.reserved], s.delisted[s.restricted] = true, true, true
+	s.freshInputs()
 	s.rebalance(fault.None)
 	s.onTarget(s.foreign)
 	s.noneWorking()
+}
 
-	if qty := s.held()[s.foreign]; !qty.Equal(shares(7)) || !s.sim.Orders()[0].Working {
-		s.t.Errorf("the owner now has %s shares, and the order %+v", qty, s.sim.Orders()[0])
+// leave flattens at night. Some orders are refused at the open, and the daemon must close those positions too.
+func (s *simulation) leave() {
+	s.say("flatten at night")
+	s.until(20, 0)
+	s.sim.AddRule(alpacasim.Rule{Times: 3, Behavior: alpacasim.RejectedLate})
+	s.flatten(fault.Short)
+	s.nextDay()
+	s.day++
+	for range 3 {
+		s.mark()
 	}
-	if late := s.orders(func(o alpacasim.Order) bool { return s.givenUp[o.ClientID] }); len(late) > 0 {
-		s.t.Errorf("given up while still on their way: %+v", late)
-	}
-	var recorded decimal.Decimal
-	s.must(s.pool.QueryRow(context.Background(), `SELECT sum(qty) FROM trpd.fills WHERE book = $1`,
-		s.book.Name()).Scan(&recorded))
-	if !recorded.Equal(s.sim.Volume()) {
-		s.t.Errorf("the ledger has fills of %s shares, the broker of %s", recorded, s.sim.Volume())
-	}
+	s.same("after the flatten", s.held().without(s.foreign), nil)
 }

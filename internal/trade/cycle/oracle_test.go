@@ -1,0 +1,182 @@
+package cycle_test
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"time"
+
+	"github.com/trpd/trpd/internal/calendar"
+	"github.com/trpd/trpd/internal/clock"
+	"github.com/trpd/trpd/internal/record/ledger"
+	"github.com/trpd/trpd/internal/sim/alpacasim"
+)
+
+// truthWithin is how far a mark's equity, gross, net and drawdown may be from the truth, as a share of capital.
+// It covers dividends that are owed and not yet paid, and trades by others whose price trpd has to guess.
+const truthWithin = 0.015
+
+// span is what a figure may be. A mark that was taken in doubt leaves more than one right answer.
+type span struct{ low, high float64 }
+
+// oracle keeps the true record of the account, and holds each of trpd's marks against it.
+type oracle struct {
+	// truth is the account as trpd last read its positions, and unseen the dollars traded too lately to show.
+	truth  alpacasim.Truth
+	unseen float64
+	// opening is the first equity, and flows what has come in since and been counted.
+	opening, flows float64
+	units, growth  float64
+	// latest is the growth at the last mark in regular hours, which was at latestAt.
+	latest, dayBase, peak span
+	latestAt, baseAt      time.Time
+	// tripped says that a loss has halted the book, and deep that the drawdown has.
+	tripped, deep bool
+	// excusedUntil is the last day on which a doubt may be on show.
+	excusedUntil int
+	// actedUntil is the day from which a symbol's corporate action is over.
+	actedUntil map[string]int
+}
+
+func (s *simulation) startOracle() {
+	equity, one := s.sim.Truth().Equity, span{1, 1}
+	s.oracle = oracle{
+		opening: equity, units: equity, growth: 1, latest: one, dayBase: one, peak: one, excusedUntil: -1,
+		latestAt: s.clock.Now(), baseAt: s.clock.Now(), actedUntil: map[string]int{},
+	}
+	s.onMark = s.judgeMark
+}
+
+// excuse allows doubts for today and so many trading days more.
+func (s *simulation) excuse(days int) { s.excusedUntil = max(s.excusedUntil, s.day+days) }
+
+func (s *simulation) lookAtTheTruth() {
+	s.truth, s.unseen = s.sim.Truth(), 0
+	fills := s.sim.Fills()
+	for i := len(fills) - 1; i >= 0 && s.clock.Now().Sub(fills[i].At) < time.Minute/2; i-- {
+		s.unseen += math.Abs(fills[i].Qty.InexactFloat64() * fills[i].Price.InexactFloat64())
+	}
+}
+
+// own leaves the owner's holding out of the gross and the net.
+func (s *simulation) own(t alpacasim.Truth) alpacasim.Truth {
+	h := t.Holdings[s.foreign]
+	t.Gross, t.Net = t.Gross-h.Qty*h.Price, t.Net-h.Qty*h.Price
+	return t
+}
+
+func (s *simulation) capitalOf(t alpacasim.Truth) float64 {
+	if fixed := s.settings.Book.Capital; fixed.IsPositive() {
+		return fixed.InexactFloat64()
+	}
+	return t.Equity
+}
+
+// loss is the fall from one growth to another, as a share of capital.
+func (s *simulation) loss(from, to float64) float64 {
+	if s.settings.Book.Capital.IsPositive() {
+		return from - to
+	}
+	return 1 - to/from
+}
+
+// grow works out the true growth. Money that trpd does not yet believe in earns nothing, so it joins the
+// account when trpd counts it.
+func (s *simulation) grow(believed float64) {
+	t := s.truth
+	fresh := t.Flows + t.Ignored - s.flows
+	s.growth = (t.Equity - fresh) / s.units
+	if s.settings.Book.Capital.IsPositive() {
+		s.growth = 1 + (t.Equity-t.Flows-t.Ignored-s.opening)/s.capitalOf(t)
+	} else if math.Abs(believed-t.Equity) < math.Abs(believed-t.Equity+fresh) {
+		s.units, s.flows = t.Equity/s.growth, s.flows+fresh
+	}
+}
+
+func (s *simulation) judgeMark() {
+	status, m := s.status(), must(s.book.LastMark(context.Background()))
+	s.grow(status.Equity.InexactFloat64())
+	doubted := len(status.Doubts) > 0
+	s.log.Debug("mark", "equity", m.Equity, "true", s.truth.Equity, "growth", m.Growth, "true", s.growth,
+		"gap", m.Gap, "flow", m.Flow, "doubts", status.Doubts)
+	fail := func(format string, figures ...float64) {
+		for _, x := range figures {
+			format += fmt.Sprintf(" %.4f", x)
+		}
+		s.t.Fatalf("day %d, %s: %s\nstatus: %+v\noracle: %+v", s.day, clock.Stamp(m.At), format, status, s.oracle)
+	}
+	if doubted && s.day > s.excusedUntil {
+		fail("a doubt has no cause, or has not ended")
+	}
+	if m.Regular {
+		if !clock.Day(m.At).Equal(clock.Day(s.latestAt)) {
+			s.dayBase, s.baseAt = s.latest, s.latestAt
+		}
+		s.latest, s.latestAt = span{s.growth, s.growth}, m.At
+		if s.peak.high = max(s.peak.high, s.growth); doubted {
+			s.latest = span{min(s.growth, m.Growth), max(s.growth, m.Growth)}
+		} else {
+			s.peak.low = max(s.peak.low, s.growth)
+		}
+	}
+	drawdown := span{max(s.loss(s.peak.low, s.growth), 0), max(s.loss(s.peak.high, s.growth), 0)}
+	if !doubted {
+		s.judgeFigures(status, drawdown, fail)
+	}
+
+	limits := s.settings.Limits
+	daily := limits.MaxDailyLoss * math.Sqrt(float64(max(calendar.DaysBetween(s.baseAt, m.At), 1)))
+	over := span{
+		max(drawdown.low-limits.MaxDrawdown, s.loss(s.dayBase.low, s.growth)-daily),
+		max(drawdown.high-limits.MaxDrawdown, s.loss(s.dayBase.high, s.growth)-daily),
+	}
+	switch halts := status.State == ledger.Halted && status.StateBy == ledger.System; {
+	case s.tripped:
+	case halts && (over.high < -truthWithin || !m.Regular):
+		fail("halted with no true loss; it is over a limit by", over.high)
+	case halts:
+		s.tripped, s.deep = true, m.Drawdown > limits.MaxDrawdown
+	case m.Regular && !doubted && over.low > truthWithin:
+		fail("not halted, though the true loss is over a limit by", over.low)
+	}
+}
+
+func (s *simulation) judgeFigures(status ledger.Status, drawdown span, fail func(string, ...float64)) {
+	t := s.own(s.truth)
+	capital := s.capitalOf(t)
+	if off := math.Abs(status.Equity.InexactFloat64()-t.Equity) / capital; off > truthWithin {
+		fail("equity is off by", off)
+	}
+	if status.Drawdown < drawdown.low-truthWithin || status.Drawdown > drawdown.high+truthWithin {
+		fail("the drawdown is not between", drawdown.low, drawdown.high)
+	}
+	within := truthWithin*(1+status.Gross) + s.unseen/capital
+	agrees := func() bool {
+		return math.Abs(status.Gross-t.Gross/capital) <= within && math.Abs(status.Net-t.Net/capital) <= within
+	}
+	if agrees() {
+		return
+	}
+	// What someone else has opened is on show as a break, and is not the book's until it is adopted.
+	for _, k := range must(s.book.Breaks(context.Background())) {
+		if h := t.Holdings[k.Symbol]; k.Code == ledger.Foreign && k.Symbol != s.foreign {
+			t.Gross, t.Net = t.Gross-math.Abs(h.Qty*h.Price), t.Net-h.Qty*h.Price
+		}
+	}
+	if !agrees() {
+		fail("gross and net are not", t.Gross/capital, t.Net/capital)
+	}
+}
+
+// resume lifts a halt. After a loss it restarts the day's measure, and after a drawdown the peak too.
+func (s *simulation) resume() {
+	s.say("resume")
+	s.control(ledger.Active)
+	if s.tripped {
+		s.dayBase, s.baseAt = s.latest, s.latestAt
+	}
+	if s.deep {
+		s.peak = s.latest
+	}
+	s.tripped, s.deep = false, false
+}
