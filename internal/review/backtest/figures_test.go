@@ -21,13 +21,35 @@ func TestRun_BearsTheGapOfAHalt(t *testing.T) {
 		halt         int
 		reopen, want float64
 	}{{5, 40, 7000}, {15, 40, 7000}, {15, 5, 5250}, {60, 120, 11000}, {61, 40, 10000}} {
-		halted := slices.Concat(level(100, 2), slices.Repeat([]float64{nan}, c.halt), slices.Repeat([]float64{c.reopen}, 15))
+		halted := slices.Concat(
+			level(100, 2),
+			slices.Repeat([]float64{nan}, c.halt),
+			slices.Repeat([]float64{c.reopen}, 15),
+		)
 		r := job{data: written(level(50, len(halted)-3), halted), set: small(), Options: once}.run(t).Results[0]
 		if got := r.Equity.InexactFloat64(); got != c.want {
 			t.Errorf("reopening at %v after %d days leaves %v, want %v", c.reopen, c.halt, got, c.want)
 		}
 		if c.halt == 15 {
 			checkNote(t, r.Notes, "the gap was booked: B on")
+		}
+	}
+}
+
+func TestRun_TradesNoPriceInTheWrongUnitAndBearsACrash(t *testing.T) {
+	for _, c := range []struct {
+		rows        int
+		price, want float64
+	}{{1, 1, 10000}, {7, 1, 10000}, {9, 1, 10000}, {7, 10000, 10000}, {30, 10, 5500}} {
+		closes := level(100, 32)
+		copy(closes[5:], slices.Repeat([]float64{c.price}, c.rows))
+		calm := level(50, 32)
+		for row := 3; row < len(calm); row += 2 { // A series that never moves would be left out.
+			calm[row], closes[row] = 1.000001*calm[row], 1.000001*closes[row]
+		}
+		r := job{data: written(calm, closes), set: small(), Options: backtest.Options{Every: 1}}.run(t).Results[0]
+		if got := r.Equity.InexactFloat64(); math.Abs(got-c.want) > 0.01*c.want {
+			t.Errorf("%d rows at %v leave %v, want %v", c.rows, c.price, got, c.want)
 		}
 	}
 }
@@ -43,7 +65,13 @@ func TestRun_ChargesForMargin(t *testing.T) {
 	if want := 0.5 * (1 - math.Exp(0.08*days/360)); math.Abs(r.TotalReturn-want) > 1e-4 ||
 		!r.Interest.Add(r.Equity).Equal(settings(t, j.set...).Paper.Cash) ||
 		strings.Contains(strings.Join(r.Notes, ""), "rate of 0") {
-		t.Errorf("the return is %v, want %v; interest is %s, and the notes %q", r.TotalReturn, want, r.Interest, r.Notes)
+		t.Errorf(
+			"the return is %v, want %v; interest is %s, and the notes %q",
+			r.TotalReturn,
+			want,
+			r.Interest,
+			r.Notes,
+		)
 	}
 
 	j.set = small("risk.leverage=0.5", "paper.cash_rate=0.08")
@@ -69,7 +97,13 @@ func TestRun_UsesTheSpanThatTheBenchmarkHas(t *testing.T) {
 		}
 		data.Prices.Symbols, data.Prices.Close = append(data.Prices.Symbols, "ZZZ"), append(data.Prices.Close, spy)
 		data.Universe = []string{"SPY"}
-		got := job{data: data, set: small("backtest.benchmark=ZZZ"), Options: backtest.Options{Frictionless: true}}.run(t)
+		got := job{
+			data:    data,
+			set:     small("backtest.benchmark=ZZZ"),
+			Options: backtest.Options{Frictionless: true},
+		}.run(
+			t,
+		)
 		if r := got.Results[0]; !(math.Abs(r.Beta-1)+math.Abs(r.Alpha) < 1e-6) || len(got.Benchmark.Curve.Days) > 40 {
 			t.Errorf("without rows %v, holding the benchmark gives beta %v and alpha %v", missing, r.Beta, r.Alpha)
 		}
@@ -83,7 +117,12 @@ func TestRun_AnnualisesByTheDates(t *testing.T) {
 		for row := range data.Prices.Times {
 			day := on("2010-01-04").AddDate(0, row*step[1], row*step[2])
 			data.Prices.Times[row] = day
-			data.Prices.Close[0][row] = math.Pow(1.08, day.Sub(on("2010-01-04")).Hours()/24/365.25) + 1e-7*float64(row%2)
+			data.Prices.Close[0][row] = math.Pow(
+				1.08,
+				day.Sub(on("2010-01-04")).Hours()/24/365.25,
+			) + 1e-7*float64(
+				row%2,
+			)
 		}
 		r := job{data: data, set: small(), Options: backtest.Options{Frictionless: true, Every: 1000}}.run(t).Results[0]
 		if math.Abs(r.AnnualReturn-0.08) > 1e-5 {

@@ -12,6 +12,7 @@ import (
 	"github.com/trpd/trpd/internal/review/replay"
 	"github.com/trpd/trpd/internal/sim/alpacasim"
 	"github.com/trpd/trpd/internal/testkit/booktest"
+	"github.com/trpd/trpd/internal/testkit/must"
 	"github.com/trpd/trpd/internal/testkit/pgtest"
 )
 
@@ -68,6 +69,28 @@ func TestATroubledRunReplaysTheSame(t *testing.T) {
 	run, _ := d.Try()
 	if r := again(t, d, run); run.Status != ledger.Short || len(r.Differences) > 0 {
 		t.Errorf("the run is %s, and differs in %+v", run.Status, r.Differences)
+	}
+}
+
+func TestAJumpIsTradedOnlyIfARealQuoteConfirmsIt(t *testing.T) {
+	t.Parallel()
+	for _, confirmed := range []bool{true, false} {
+		d := booktest.New(t, booktest.Options{Set: []string{"book.method=equal"}, Alpaca: &alpacasim.Options{}})
+		symbol := d.Stocks[0]
+		closes := d.Closes(symbol)
+		for row := d.Row - 3; row < d.Row; row++ {
+			closes[row] /= 10
+		}
+		if confirmed {
+			d.Sim.SetPrice(symbol, closes[d.Row-1])
+		}
+		run := d.Rebalance()
+		if bought := must.Get(d.Book.Positions(t.Context())); (len(bought) == len(d.Stocks)) != confirmed {
+			t.Errorf("with a quote at the new level: %t, the positions are %v", confirmed, bought)
+		}
+		if r := must.Get(replay.Run(t.Context(), d.Book, run, nil)); len(r.Differences) > 0 {
+			t.Errorf("the run replays with %+v", r.Differences[0])
+		}
 	}
 }
 

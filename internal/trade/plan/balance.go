@@ -6,6 +6,8 @@ import (
 	"math"
 	"slices"
 
+	"github.com/trpd/trpd/internal/view/render"
+
 	"github.com/shopspring/decimal"
 
 	"github.com/trpd/trpd/internal/money"
@@ -41,12 +43,13 @@ func (m *maker) balance() error {
 		m.step(i, imbalanced, m.weight(i, l.goal))
 	}
 	var note string
+	ideal := render.Percent(m.idealNet(), 1)
 	switch {
 	case shrunk || len(cut) > 0:
-		note = fmt.Sprintf("net would be %.1f%% against the book's %.1f%%, so the heavier side is cut to within %s",
-			100*rounded, 100*m.idealNet(), imbalanced)
+		note = fmt.Sprintf("net would be %.1f%% against the book's %s, so the heavier side is cut to within %s",
+			100*rounded, ideal, imbalanced)
 	case needed > 0:
-		note = fmt.Sprintf("whole shares leave net at %.1f%% against the book's %.1f%%", 100*rounded, 100*m.idealNet())
+		note = fmt.Sprintf("whole shares leave net at %.1f%% against the book's %s", 100*rounded, ideal)
 	default:
 		return nil
 	}

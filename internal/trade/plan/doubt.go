@@ -71,11 +71,39 @@ func dropStill(window *signals.Window) {
 	}
 }
 
-// noteLateListings remarks on names that a method which weighs by variance takes for safer than they are.
-func (w *Weights) noteLateListings(prices *signals.Prices, s *config.Settings) {
-	if method := s.Book.Method; topology.NeedsSignals(method) || method == "equal" || method == "nrp" {
-		return
+// noteFalseCalm remarks on names that a method which weighs by variance takes for safer than they are.
+func (w *Weights) noteFalseCalm(prices *signals.Prices, s *config.Settings) {
+	if method := s.Book.Method; !topology.NeedsSignals(method) && method != "equal" && method != "nrp" {
+		w.noteLateListings(prices, s)
+		w.noteRepeats()
 	}
+}
+
+// noteRepeats finds the series that [dropStill] lets pass: those that flicker, or have just resumed.
+func (w *Weights) noteRepeats() {
+	var idle []string
+	for _, row := range w.Rows {
+		i, found := slices.BinarySearch(w.history.Symbols, row.Symbol)
+		if !found || row.Raw == 0 {
+			continue
+		}
+		returns, repeats := w.history.Returns[i], 0
+		for _, r := range returns {
+			if r == 0 {
+				repeats++
+			}
+		}
+		if 2*repeats > len(returns) {
+			idle = append(idle, row.Symbol)
+		}
+	}
+	if len(idle) > 0 {
+		w.Notes = append(w.Notes, "unchanged in most rows, which lowers variance and raises weight: "+
+			render.FirstFew(idle)+"; if the prices are stale, leave such names out of the universe")
+	}
+}
+
+func (w *Weights) noteLateListings(prices *signals.Prices, s *config.Settings) {
 	var late []string
 	var most float64
 	for _, row := range w.Rows {

@@ -213,7 +213,10 @@ func (a *saver) check(p *plan.Plan, first bool) error {
 	case longOnly && a.cash < -1e-5:
 		return fmt.Errorf("cash is %v", a.cash)
 	case !first && (a.s.Paper.SlippageBps > 0 || a.s.Paper.Commission.IsPositive()):
-		return nil // Costs can carry a name that was at the edge of its band over it.
+		// Costs can carry a name that was at the edge of its band over it, so the second plan has them back.
+		equity, _ := a.balances()
+		defer func(cash float64) { a.cash = cash }(a.cash)
+		a.cash += p.Capital.InexactFloat64() - equity
 	}
 	again, err := a.plan()
 	if err == nil && len(again.Trades) > 0 {

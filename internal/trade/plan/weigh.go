@@ -147,7 +147,7 @@ func allocate(in portfolio.Inputs, s *config.Settings, rules portfolio.Rules, co
 	w.Allocate = time.Since(start)
 	w.adopt(book)
 	w.noteSurprises(s)
-	w.noteLateListings(prices, s)
+	w.noteFalseCalm(prices, s)
 	return &Allocation{*w}, nil
 }
 
