@@ -3,6 +3,7 @@ package main
 import (
 	"math"
 	"testing"
+	"time"
 
 	"github.com/trpd/trpd/internal/sim/alpacasim"
 	"github.com/trpd/trpd/internal/testkit/pgtest"
@@ -23,7 +24,7 @@ func TestTheBuiltInBrokerTradesAtAlpacasPrices(t *testing.T) {
 			symbol, got, s.sim.Price(symbol), s.sim.Counts())
 	}
 
-	s.sim.Split(symbol, 1, 4, alpacasim.Timing{})
+	s.sim.Split(symbol, 1, 4, alpacasim.Timing{Published: time.Hour})
 	s.start("reconcile").exits(4, "jumped as a split would")
 	s.start("flatten", "--yes", s.market.Stocks()[1]).exits(0)
 }
