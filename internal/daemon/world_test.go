@@ -125,7 +125,7 @@ func (w *world) RoundTrip(r *http.Request) (*http.Response, error) {
 	return reply.Result(), nil
 }
 
-// inputs returns a history that ends yesterday, and signals that change from day to day.
+// inputs returns a history that ends yesterday, and signals of both signs that change from day to day.
 func (w *world) inputs(context.Context) *cycle.Inputs {
 	today := clock.Day(w.clock.Now())
 	if w.loads = append(w.loads, w.clock.Now()); w.feedErr != nil {
@@ -136,8 +136,9 @@ func (w *world) inputs(context.Context) *cycle.Inputs {
 	prices.Times[len(prices.Times)-1] = today.AddDate(0, 0, -1)
 	feed := &signals.Feed{Values: map[string]float64{}, Date: today, Dated: true}
 	r := rand.New(rand.NewPCG(uint64(today.Unix()), 1))
-	for _, symbol := range w.market.Stocks() {
-		feed.Values[symbol] = (0.5 + r.Float64()) * float64(1-2*r.IntN(2))
+	stocks := w.market.Stocks()
+	for i, k := range r.Perm(len(stocks)) {
+		feed.Values[stocks[k]] = (0.5 + r.Float64()) * float64(1-2*(i%2))
 	}
 	in := portfolio.Inputs{Prices: &prices, Signals: feed.Values, Groups: w.market.Groups}
 	return cycle.Weigh(&source.Reading{Inputs: in, Feed: feed, Prices: &prices}, w.settings)
