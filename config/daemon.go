@@ -8,7 +8,7 @@ type Schedule struct {
 	Days      string        `json:"days" default:"daily" oneof:"daily weekly monthly" doc:"Every trading day, or the first of each week or month."`
 	Cron      string        `json:"cron" doc:"Cron expression, seconds optional, in place of at and days."`
 	RetryFor  time.Duration `json:"retry_for" default:"1h" min:"0" doc:"How long to keep trying a run whose feed is late or whose broker is down."`
-	MarkEvery time.Duration `json:"mark_every" default:"1m" above:"0" doc:"How often to reconcile and mark equity between runs."`
+	MarkEvery time.Duration `json:"mark_every" default:"1m" above:"0" doc:"How often to reconcile, mark equity and check the loss limits, also during a run."`
 }
 
 // HTTP configures the daemon's read-only server.

@@ -23,7 +23,7 @@ type Broker struct {
 type Execution struct {
 	Style        string          `json:"style" default:"limit" oneof:"limit market twap close" doc:"Marketable limits, market orders, limits in even slices, or the closing auction."`
 	CollarBps    float64         `json:"collar_bps" default:"50" min:"0" max:"2000" doc:"How far beyond the current price a limit is set, in basis points."`
-	Reprices     int             `json:"reprices" default:"3" min:"0" max:"20" doc:"How often an unfilled order is sent again at a new price."`
+	Reprices     int             `json:"reprices" default:"3" min:"0" max:"20" doc:"How often an unfilled order is sent again at a new price, in each twap slice."`
 	RepriceAfter time.Duration   `json:"reprice_after" default:"30s" above:"0" doc:"How long a limit order rests before it is repriced."`
 	Slices       int             `json:"slices" default:"5" min:"1" max:"100" doc:"Number of twap slices, evenly spaced within the first three quarters of the deadline."`
 	Fractional   bool            `json:"fractional" default:"false" doc:"Hold fractions of a share on the long side, where the asset allows."`
@@ -37,8 +37,8 @@ type Execution struct {
 type Limits struct {
 	MaxGross             float64         `json:"max_gross" default:"0" min:"0" doc:"Largest gross exposure. 0: 1.25 times risk.leverage."`
 	MaxNet               float64         `json:"max_net" default:"0" min:"0" doc:"Largest absolute net exposure. 0: the gross limit."`
-	MaxOrderNotional     decimal.Decimal `json:"max_order_notional" default:"0" min:"0" doc:"Largest order in dollars. 0: the gross limit times capital."`
-	MaxTurnover          float64         `json:"max_turnover" default:"0" min:"0" doc:"Most that one run may trade. 0: twice the gross limit."`
+	MaxOrderNotional     decimal.Decimal `json:"max_order_notional" default:"0" min:"0" doc:"Largest order in dollars. A larger close goes in slices. 0: the gross limit times capital."`
+	MaxTurnover          float64         `json:"max_turnover" default:"0" min:"0" doc:"Most that one run may trade, not counting what reduces a position. 0: twice the gross limit."`
 	MaxDailyLoss         float64         `json:"max_daily_loss" default:"0.1" min:"0" max:"1" doc:"Loss since the previous day's last mark that halts the book. 0: off."`
 	MaxDrawdown          float64         `json:"max_drawdown" default:"0.3" min:"0" max:"1" doc:"Loss from the high-water mark that halts the book. 0: off."`
 	PriceCollar          float64         `json:"price_collar" default:"0.25" min:"0" doc:"How far a current price may be from the last close, or from the planned price, for the symbol to be traded. 0: off."`
