@@ -11,6 +11,10 @@ func supported() []*kernels {
 		round: roundAVX2, estimate: estimateAVX2, mirror: mirrorAVX2, grow: growAVX2, chains: chainsAVX2,
 	}
 	if cpu.X86.HasAVX512F && cpu.X86.HasAVX512DQ {
+		screen := new(*screen)
+		if cpu.X86.HasAVX512VNNI && cpu.X86.HasAVX512VL && cpu.X86.HasAVX512BW {
+			screen.estimate = estimateVNNI
+		}
 		list = append(list, &kernels{
 			name: "avx512", product: productAVX512, dots: dotsAVX512, gather: gatherAVX512, screen: screen,
 		})

@@ -9,6 +9,39 @@ import (
 
 // Every entry of these rows is a hair from halfway between two words, and within a row all round the
 // same way. That is the largest error that rounding can make.
+func TestScreen_EveryKernelGivesTheSameEstimates(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 1))
+	words := make([]int16, (panelRows+stripRows)*26)
+	for i := range words {
+		words[i] = int16(random.IntN(12000) - 6000)
+	}
+	panel, strip := words[:panelRows*26], words[panelRows*26:]
+	word := func(rows []int16, i, t int) int32 {
+		return int32(rows[i/panelRows*len(panel)+t/2*2*panelRows+i%panelRows*2+t%2])
+	}
+	for _, k := range supported() {
+		if k.screen == nil {
+			continue
+		}
+		for _, flip := range []int16{0, -1} {
+			out := make([]int16, panelRows*groupStep)
+			k.screen.estimate(out, groupStep, panel, strip, flip)
+			for at, got := range out {
+				var sum int32
+				if i, j := at/groupStep, at%groupStep; j < stripRows {
+					for t := range 26 {
+						sum += word(panel, i, t) * word(strip, j, t)
+					}
+					sum = max(sum, sum^int32(flip))
+				}
+				if got != int16(sum>>16) {
+					t.Fatalf("%s, flip %d: value %d is %d, want %d", k.name, flip, at, got, sum>>16)
+				}
+			}
+		}
+	}
+}
+
 func TestScreen_SlackCoversTheWorstRounding(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 1))
 	for _, columns := range []int{1, 2, 25, 252, 2001} {

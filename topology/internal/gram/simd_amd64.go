@@ -36,3 +36,6 @@ func growAVX2(row []int16, best []int16, floor []int16, open []int16, hits []uin
 
 //go:noescape
 func chainsAVX2(out *[4]float64, lanes *[8]*float64, columns int)
+
+//go:noescape
+func estimateVNNI(out []int16, stride int, panel []int16, strip []int16, flip int16)

@@ -56,6 +56,7 @@ func main() {
 		set.gather()
 	}
 	avx2.screen()
+	avx512.fusedEstimate()
 	build.Generate()
 }
 

@@ -108,6 +108,52 @@ func (s isa) multiplyWords(top int) [][]reg.VecVirtual {
 	return sums
 }
 
+// fusedEstimate is estimate for AVX-512 with VNNI, which multiplies words and adds them in one step. A
+// wide register takes the strip's first two panels, and a narrow one its third.
+func (s isa) fusedEstimate() {
+	build.TEXT("estimateVNNI", build.NOSPLIT, "func(out []int16, stride int, panel, strip []int16, flip int16)")
+	build.Pragma("noescape")
+	wide, narrow := s.zeros(panelRows), make([]reg.VecVirtual, panelRows)
+	for i := range narrow {
+		narrow[i] = build.YMM()
+		build.VPXORD(narrow[i], narrow[i], narrow[i])
+	}
+	panel, size, first, end := base("panel"), byteLength("panel", wordBytes), base("strip"), build.GP64()
+	build.LEAQ(first.Idx(size, 1), end)
+	build.Label("columns")
+	two, third := build.ZMM(), build.YMM()
+	build.VMOVDQU32(first, two.AsY())
+	build.VINSERTI64X4(operand.U8(1), first.Idx(size, 1), two, two)
+	build.VMOVDQU32(first.Idx(size, 2), third)
+	for i := range panelRows {
+		a := build.ZMM()
+		build.VPBROADCASTD(panel.Offset(i*2*wordBytes), a)
+		build.VPDPWSSD(two, a, wide[i])
+		build.VPDPWSSD(third, a.AsY(), narrow[i])
+	}
+	build.ADDQ(operand.U8(vectorBytes), panel.Base)
+	build.ADDQ(operand.U8(vectorBytes), first.Base)
+	build.CMPQ(first.Base, end)
+	build.JB(operand.LabelRef("columns"))
+
+	out, stride, value, flip := base("out"), integer("stride"), build.GP32(), build.YMM()
+	build.Load(build.Param("flip"), value)
+	build.VPBROADCASTW(value, flip)
+	store := func(sum, packed, other, flip reg.Register, to operand.Mem) {
+		build.VPSRAD(operand.U8(16), sum, sum)
+		build.VPMOVDW(sum, packed)
+		build.VPXORD(flip, packed, other)
+		build.VPMAXSW(other, packed, packed)
+		build.VMOVDQU32(packed, to)
+	}
+	for i := range panelRows {
+		store(wide[i], build.YMM(), build.YMM(), flip, out)
+		store(narrow[i], build.XMM(), build.XMM(), flip.AsX(), out.Offset(2*panelRows*wordBytes))
+		build.LEAQ(out.Idx(stride, wordBytes), out.Base)
+	}
+	finish()
+}
+
 func (s isa) mirror() {
 	s.begin("mirror", "func(out, in []int16, stride, squares int)")
 	out, in, stride, left := base("out"), base("in"), integer("stride"), integer("squares")
