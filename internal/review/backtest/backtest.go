@@ -48,7 +48,7 @@ type Options struct {
 	Bootstrap    Bootstrap
 	// KeepFills fills in [Result.Fills].
 	KeepFills bool
-	// Progress, if set, is called after each rebalance, by one goroutine at a time.
+	// Progress, if set, is called every few rebalances, by one goroutine at a time.
 	Progress func(done, total int)
 }
 
@@ -140,8 +140,8 @@ func Run(ctx context.Context, cases []Case, o Options) (*Report, error) {
 		total += len(w.rebalances) * (1 + len(universes))
 	}
 	cores, troops := runtime.GOMAXPROCS(0), troops(walks)
-	strict := pace{ahead: 1 + 2*cores/min(cores, len(troops)*(1+len(universes))), step: counter(total, o.Progress)}
-	lenient := pace{ahead: strict.ahead, step: strict.step, lenient: true}
+	strict := pace{cores: max(1, cores/(len(troops)*(1+len(universes)))), step: counter(total, o.Progress)}
+	lenient := pace{cores: strict.cores, step: strict.step, lenient: true}
 
 	results, samples := make([][]*Result, len(walks)), make([][][]*Result, len(walks))
 	for i := range walks {

@@ -48,16 +48,18 @@ func (all *makers) find(p part, control bool) int {
 	return i
 }
 
-// books returns each maker's for the first of the days that are due.
-func (all makers) books(days []day, due []int) []book {
-	books := make([]book, len(all))
+// books returns each maker's for the first of the days that are due, and those among them that build
+// a tree. The others are quick, so each account works them out for itself.
+func (all makers) books(days []day, due []int) (books, trees []book) {
+	books = make([]book, len(all))
 	for i, m := range all {
 		if m.tree == i {
 			books[i] = m.build(days[due[0]], m.returns(days, due))
+			trees = append(trees, books[i])
 			continue
 		}
 		tree := books[m.tree]
-		books[i] = sync.OnceValues(func() (*plan.Allocation, error) {
+		books[i] = func() (*plan.Allocation, error) {
 			a, err := tree()
 			switch {
 			case err != nil:
@@ -66,9 +68,9 @@ func (all makers) books(days []day, due []int) []book {
 				return a.Control(), nil
 			}
 			return a.WithRho(m.Settings.TRP.Rho)
-		})
+		}
 	}
-	return books
+	return books, trees
 }
 
 // eve is the last moment whose data a day's book may use.

@@ -45,24 +45,27 @@ func newRun(w *walk, control bool, makers *makers) *run {
 }
 
 // follow trades each of the books on its day.
-func (r *run) follow(ctx context.Context, stages <-chan stage) (*Result, error) {
+func (r *run) follow(ctx context.Context, stages <-chan *stage) (*Result, error) {
+	var current *stage
 	ruined := false
 	for i, d := range r.walk.days {
-		today := <-stages
+		if i%sheetDays == 0 {
+			current = <-stages
+		}
 		if err := ctx.Err(); err != nil {
 			return nil, err
 		}
 		if ruined {
 			continue
 		}
-		settled, reopened := r.account.advance(d, today.sheets[r.account.prices], i%sheetDays)
+		settled, reopened := r.account.advance(d, current.sheets[r.account.prices], i%sheetDays)
 		r.remarks.settled = append(r.remarks.settled, dated(settled, d)...)
 		r.remarks.reopened = append(r.remarks.reopened, dated(reopened, d)...)
 		if ruined = r.account.equity().Sign() <= 0; ruined {
 			r.Notes = append(r.Notes,
 				"the account lost all its equity on "+clock.Date(d.date)+", where its figures end")
-		} else if today.books != nil {
-			if err := r.rebalance(d, today.books); err != nil && i == 0 {
+		} else if books := current.books[i%sheetDays]; books != nil {
+			if err := r.rebalance(d, books); err != nil && i == 0 {
 				return nil, fault.Input.Errorf("the first rebalance, on %s: %w", clock.Date(d.date), err)
 			} else if err != nil {
 				r.Skipped++

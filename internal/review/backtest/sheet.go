@@ -10,7 +10,7 @@ import (
 	"github.com/trpd/trpd/signals"
 )
 
-const sheetDays = 32
+const sheetDays = 16
 
 // sheet has the quotes of a few days as decimals, for all accounts. It works out a symbol's when one
 // of them first asks.

@@ -40,19 +40,36 @@ func (w *walk) sharesTree(other *walk) bool {
 
 // pace is how a troop shares the machine, and tells of its progress.
 type pace struct {
-	// ahead is the number of rebalances that may be prepared before an account asks for them.
-	ahead int
+	// cores is the number of them that it should keep busy.
+	cores int
 	// step counts rebalances.
 	step func(n int)
 	// lenient lets the others go on when a walk cannot start.
 	lenient bool
 }
 
-// stage is what the accounts share on one day.
+// stage is what the accounts share over the days of one sheet. To take days by the stage keeps a core's
+// cache on one account, or on trees, for a while.
 type stage struct {
 	sheets map[*signals.Prices]*sheet
-	// books has an entry for each of the troop's makers, or is nil if the day has no rebalance.
-	books []book
+	// books has, for each day with a rebalance, an entry for each of the troop's makers.
+	books [sheetDays][]book
+	// trees are those of the books that are costly.
+	trees      []book
+	rebalances int
+}
+
+// build works out the trees on up to a number of cores. The accounts get each outcome when they call its
+// book in turn.
+func (s *stage) build(ctx context.Context, group *sync.WaitGroup, cores int) {
+	var taken atomic.Int64
+	for range min(cores, len(s.trees)) {
+		group.Go(func() {
+			for i := int(taken.Add(1)); i <= len(s.trees) && ctx.Err() == nil; i = int(taken.Add(1)) {
+				_, _ = s.trees[i-1]()
+			}
+		})
+	}
 }
 
 // run returns each walk's result and then its control's, or nil if it could not start. An account must
@@ -60,12 +77,12 @@ type stage struct {
 func (t *troop) run(ctx context.Context, p pace) ([][]*Result, error) {
 	var (
 		makers makers
-		queues []chan stage
+		queues []chan *stage
 		going  atomic.Int64
 	)
-	// An account that runs far ahead of another would keep many days of quotes in memory.
+	// An account that runs far ahead of another would keep many days of quotes and books in memory.
 	days, rebalances := len(t.walks[0].days), len(t.walks[0].rebalances)
-	room := max(p.ahead, min(4*sheetDays, p.ahead*days/rebalances))
+	room := min(2*p.cores, 2*p.cores*days/(rebalances*sheetDays))
 	group, ctx := errgroup.WithContext(ctx)
 	results := make([][]*Result, len(t.walks))
 	for i, w := range t.walks {
@@ -75,7 +92,7 @@ func (t *troop) run(ctx context.Context, p pace) ([][]*Result, error) {
 		}
 		results[i] = make([]*Result, len(runs))
 		for k, r := range runs {
-			queue := make(chan stage, room)
+			queue := make(chan *stage, room)
 			queues = append(queues, queue)
 			going.Add(1)
 			group.Go(func() (err error) {
@@ -95,17 +112,15 @@ func (t *troop) run(ctx context.Context, p pace) ([][]*Result, error) {
 		if ctx.Err() != nil || going.Load() == 0 {
 			break
 		}
-		for _, book := range s.books {
-			building.Go(func() { book() }) // The accounts get the outcome when they call it in turn.
-		}
+		s.build(ctx, &building, p.cores)
 		for _, queue := range queues {
 			select {
 			case queue <- s:
 			case <-ctx.Done():
 			}
 		}
-		if s.books != nil {
-			p.step(len(t.walks))
+		if s.rebalances > 0 {
+			p.step(s.rebalances * len(t.walks))
 		}
 	}
 	for _, queue := range queues {
@@ -120,22 +135,20 @@ func (t *troop) run(ctx context.Context, p pace) ([][]*Result, error) {
 	return results, err
 }
 
-// stages yields one for each day. None of the work is done until someone asks for it.
-func (t *troop) stages(makers makers) iter.Seq[stage] {
-	return func(yield func(stage) bool) {
+// stages yields them in order. None of the work is done until someone asks for it.
+func (t *troop) stages(makers makers) iter.Seq[*stage] {
+	return func(yield func(*stage) bool) {
 		days, due := t.walks[0].days, t.walks[0].rebalances
-		var s stage
-		for i := range days {
-			if i%sheetDays == 0 {
-				s.sheets = map[*signals.Prices]*sheet{}
-				for _, w := range t.walks {
-					if prices := w.Data.Prices; s.sheets[prices] == nil {
-						s.sheets[prices] = newSheet(prices, days[i:])
-					}
+		for first := 0; first < len(days); first += sheetDays {
+			s := &stage{sheets: map[*signals.Prices]*sheet{}}
+			for _, w := range t.walks {
+				if prices := w.Data.Prices; s.sheets[prices] == nil {
+					s.sheets[prices] = newSheet(prices, days[first:])
 				}
 			}
-			if s.books = nil; len(due) > 0 && due[0] == i {
-				s.books, due = makers.books(days, due), due[1:]
+			for ; len(due) > 0 && due[0] < first+sheetDays; due = due[1:] {
+				books, trees := makers.books(days, due)
+				s.books[due[0]-first], s.trees, s.rebalances = books, append(s.trees, trees...), s.rebalances+1
 			}
 			if !yield(s) {
 				return
