@@ -29,12 +29,17 @@ func Momentum(p *Prices, exclude []string) (map[string]float64, error) {
 	t := len(p.Times) - 1
 	symbols := make([]string, 0, len(p.Symbols))
 	moves := make([]float64, 0, len(p.Symbols))
+	// A loop that only loads has many reads from memory under way at once.
+	ends := make([][2]float64, len(p.Close))
+	for i, prices := range p.Close {
+		ends[i] = [2]float64{prices[t-momentumFrom], prices[t-momentumTo]}
+	}
 	sum := 0.0
 	for i, symbol := range p.Symbols {
 		prices := p.Close[i]
 		if badtick.Sound(prices, t-momentumFrom) && badtick.Sound(prices, t-momentumTo) &&
 			!slices.Contains(exclude, symbol) {
-			move := logRatio(prices[t-momentumTo], prices[t-momentumFrom])
+			move := logRatio(ends[i][1], ends[i][0])
 			symbols, moves, sum = append(symbols, symbol), append(moves, move), sum+move
 		}
 	}

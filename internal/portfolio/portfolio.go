@@ -93,7 +93,8 @@ type Trade struct {
 // Trades returns what takes each target from its holding to its goal, reducing trades first. A flip
 // has one of each kind.
 func Trades(targets []Target) []Trade {
-	trades, opening := make([]Trade, 0, len(targets)), make([]Trade, 0, len(targets))
+	// Once a book is built, most plans leave most of it alone.
+	trades, opening := make([]Trade, 0, len(targets)/4), make([]Trade, 0, len(targets)/8)
 	for i := range targets {
 		t := &targets[i]
 		side, from, leg := t.Goal.Cmp(t.Held), t.Held, 1

@@ -93,6 +93,7 @@ func (r *run) rebalance(d day, books []book) error {
 	if err != nil {
 		return err
 	}
+	defer p.Release()
 	for _, trade := range p.Trades {
 		if qty := r.account.affordable(trade); !qty.Equal(trade.Qty) {
 			r.remarks.planner.add(d, trade.Symbol+": the buy was cut to what the cash could pay for")

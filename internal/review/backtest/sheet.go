@@ -12,7 +12,7 @@ import (
 
 const sheetDays = 16
 
-// sheet has the quotes of a few days as decimals, for all accounts. It works out a symbol's when one
+// sheet has the quotes of a few days, for all accounts. It works out a symbol's when one
 // of them first asks.
 type sheet struct {
 	prices  *signals.Prices
@@ -22,9 +22,8 @@ type sheet struct {
 
 type sheetColumn struct {
 	once   sync.Once
-	quotes *[sheetDays]decimal.Decimal
-	// quoted has a bit for each day.
-	quoted uint32
+	// quotes are 0 where the paper broker would not trade.
+	quotes [sheetDays]float64
 }
 
 // newSheet returns the sheet that begins with the first of the days.
@@ -36,12 +35,12 @@ func newSheet(prices *signals.Prices, days []day) *sheet {
 func (s *sheet) quote(column, k int) (decimal.Decimal, bool) {
 	c := &s.columns[column]
 	c.once.Do(func() {
-		c.quotes = new([sheetDays]decimal.Decimal)
 		for k, d := range s.days {
 			if closes := s.prices.Close[column]; badtick.Tradable(closes, d.row) {
-				c.quotes[k], c.quoted = money.Decimal(closes[d.row]), c.quoted|1<<k
+				c.quotes[k] = closes[d.row]
 			}
 		}
 	})
-	return c.quotes[k], c.quoted>>k&1 == 1
+	// A fresh decimal is in the cache, which makes it quicker to use than a shared one.
+	return money.Decimal(c.quotes[k]), c.quotes[k] > 0
 }

@@ -124,6 +124,8 @@ func Make(w *Weights, account portfolio.Account, s *config.Settings) (*Plan, err
 	}
 	m.capital = money.Float(m.Capital)
 	m.gather()
+	defer spareLines.give(m.lines)
+	defer spareEntries.give(m.entries)
 	steps := []func() error{m.screen, m.afford, m.refit, m.size, m.band, m.fund}
 	if w.Gross == 0 {
 		steps = []func() error{m.screen, m.vacate}
@@ -181,8 +183,7 @@ func (m *maker) gather() {
 func (m *maker) list(others []Exclusion) (holdings int) {
 	w := m.weights
 	size := len(w.Rows) + len(others)
-	m.Targets, m.lines, m.entries = make([]portfolio.Target, 0, size),
-		make([]line, 0, size), make([]risk.Entry, 0, size)
+	m.Targets, m.lines, m.entries = spareTargets.take(size), spareLines.take(size), spareEntries.take(size)
 	for rows := w.Rows; len(rows) > 0 || len(others) > 0; {
 		var row Row
 		var excluded Exclusion

@@ -17,7 +17,9 @@ const roundsToNothing = "its weight rounds to no shares"
 func (m *maker) shares(
 	round func([]risk.Lot, float64, risk.Options) ([]decimal.Decimal, error),
 ) ([]decimal.Decimal, error) {
-	shares, err := round(m.lots(), m.capital, m.opts)
+	lots := m.lots()
+	defer spareLots.give(lots)
+	shares, err := round(lots, m.capital, m.opts)
 	if err != nil {
 		return nil, fmt.Errorf("size the book: %w", err)
 	}
@@ -25,7 +27,7 @@ func (m *maker) shares(
 }
 
 func (m *maker) lots() []risk.Lot {
-	lots := make([]risk.Lot, len(m.Targets))
+	lots := spareLots.take(len(m.Targets))[:len(m.Targets)]
 	for i := range lots {
 		lots[i] = risk.Lot{Entry: m.entries[i], Price: m.lines[i].price, Fractional: m.holdsFractions(i)}
 		// Under reduce-only, targets that followed the holdings down would never come to rest.

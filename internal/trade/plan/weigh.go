@@ -221,7 +221,8 @@ func (w *Weights) fit(s *config.Settings, weight func(*Row) float64) error {
 	if err != nil {
 		return err
 	}
-	entries := make([]risk.Entry, len(w.Rows))
+	entries := spareEntries.take(len(w.Rows))[:len(w.Rows)]
+	defer spareEntries.give(entries)
 	for i := range w.Rows {
 		entries[i] = labels.entry(w.Rows[i].Symbol, w.Rows[i].Anchor, weight(&w.Rows[i]))
 	}
