@@ -168,6 +168,22 @@ func TestBadDataFromAFunctionTradesNothing(t *testing.T) {
 	}
 }
 
+func TestASleeveWithItsOwnFeedIgnoresTheFunction(t *testing.T) {
+	t.Parallel()
+	d := newDesk()
+	stocks, feed := d.Stocks(), filepath.Join(t.TempDir(), "signals.csv")
+	d.values = map[string]float64{stocks[0]: 1}
+	must.OK(t, os.WriteFile(feed, []byte("symbol,signal\n"+stocks[1]+",-1\n"), 0o600))
+	s := settings(pgtest.URL(t), "sleeves.code.share=0.5", "sleeves.file.share=0.5", "sleeves.file.signals.path="+feed)
+	intents := map[string]broker.Intent{}
+	for _, o := range must.Get(open(t, s, d.options()).Plan(t.Context(), trpd.Request{})).Orders {
+		intents[o.Symbol] = o.Intent
+	}
+	if len(intents) != 2 || intents[stocks[0]] != broker.BuyToOpen || intents[stocks[1]] != broker.SellToOpen {
+		t.Errorf("the orders are %v", intents)
+	}
+}
+
 func TestNaNFreezesAndAbsenceCloses(t *testing.T) {
 	t.Parallel()
 	d, ctx := newDesk(), t.Context()

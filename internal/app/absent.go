@@ -8,7 +8,7 @@ import (
 )
 
 var errAbsent = fault.Input.Errorf("only the Go program that sets trpd.Options.Broker can reach this book's account; " +
-	"its Book.Run carries out a halt or a flatten that is ordered here, and anything else must be done from that program")
+	"its Book.Run carries out a halt or a flatten that is ordered here; do anything else from that program")
 
 // absent stands for the broker of another program. With it, an operator's command stores what it can,
 // as it does during an outage.
