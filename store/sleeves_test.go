@@ -214,7 +214,8 @@ func BenchmarkSleevesView(b *testing.B) {
 		FROM trpd_data.runs, unnest('{a,b,c}'::text[]) name;
 		INSERT INTO trpd_data.monthly_profits SELECT 'main', n, date '2015-01-01' + 31 * month, short, '', n
 		FROM generate_series(1, 500) n, generate_series(1, 120) month, unnest('{t,f}'::bool[]) short;
-		INSERT INTO trpd_data.equity (book, at, equity, flow, long_value, short_value, cash, capital, growth, peak, day_base)
+		INSERT INTO trpd_data.equity
+		    (book, at, equity, flow, long_value, short_value, cash, capital, growth, peak, day_base)
 		VALUES ('main', '2025-01-01', 1, 0, 0, 0, 1, 0, 1, 1, 1);
 		ANALYZE`))
 	for b.Loop() {

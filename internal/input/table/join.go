@@ -38,7 +38,8 @@ func Join(name string, parts []Part) (*Table, error) {
 	}
 	lines := 0
 	for _, p := range parts {
-		sameNames := slices.EqualFunc(p.added(top), lead.added(top), func(a, b Constant) bool { return a.Name == b.Name })
+		sameNames := slices.EqualFunc(p.added(top), lead.added(top),
+			func(a, b Constant) bool { return a.Name == b.Name })
 		if !sameNames || p.startsWithHeader() && !sameCells(p.Head[0], top) {
 			return nil, p.Errorf("has other columns than %s, so they are not parts of one table: "+
 				"give each table a folder of its own", lead.Name)
@@ -64,8 +65,10 @@ func Join(name string, parts []Part) (*Table, error) {
 }
 
 func (p Part) startsWithHeader() bool {
-	return p.Declared || slices.ContainsFunc(p.Head[0].Cells, func(c Cell) bool { return p.options.kind(c.Text) != Unknown }) ||
-		len(p.Constants) > 0 && !slices.ContainsFunc(p.Head[0].Cells, func(c Cell) bool { return IsNumber(c) || IsDate(c) })
+	return p.Declared ||
+		slices.ContainsFunc(p.Head[0].Cells, func(c Cell) bool { return p.options.kind(c.Text) != Unknown }) ||
+		len(p.Constants) > 0 &&
+			!slices.ContainsFunc(p.Head[0].Cells, func(c Cell) bool { return IsNumber(c) || IsDate(c) })
 }
 
 // needsConstants looks below the first row too, since a lone file may have a title.
