@@ -132,14 +132,14 @@ func validate(entries []Entry, o Options) error {
 	return nil
 }
 
-// capOf returns the largest absolute weight that e may have, which may be infinite.
-func (o Options) capOf(e Entry) float64 {
+// capOf returns the largest absolute weight of an entry with a cap of its own, which may be infinite.
+func (o *Options) capOf(own float64) float64 {
 	limit := math.Inf(1)
 	if o.Cap > 0 {
 		limit = o.Cap
 	}
-	if e.Cap > 0 {
-		limit = min(limit, e.Cap)
+	if own > 0 {
+		limit = min(limit, own)
 	}
 	return limit
 }
@@ -158,7 +158,7 @@ func clip(entries []Entry, opts Options, out *Fitted) {
 		if e.Fixed || e.Weight == 0 {
 			continue
 		}
-		switch size := min(math.Abs(e.Weight)/raw*room, opts.capOf(e)); {
+		switch size := min(math.Abs(e.Weight)/raw*room, opts.capOf(e.Cap)); {
 		case size == 0:
 			out.Dropped[i] = NoRoom
 		case size < opts.MinWeight-negligible:

@@ -22,7 +22,7 @@ func TestSortByKey_IsThePlainSort(t *testing.T) {
 				got[i] = member{index: index, full: draw()}
 			}
 			want := slices.SortedFunc(slices.Values(got), byCapping)
-			if sortByKey(got, (*member).key, byCapping); !slices.Equal(got, want) {
+			if memberSorter.byKey(got, (*member).key, byCapping); !slices.Equal(got, want) {
 				t.Errorf("%d %s keys are out of order", n, name)
 			}
 		}

@@ -34,8 +34,8 @@ type problem struct {
 }
 
 // partition numbers the parts that label tells apart, in order of appearance.
-func partition(entries []Entry, on bool, label func(*Entry) string) (parts []part, of []int) {
-	of = make([]int, len(entries))
+func partition(entries []Entry, on bool, label func(*Entry) string) (parts []part, of []int32) {
+	of = make([]int32, len(entries))
 	if !on {
 		return make([]part, 1), of
 	}
@@ -47,7 +47,7 @@ func partition(entries []Entry, on bool, label func(*Entry) string) (parts []par
 			at, seen[name] = len(parts), len(parts)
 			parts = append(parts, part{name: name})
 		}
-		of[i] = at
+		of[i] = int32(at)
 	}
 	return parts, of
 }
@@ -55,20 +55,20 @@ func partition(entries []Entry, on bool, label func(*Entry) string) (parts []par
 // newProblem sorts entries into cells, and marks in dropped those that can have no weight.
 func newProblem(entries []Entry, opts Options, dropped []Drop) *problem {
 	p := &problem{Options: opts}
-	var group, neutral []int
+	var group, neutral []int32
 	p.groups, group = partition(entries, opts.GroupCap > 0, func(e *Entry) string { return e.Group })
 	p.neutrals, neutral = partition(entries, opts.Neutral, func(e *Entry) string { return e.NeutralGroup })
 
 	var largest float64
 	sides := make([][2]bool, len(p.neutrals))
-	for i, e := range entries {
-		switch {
+	for i := range entries {
+		switch e := &entries[i]; {
 		case e.Fixed:
 			p.fixed += math.Abs(e.Weight)
 			p.groups[group[i]].fixed += math.Abs(e.Weight)
 			p.neutrals[neutral[i]].fixed += float64(p.side(e.Weight) * math.Abs(e.Weight))
 		case e.Weight == 0:
-		case min(opts.capOf(e), opts.Leverage) < opts.MinWeight:
+		case min(opts.capOf(e.Cap), opts.Leverage) < opts.MinWeight:
 			dropped[i] = BelowMinWeight
 		default:
 			largest = max(largest, math.Abs(e.Weight))
@@ -77,11 +77,12 @@ func newProblem(entries []Entry, opts Options, dropped []Drop) *problem {
 	}
 
 	cells := map[int]*cell{}
-	for i, e := range entries {
+	for i := range entries {
+		e := &entries[i]
 		if e.Fixed || e.Weight == 0 || dropped[i] != "" {
 			continue
 		}
-		g, n, half := group[i], neutral[i], p.half(e.Weight)
+		g, n, half := int(group[i]), int(neutral[i]), p.half(e.Weight)
 		if opts.Neutral && !sides[n][1-half] && p.neutrals[n].fixed*p.side(e.Weight) >= 0 {
 			dropped[i] = OneSided
 			continue
@@ -96,11 +97,11 @@ func newProblem(entries []Entry, opts Options, dropped []Drop) *problem {
 			p.neutrals[n].cells = append(p.neutrals[n].cells, len(p.cells))
 			p.cells = append(p.cells, c)
 		}
-		size, limit := max(math.Abs(e.Weight)/largest, tiniest), min(opts.capOf(e), opts.Leverage)
+		size, limit := max(math.Abs(e.Weight)/largest, tiniest), min(opts.capOf(e.Cap), opts.Leverage)
 		c.kept = append(c.kept, member{index: i, size: size, cap: limit, full: limit / size})
 	}
 	for _, c := range p.cells {
-		sortByKey(c.kept, (*member).key, byCapping)
+		memberSorter.byKey(c.kept, (*member).key, byCapping)
 		c.sum()
 	}
 	return p

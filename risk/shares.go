@@ -41,7 +41,8 @@ func Shares(lots []Lot, capital float64, opts Options) ([]decimal.Decimal, error
 		remainders: make([]remainder, 0, len(lots)),
 	}
 	shares := make([]decimal.Decimal, len(lots))
-	for i, lot := range lots {
+	for i := range lots {
+		lot := &lots[i]
 		dollars := float64(math.Abs(lot.Weight) * capital)
 		exact := dollars / lot.Price
 		switch {
@@ -120,7 +121,8 @@ func (r *rounding) truncate(i int, exact float64) {
 
 // spend goes through both sides together, so that neither gets the first claim on a group's room.
 func (r *rounding) spend() {
-	sortByKey(r.remainders, func(a *remainder) uint64 { return ^math.Float64bits(a.share) }, func(a, b remainder) int {
+	key := func(a *remainder) uint64 { return ^math.Float64bits(a.share) }
+	remainderSorter.byKey(r.remainders, key, func(a, b remainder) int {
 		if a.share != b.share {
 			return cmp.Compare(b.share, a.share)
 		}
@@ -131,7 +133,7 @@ func (r *rounding) spend() {
 		i, lot := rest.lot, &r.lots[rest.lot]
 		switch {
 		case lot.Price > *r.savings(i)+slack:
-		case float64(r.whole[i]+1)*lot.Price > float64(r.opts.capOf(lot.Entry)*r.capital)+slack:
+		case float64(r.whole[i]+1)*lot.Price > float64(r.opts.capOf(lot.Cap)*r.capital)+slack:
 		case r.opts.GroupCap > 0 && r.groups[lot.Group]+lot.Price > float64(r.opts.GroupCap*r.capital)+slack:
 		default:
 			r.whole[i]++

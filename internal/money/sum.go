@@ -1,50 +1,42 @@
 package money
 
 import (
-	"math/big"
+	"math"
 
 	"github.com/shopspring/decimal"
 )
 
-// Sum adds up products exactly. It keeps a subtotal for each exponent, since bringing two decimals
-// to the same one is what makes their addition slow. The zero Sum is 0. Do not copy one in use.
+// Sum adds up products exactly. It keeps an integer subtotal for each exponent, since bringing two
+// decimals to the same one is what makes their addition slow. The zero Sum is 0.
 type Sum struct {
-	parts   []part
-	a, b, c big.Int
-}
-
-type part struct {
-	exponent    int32
-	coefficient *big.Int
+	parts [2*exactPower + 1]int64
+	// rest has what does not fit in the parts.
+	rest decimal.Decimal
 }
 
 // AddProduct adds a × b.
 func (s *Sum) AddProduct(a, b decimal.Decimal) {
-	s.c.Mul(coefficient(&s.a, a), coefficient(&s.b, b))
+	x, short := digits(a)
+	y, alsoShort := digits(b)
+	if !short || !alsoShort || math.Abs(float64(x)*float64(y)) > roomy {
+		s.rest = s.rest.Add(a.Mul(b))
+		return
+	}
 	exponent := a.Exponent() + b.Exponent()
-	for _, p := range s.parts {
-		if p.exponent == exponent {
-			p.coefficient.Add(p.coefficient, &s.c)
-			return
-		}
+	part := &s.parts[-exponent]
+	if *part += x * y; *part > roomy || *part < -roomy {
+		s.rest, *part = s.rest.Add(decimal.New(*part, exponent)), 0
 	}
-	s.parts = append(s.parts, part{exponent, new(big.Int).Set(&s.c)})
-}
-
-// coefficient returns d's, in scratch if that spares an allocation.
-func coefficient(scratch *big.Int, d decimal.Decimal) *big.Int {
-	if n, ok := digits(d); ok {
-		return scratch.SetInt64(n)
-	}
-	return d.Coefficient()
 }
 
 // Take returns the sum so far, and starts again from 0.
 func (s *Sum) Take() decimal.Decimal {
-	total := Int(0)
-	for _, p := range s.parts {
-		total = Move(total, 1, decimal.NewFromBigInt(p.coefficient, p.exponent))
+	total := Move(Int(0), 1, s.rest)
+	for places, part := range s.parts {
+		if part != 0 {
+			total = Move(total, 1, decimal.New(part, int32(-places)))
+		}
 	}
-	s.parts = s.parts[:0]
+	*s = Sum{}
 	return total
 }

@@ -85,7 +85,7 @@ func (r *run) rebalance(d day, books []book) error {
 		return err
 	}
 	before := r.account.view(weights)
-	collared, err := guard.Collar(&before, weights.Last, s.Limits.PriceCollar)
+	collared, err := guard.Collar(&before, weights.Closes(), s.Limits.PriceCollar)
 	if err != nil {
 		return err
 	}
@@ -112,6 +112,9 @@ func (r *run) rebalance(d day, books []book) error {
 		r.traded += p.Turnover * money.Float(p.Capital) / money.Float(before.Equity)
 	}
 	r.Rebalances++
+	if r.Book != nil {
+		r.Book.Release()
+	}
 	r.Book = weights
 	r.remember(d, p)
 	if p.Stopped != nil {

@@ -80,7 +80,7 @@ func (e *Engine) propose(
 	for symbol, quote := range p.quotes {
 		p.Account.Prices[symbol] = quote.Price
 	}
-	if _, err := guard.Collar(&p.Account, in.Weights.Last, e.Settings.Limits.PriceCollar); err != nil {
+	if _, err := guard.Collar(&p.Account, in.Weights.Closes(), e.Settings.Limits.PriceCollar); err != nil {
 		return nil, err
 	}
 	if p.Plan, err = plan.Make(in.Weights, p.Account, e.Settings); err != nil {

@@ -4,6 +4,7 @@ package guard
 
 import (
 	"cmp"
+	"iter"
 	"math"
 	"slices"
 	"time"
@@ -47,11 +48,14 @@ func Stale(t, now time.Time, limit config.Age) bool {
 
 // Collar locks the symbols whose price is too far from their last close to be believed, and returns
 // them in order. If that is most of them, the history is at fault, and it stops the run.
-func Collar(a *portfolio.Account, last map[string]float64, limit float64) (outside []string, err error) {
-	for symbol, price := range a.Prices {
+func Collar(a *portfolio.Account, last iter.Seq2[string, float64], limit float64) (outside []string, err error) {
+	for symbol, was := range last {
 		// Floats spare nearly every symbol the exact test.
-		was := last[symbol]
-		if _, locked := a.Locked[symbol]; locked || was <= 0 || math.Abs(money.Float(price)-was) <= 0.99*limit*was {
+		price, quoted := a.Prices[symbol]
+		if !quoted || was <= 0 || math.Abs(money.Float(price)-was) <= 0.99*limit*was {
+			continue
+		}
+		if _, locked := a.Locked[symbol]; locked {
 			continue
 		}
 		if err := (risk.Limits{PriceCollar: limit}).CheckPrice(price, money.Decimal(was)); err != nil {

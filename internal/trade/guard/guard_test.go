@@ -1,6 +1,7 @@
 package guard_test
 
 import (
+	"maps"
 	"math"
 	"slices"
 	"testing"
@@ -63,7 +64,7 @@ func TestCollarLocksAFewPricesAndStopsAtMost(t *testing.T) {
 			Prices: map[string]decimal.Decimal{"A": num(120), "B": num(120.01), "NEW": num(5)},
 			Locked: map[string]portfolio.Lock{},
 		}
-		outside, err := guard.Collar(&a, c.last, 0.2)
+		outside, err := guard.Collar(&a, maps.All(c.last), 0.2)
 		if !slices.Equal(outside, c.outside) || fault.Of(err) != c.want || a.Locked["B"].Code != portfolio.Collared {
 			t.Errorf("from %v: %v are outside, and %v locked: %v", c.last, outside, a.Locked, err)
 		}

@@ -35,6 +35,9 @@ type Plan struct {
 	Stopped error
 	// Weights is the book that the plan was made from.
 	Weights *Weights
+
+	// steps is the memory of the targets' first steps.
+	steps []portfolio.Step
 }
 
 // maker is a plan being made. Its targets, lines and entries are parallel.
@@ -185,12 +188,13 @@ func (m *maker) list(others []Exclusion) (holdings int) {
 	size := len(w.Rows) + len(others)
 	m.Targets, m.lines, m.entries = spareTargets.take(size), spareLines.take(size), spareEntries.take(size)
 	for rows := w.Rows; len(rows) > 0 || len(others) > 0; {
-		var row Row
+		var bare Row
 		var excluded Exclusion
+		row := &bare
 		if len(others) == 0 || len(rows) > 0 && rows[0].Symbol <= others[0].Symbol {
-			row, rows = rows[0], rows[1:]
+			row, rows = &rows[0], rows[1:]
 		} else {
-			row.Symbol = others[0].Symbol
+			bare.Symbol = others[0].Symbol
 		}
 		if len(others) > 0 && others[0].Symbol == row.Symbol {
 			excluded, others = others[0], others[1:]

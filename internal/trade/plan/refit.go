@@ -146,7 +146,7 @@ func (m *maker) placeFrozen() []risk.Entry {
 func (m *maker) traceLimits() error {
 	// Nearly every target has two steps at most, and one allocation serves them all.
 	const usual = 2
-	steps := make([]portfolio.Step, usual*len(m.Targets))
+	m.steps = spareSteps.take(usual * len(m.Targets))
 	all := riskOptions(m.settings)
 	var raw, largest float64
 	for i := range m.Targets {
@@ -155,7 +155,7 @@ func (m *maker) traceLimits() error {
 	}
 	for i := range m.Targets {
 		t := &m.Targets[i]
-		t.Steps, t.Weight = steps[usual*i:usual*i:usual*(i+1)], t.Raw
+		t.Steps, t.Weight = m.steps[usual*i:usual*i:usual*(i+1)], t.Raw
 		m.step(i, "risk.leverage", t.Raw*all.Leverage/raw)
 	}
 

@@ -23,13 +23,25 @@ const (
 
 // Allocation is the method's own book. It is the costly part of weighing, and depends on no earlier
 // plan and on none of the risk settings, trp.half_life or trp.damping. Goroutines may share it.
-type Allocation struct{ raw Weights }
+type Allocation struct {
+	raw Weights
+	// weights stand in for those of the rows, which the allocations of one tree can then share.
+	weights []topology.Weight
+	// control says that the signals alone are to be the weights.
+	control bool
+}
 
 // Weigh takes the allocation through the half-life, damping, the risk step and the volatility
 // target. The zero memory is that of a first plan.
 func (a *Allocation) Weigh(s *config.Settings, memory portfolio.Memory) (*Weights, error) {
 	w := new(a.raw)
-	w.Allocation, w.Rows, w.Notes = a, slices.Clone(w.Rows), slices.Clip(w.Notes)
+	w.Allocation, w.Rows, w.Notes = a, append(spareRows.take(len(w.Rows)), w.Rows...), slices.Clip(w.Notes)
+	for i, weight := range a.weights {
+		w.Rows[i].Weight = weight
+	}
+	if a.control {
+		w.ignoreTree()
+	}
 	if s.TRP.HalfLife > 0 {
 		w.smooth(memory, s.TRP.HalfLife)
 	}
@@ -49,24 +61,24 @@ func (a *Allocation) Weigh(s *config.Settings, memory portfolio.Memory) (*Weight
 
 // Control returns the allocation that trp.rho = 0 gives on the same inputs: the same symbols and
 // tree, weighted by their signals alone. It spares building the tree again, and has no notes.
-func (a *Allocation) Control() *Allocation {
-	control := a.raw
-	control.Rows, control.Tree, control.Notes = slices.Clone(control.Rows), slices.Clone(control.Tree), nil
+func (a *Allocation) Control() *Allocation { return &Allocation{raw: a.raw, control: true} }
+
+func (w *Weights) ignoreTree() {
+	w.Tree, w.Notes = slices.Clone(w.Tree), nil
 	var norm float64
-	for _, row := range control.Rows {
-		norm += math.Abs(row.Signal)
+	for i := range w.Rows {
+		norm += math.Abs(w.Rows[i].Signal)
 	}
-	for i := range control.Rows {
-		row := &control.Rows[i]
+	for i := range w.Rows {
+		row := &w.Rows[i]
 		row.Raw, row.Factor = row.Signal/norm, 1
 	}
-	for i := range control.Tree {
-		node := &control.Tree[i]
+	for i := range w.Tree {
+		node := &w.Tree[i]
 		if node.Factor = 1; node.Children > 0 {
 			node.Alpha = 1
 		}
 	}
-	return &Allocation{control}
 }
 
 // SameTree reports whether two sleeves' settings give the same allocation of the same data, but for what
@@ -91,11 +103,8 @@ func (a *Allocation) WithRho(rho float64) (*Allocation, error) {
 	if err != nil {
 		return nil, err
 	}
-	other := &Allocation{a.raw}
-	other.raw.Tree, other.raw.Rows = book.Tree, slices.Clone(a.raw.Rows)
-	for i, weight := range book.Weights {
-		other.raw.Rows[i].Weight = weight
-	}
+	other := &Allocation{raw: a.raw, weights: book.Weights}
+	other.raw.Tree = book.Tree
 	return other, nil
 }
 

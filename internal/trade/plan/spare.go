@@ -13,7 +13,9 @@ import (
 type spare[T any] struct{ pool sync.Pool }
 
 var (
+	spareRows    spare[Row]
 	spareTargets spare[portfolio.Target]
+	spareSteps   spare[portfolio.Step]
 	spareLines   spare[line]
 	spareEntries spare[risk.Entry]
 	spareLots    spare[risk.Lot]
@@ -30,8 +32,16 @@ func (s *spare[T]) take(n int) []T {
 // give hands over a slice that nothing else refers to.
 func (s *spare[T]) give(items []T) { s.pool.Put(&items) }
 
-// Release hands the targets' memory to a later plan, so no copy of the slice may be in use. It is optional.
+// Release hands the memory of the targets and their steps to a later plan, so none may be in use. It is
+// optional.
 func (p *Plan) Release() {
 	spareTargets.give(p.Targets)
-	p.Targets = nil
+	spareSteps.give(p.steps)
+	p.Targets, p.steps = nil, nil
+}
+
+// Release is [Plan.Release] for the rows.
+func (w *Weights) Release() {
+	spareRows.give(w.Rows)
+	w.Rows = nil
 }

@@ -2,6 +2,8 @@ package plan
 
 import (
 	"fmt"
+	"iter"
+	"maps"
 	"math"
 	"slices"
 	"strings"
@@ -50,6 +52,21 @@ type Weights struct {
 	doubted map[string]float64
 	// unscaled is the book before risk.target_volatility, if that has changed it.
 	unscaled *Weights
+}
+
+// Closes yields the entries of Last.
+func (w *Weights) Closes() iter.Seq2[string, float64] {
+	if w.Method == Netted || w.history == nil {
+		return maps.All(w.Last)
+	}
+	// A map that another core has filled is slow to walk.
+	return func(yield func(string, float64) bool) {
+		for i, symbol := range w.history.Symbols {
+			if !yield(symbol, w.history.Last[i]) {
+				return
+			}
+		}
+	}
 }
 
 // Row is a real symbol of the tree or universe.
@@ -148,7 +165,7 @@ func allocate(in portfolio.Inputs, s *config.Settings, rules portfolio.Rules, co
 	w.adopt(book)
 	w.noteSurprises(s)
 	w.noteFalseCalm(prices, s)
-	return &Allocation{*w}, nil
+	return &Allocation{raw: *w}, nil
 }
 
 // wanted lists the symbols whose returns the method needs.

@@ -37,9 +37,10 @@ var matrices = sync.Pool{New: func() any { return new(Matrix) }}
 func Pack(rows, columns int, row func(i int) Row) *Matrix {
 	m := blank(rows, columns)
 	Ranges(m.padded()/panelRows, panelRows*columns, func(from, to int) {
+		args := new(packing)
 		for p := from; p < to; p++ {
 			for lane := 0; lane < panelRows; lane += 4 {
-				m.packFour(p, lane, row)
+				m.packFour(p, lane, row, args)
 			}
 		}
 	})
@@ -57,8 +58,15 @@ func blank(rows, columns int) *Matrix {
 	return m
 }
 
+// packing is what the pack kernel reads. Arguments of a function value live on the heap, so many calls
+// share one.
+type packing struct {
+	rows           [4]*float64
+	shifts, scales [4]float64
+}
+
 // packFour writes four rows at a time, which is as many as the compiler keeps in registers.
-func (m *Matrix) packFour(p, lane int, row func(i int) Row) {
+func (m *Matrix) packFour(p, lane int, row func(i int) Row, args *packing) {
 	var four [4]Row
 	first, panel := p*panelRows+lane, m.panels(p, 1)
 	if first+len(four) > m.rows {
@@ -72,7 +80,16 @@ func (m *Matrix) packFour(p, lane int, row func(i int) Row) {
 	}
 	a, b := four[0].Values[:m.columns], four[1].Values[:m.columns]
 	c, d := four[2].Values[:m.columns], four[3].Values[:m.columns]
-	for t := range a {
+	var done int
+	if m.kernels.pack != nil && m.columns >= 4 {
+		done = m.columns &^ 3
+		args.rows = [4]*float64{&a[0], &b[0], &c[0], &d[0]}
+		for k, r := range four {
+			args.shifts[k], args.scales[k] = r.Shift, r.Scale
+		}
+		m.kernels.pack(panel[lane:], &args.rows, &args.shifts, &args.scales, done)
+	}
+	for t := done; t < len(a); t++ {
 		out := (*[4]float64)(panel[t*panelRows+lane:])
 		out[0] = (a[t] - four[0].Shift) * four[0].Scale
 		out[1] = (b[t] - four[1].Shift) * four[1].Scale

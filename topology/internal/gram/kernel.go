@@ -21,6 +21,8 @@ type kernels struct {
 	dots func(out *[stripRows]float64, strip, v []float64)
 	// gather adds the strip's panels, each row times its weight, to a panel of running sums.
 	gather func(sums, strip []float64, weights *[stripRows]float64)
+	// pack, which may be nil, writes four lanes of a panel, for a positive multiple of four columns.
+	pack func(lanes []float64, rows *[4]*float64, shifts, scales *[4]float64, columns int)
 	// screen may be nil.
 	screen *screenKernels
 }

@@ -16,12 +16,17 @@ func supported() []*kernels {
 			screen.estimate = estimateVNNI
 		}
 		list = append(list, &kernels{
-			name: "avx512", product: productAVX512, dots: dotsAVX512, gather: gatherAVX512, screen: screen,
+			name:    "avx512",
+			product: productAVX512,
+			dots:    dotsAVX512,
+			gather:  gatherAVX512,
+			pack:    packAVX2,
+			screen:  screen,
 		})
 	}
 	if cpu.X86.HasAVX2 && cpu.X86.HasFMA {
 		list = append(list, &kernels{
-			name: "avx2", product: productAVX2, dots: dotsAVX2, gather: gatherAVX2, screen: screen,
+			name: "avx2", product: productAVX2, dots: dotsAVX2, gather: gatherAVX2, pack: packAVX2, screen: screen,
 		})
 	}
 	return append(list, portable)

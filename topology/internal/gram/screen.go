@@ -3,6 +3,7 @@ package gram
 import (
 	"math"
 	"math/bits"
+	"slices"
 	"sync"
 	"sync/atomic"
 )
@@ -251,6 +252,8 @@ func (s *screen) fill(a, b *side) {
 // multiply fills in the pairs' products.
 func (m *Matrix) multiply(pairs []Pair) {
 	const width = 4
+	// Pairs that follow one another then find their first rows' panel in the cache.
+	slices.SortFunc(pairs, func(a, b Pair) int { return int(a.I - b.I) })
 	Ranges(ceiling(len(pairs), width), width*m.columns, func(from, to int) {
 		var products [width]float64
 		var lanes [2 * width]*float64

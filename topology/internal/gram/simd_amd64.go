@@ -23,6 +23,9 @@ func dotsAVX512(out *[24]float64, strip []float64, v []float64)
 func gatherAVX512(sums []float64, strip []float64, weights *[24]float64)
 
 //go:noescape
+func packAVX2(lanes []float64, rows *[4]*float64, shifts *[4]float64, scales *[4]float64, columns int)
+
+//go:noescape
 func roundAVX2(out []int16, panel []float64, scale float64)
 
 //go:noescape

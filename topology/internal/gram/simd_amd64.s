@@ -998,6 +998,54 @@ column:
 	VZEROUPPER
 	RET
 
+// func packAVX2(lanes []float64, rows *[4]*float64, shifts *[4]float64, scales *[4]float64, columns int)
+// Requires: AVX
+TEXT ·packAVX2(SB), NOSPLIT, $0-56
+	MOVQ    lanes_base+0(FP), AX
+	MOVQ    rows+24(FP), CX
+	MOVQ    columns+48(FP), DX
+	MOVQ    shifts+32(FP), BX
+	VMOVUPD (BX), Y0
+	MOVQ    scales+40(FP), BX
+	VMOVUPD (BX), Y1
+	MOVQ    (CX), BX
+	MOVQ    8(CX), SI
+	MOVQ    16(CX), DI
+	MOVQ    24(CX), R8
+	XORQ    CX, CX
+
+columns:
+	VMOVUPD     (BX)(CX*8), X2
+	VINSERTF128 $0x01, (DI)(CX*8), Y2, Y2
+	VMOVUPD     (SI)(CX*8), X3
+	VINSERTF128 $0x01, (R8)(CX*8), Y3, Y3
+	VUNPCKLPD   Y3, Y2, Y4
+	VSUBPD      Y0, Y4, Y4
+	VMULPD      Y1, Y4, Y4
+	VMOVUPD     Y4, (AX)
+	VUNPCKHPD   Y3, Y2, Y4
+	VSUBPD      Y0, Y4, Y4
+	VMULPD      Y1, Y4, Y4
+	VMOVUPD     Y4, 64(AX)
+	VMOVUPD     16(BX)(CX*8), X5
+	VINSERTF128 $0x01, 16(DI)(CX*8), Y5, Y5
+	VMOVUPD     16(SI)(CX*8), X6
+	VINSERTF128 $0x01, 16(R8)(CX*8), Y6, Y6
+	VUNPCKLPD   Y6, Y5, Y4
+	VSUBPD      Y0, Y4, Y4
+	VMULPD      Y1, Y4, Y4
+	VMOVUPD     Y4, 128(AX)
+	VUNPCKHPD   Y6, Y5, Y4
+	VSUBPD      Y0, Y4, Y4
+	VMULPD      Y1, Y4, Y4
+	VMOVUPD     Y4, 192(AX)
+	ADDQ        $0x00000100, AX
+	ADDQ        $0x04, CX
+	CMPQ        CX, DX
+	JB          columns
+	VZEROUPPER
+	RET
+
 // func roundAVX2(out []int16, panel []float64, scale float64)
 // Requires: AVX, AVX2, SSE2
 TEXT ·roundAVX2(SB), NOSPLIT, $0-56

@@ -55,6 +55,7 @@ func main() {
 		set.dots()
 		set.gather()
 	}
+	avx2.pack()
 	avx2.screen()
 	avx512.fusedEstimate()
 	build.Generate()
@@ -230,5 +231,46 @@ func (s isa) gather() {
 		}
 		build.ADDQ(operand.U8(columnBytes), sums.Base)
 	})
+	finish()
+}
+
+// pack writes a kernel that shifts and scales four rows, and transposes them four columns at a time.
+func (s isa) pack() {
+	const count = 4
+	s.begin("pack", "func(lanes []float64, rows *[%[1]d]*float64, shifts, scales *[%[1]d]float64, columns int)", count)
+	out, list, left := base("lanes"), pointer("rows"), integer("columns")
+	shifts, scales := s.load(pointer("shifts")), s.load(pointer("scales"))
+	rows, at := make([]operand.Mem, count), build.GP64()
+	for k := range rows {
+		rows[k].Base = build.GP64()
+		build.MOVQ(list.Offset(8*k), rows[k].Base)
+	}
+	build.XORQ(at, at)
+	build.Label("columns")
+	for column := 0; column < count; column += 2 {
+		// Each half of a register has two columns of one row.
+		var pairs [2]reg.VecVirtual
+		for k := range pairs {
+			pairs[k] = build.YMM()
+			build.VMOVUPD(rows[k].Idx(at, valueBytes).Offset(column*valueBytes), pairs[k].AsX())
+			build.VINSERTF128(
+				operand.U8(1),
+				rows[k+2].Idx(at, valueBytes).Offset(column*valueBytes),
+				pairs[k],
+				pairs[k],
+			)
+		}
+		for k, interleave := range []func(...operand.Op){build.VUNPCKLPD, build.VUNPCKHPD} {
+			v := build.YMM()
+			interleave(pairs[1], pairs[0], v)
+			build.VSUBPD(shifts, v, v)
+			build.VMULPD(scales, v, v)
+			build.VMOVUPD(v, out.Offset((column+k)*columnBytes))
+		}
+	}
+	build.ADDQ(operand.U32(count*columnBytes), out.Base)
+	build.ADDQ(operand.U8(count), at)
+	build.CMPQ(at, left)
+	build.JB(operand.LabelRef("columns"))
 	finish()
 }
