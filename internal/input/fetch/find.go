@@ -1,11 +1,13 @@
 package fetch
 
 import (
+	"cmp"
 	"net/url"
 	"os"
 	"path/filepath"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -74,7 +76,7 @@ func Find(path string, bySymbol bool) (*Found, error) {
 	f.Files = slices.CompactFunc(f.Files, func(a, b File) bool { return a.Path == b.Path })
 	slices.Sort(f.Skipped)
 	if f.Skipped = slices.Compact(f.Skipped); len(f.Files) > 0 {
-		return f, f.checkWriters()
+		return f, cmp.Or(f.checkWriters(), f.checkCounts())
 	}
 	problem := "matches no finished file"
 	if f.Folder {
@@ -213,6 +215,33 @@ func (f *Found) checkWriters() error {
 		case has("_delta_log"):
 			return fault.Input.Errorf("%s: is a Delta table, whose files include replaced rows: "+
 				"export it as plain Parquet", folder)
+		}
+	}
+	return nil
+}
+
+var oneOf = regexp.MustCompile(`^(.*?)\d+[-_]of[-_](\d{1,5})(\.\D*)?$`)
+
+// checkCounts refuses parts such as 00001-of-00003 while some are not there.
+func (f *Found) checkCounts() error {
+	tableOf := func(file File) (name string, parts int) {
+		folder, base := filepath.Split(file.Path)
+		m := oneOf.FindStringSubmatch(base)
+		if m == nil {
+			return "", 0
+		}
+		parts, _ = strconv.Atoi(m[2]) // The pattern leaves no error.
+		return folder + m[1] + m[2], parts
+	}
+	counts := map[string]int{}
+	for _, file := range f.Files {
+		name, _ := tableOf(file)
+		counts[name]++
+	}
+	for _, file := range f.Files {
+		if name, parts := tableOf(file); counts[name] < parts {
+			return fault.Stopped.Errorf("%s: is one of %d parts, of which %d are there: wait for the rest, "+
+				"or write the table again", file.Path, parts, counts[name])
 		}
 	}
 	return nil

@@ -61,6 +61,9 @@ func (f *feed) readLong() error {
 	if err != nil {
 		return err
 	}
+	if !f.bare && len(sides) == 0 {
+		f.Caption(f.Header[f.value], "")
+	}
 	numbers, dates, signer, sieve := f.Numbers(f.value), f.Dates(f.date), f.newSigner(sides), f.newSieve(f.symbol)
 	sieve.cash = true
 	err = f.Each(func(r table.Row) error {
@@ -147,7 +150,7 @@ func (f *feed) history() (*signals.History, error) {
 		return nil, f.Errorf("has no signals")
 	}
 	slices.SortFunc(times, time.Time.Compare)
-	h := &signals.History{Dated: f.date != none, Notes: f.Notes}
+	h := &signals.History{Dated: f.date != none}
 	for _, batch := range f.batches(times) {
 		var entries []entry
 		for _, at := range batch {
@@ -160,6 +163,10 @@ func (f *feed) history() (*signals.History, error) {
 		}
 		h.Dates, h.Signals = append(h.Dates, batch[len(batch)-1]), append(h.Signals, unique)
 	}
+	if err := f.checkCaptions(h); err != nil {
+		return nil, err
+	}
+	h.Notes = f.Notes
 	return h, nil
 }
 

@@ -18,13 +18,16 @@ var (
 		"dividends", "stocksplits", "openint", "openinterest", "marketcap", "transactions", "tradecount", "adjopen",
 		"adjhigh", "adjlow", "pxopen", "pxhigh", "pxlow", "pxbid", "pxask", "pxmid", "permno", "permco", "gvkey",
 		"bidlo", "askhi", "shrout", "openprc", "cfacpr", "retx", "prcod", "prchd", "prcld", "prccm", "cshtrd", "cshoc",
-		"ajexdi", "dlyret", "dlyvol", "high", "totreturnindexgrossdvds", "totreturnindexnetdvds",
+		"ajexdi", "dlyret", "dlyvol", "high", "totreturnindexgrossdvds", "totreturnindexnetdvds", "*mktcap",
 	}}
 	// likeFields could also be tickers.
 	likeFields = tiers{{
 		"o", "h", "l", "c", "v", "n", "vw", "open", "high", "low", "last", "vol", "bid", "ask", "mid", "ret", "prc",
 		"nav", "px", "div", "adj", "cap", "chg", "op", "hi", "lo", "cl", "p", "po", "ph", "pl", "vo",
+		"ri", "mv", "up", "dy", "pe", "aum", "rsi",
 	}}
+	// coded matches Datastream's way to name a field, as in AAPL(RI).
+	coded       = regexp.MustCompile(`^\S+\((\w+)\)$`)
 	shortTicker = regexp.MustCompile(`^[A-Za-z]{1,4}([-./ ][A-Za-z])?$`)
 )
 
@@ -38,7 +41,8 @@ func (l *layout) holdsFields(columns []int) bool {
 		isTicker := shortTicker.MatchString(name)
 		switch {
 		case isTicker && inCapitals(name):
-		case fieldNames.tier(name) >= 0, closeNames.tier(name) >= 0 && !isTicker:
+		case fieldNames.tier(name) >= 0, closeNames.tier(name) >= 0 && !isTicker,
+			coded.MatchString(name) && likeFields.tier(coded.ReplaceAllString(name, "$1")) >= 0:
 			return true
 		case likeFields.tier(name) >= 0:
 			doubtful++
@@ -49,7 +53,8 @@ func (l *layout) holdsFields(columns []int) bool {
 		alike = alike && likeFields.tier(name) >= 0
 	}
 	return doubtful > 0 && doubtful >= len(columns)-doubtful && (tickers == 0 || doubtful > 2) ||
-		alike && len(columns) > 0 && l.holdsOnePrice(columns) || l.holdsBars(columns) || l.holdsVolume(columns)
+		alike && len(columns) > 0 && (l.holdsOnePrice(columns) || l.moveAsOne(columns)) ||
+		l.holdsBars(columns) || l.holdsVolume(columns)
 }
 
 const mostFields = 16
@@ -60,6 +65,30 @@ func (l *layout) holdsOnePrice(columns []int) bool {
 	return len(columns) > 1 && !slices.ContainsFunc(columns[1:], func(column int) bool {
 		return !narrow(first, l.values(column)) || !narrow(l.values(column), first)
 	})
+}
+
+// moveAsOne reports whether two of the columns nearly always have the same return, as a price and a
+// market value do.
+func (l *layout) moveAsOne(columns []int) bool {
+	const fewestRows = 8
+	if len(l.sample) < fewestRows || len(columns) > mostFields {
+		return false
+	}
+	for i, column := range columns {
+		a := l.values(column)
+		for _, other := range columns[:i] {
+			b, same := l.values(other), 0
+			for t := 1; t < len(a); t++ {
+				if move := a[t]/a[t-1] - 1; math.Abs(b[t]/b[t-1]-1-move) < math.Abs(move)/10 {
+					same++
+				}
+			}
+			if 4*same > 3*(len(a)-1) {
+				return true
+			}
+		}
+	}
+	return false
 }
 
 // holdsVolume finds a column of large whole numbers that swing as no price does.

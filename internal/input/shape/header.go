@@ -117,6 +117,13 @@ func (l *layout) skipTitle(rows, width int) error {
 }
 
 func (l *layout) noteTitle(rows int) {
+	for _, r := range l.Head[:rows] {
+		if r.Filled() == 1 {
+			l.Caption("", r.Cell(0).String())
+		} else {
+			l.Caption(r.Cell(0).String(), r.Cell(1).String())
+		}
+	}
 	l.Notef("ignored the text above the table, which starts in %s", l.Line(l.Head[rows].Line))
 }
 

@@ -14,20 +14,23 @@ type GroupOptions struct {
 	Neutral string   // The setting risk.neutral, which may name one.
 }
 
-// levelNames are taken for levels without further proof.
-var levelNames = tiers{{
-	"*sector", "*industry", "*group", "*cluster", "*theme", "*basket", "*bucket", "*category", "*class", "*segment",
-	"*style", "*region", "country", "size", "factor", "level", "tier", "l",
-}}
+// levelNames are taken for levels without further proof. Those of the last tier are also usual
+// details of a vendor's list, which the names of companies give away.
+var levelNames = tiers{
+	{"*sector", "*industry", "*group", "*cluster", "*theme", "*basket", "*bucket", "level", "tier", "l"},
+	{"*category", "*class", "*segment", "*style", "*region", "country", "size", "factor"},
+}
 
 // detailLabels may nest with a level by chance.
 var detailLabels = tiers{{
 	"*location", "headquarters", "hq", "city", "town", "state", "address", "*exchange", "*currency", "founded", "*year",
-	"cik", "isin", "cusip", "sedol", "website",
+	"cik", "isin", "cusip", "sedol", "website", "shareclass",
 }}
 
-func isLevelName(name string) bool {
-	return levelNames.tier(levelSuffix.ReplaceAllString(fold(name), "")) >= 0
+func (l *layout) isLevelName(name string) bool {
+	stem := levelSuffix.ReplaceAllString(fold(name), "")
+	return levelNames.sure(stem) || levelNames.tier(stem) >= 0 && detailLabels.tier(name) < 0 &&
+		!slices.ContainsFunc(l.Header, func(other string) bool { return companyNames.tier(other) >= 0 })
 }
 
 var levelSuffix = regexp.MustCompile(`(name|code|id)?\d*$`)
@@ -89,7 +92,7 @@ func (l *layout) checkLevels(levels []int, keys [][]string, neutral string) erro
 	var doubtful []int
 	for level, column := range levels {
 		name, first := l.Header[column], l.first(column)
-		if isLevelName(name) || sameName(name, neutral) {
+		if l.isLevelName(name) || sameName(name, neutral) {
 			continue
 		}
 		labels := map[string]bool{}

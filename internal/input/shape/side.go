@@ -152,6 +152,10 @@ func (s *signer) sign(r table.Row, value float64) (float64, error) {
 		return 0, s.CellErrorf(r.Line, s.symbol, "%s looks like a heading among the rows: give each row its side "+
 			"in a column named side, or a signed signal", table.Quote(name))
 	}
+	if name := r.Cells[s.symbol].Text; strings.HasPrefix(name, "-") && value > 0 && s.named.Side == "" {
+		return 0, s.CellErrorf(r.Line, s.symbol, "%s could mean a short position: put the minus on the signal, or %s",
+			table.Quote(name), sideCure)
+	}
 	said, by := unstated, none
 	for _, c := range s.columns {
 		cell := r.Cells[c.column]

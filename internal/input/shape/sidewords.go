@@ -41,7 +41,7 @@ var (
 	namePadding = []string{"is", "flag", "code", "cd", "ind", "indicator", "id", "type", "name", "desc"}
 	// padding adds nothing to a side, as in "Long Position" or OrderSide.SELL.
 	padding = []string{"side", "order", "position", "direction", "action", "trade", "signal", "target", "leg", "book",
-		"basket", "sleeve", "enter", "entry", "open", "go", "to", "strong"}
+		"basket", "sleeve", "enter", "entry", "open", "go", "to", "strong", "positions", "weight", "weights"}
 
 	// Buying to cover, selling to close and holding are left out: they say nothing of the side to be on.
 	sideWords = map[string]side{
@@ -49,7 +49,7 @@ var (
 		"openlong": long, "strongbuy": long, "bullish": long, "bought": long, "purchase": long,
 		"short": short, "shorts": short, "sell": short, "sells": short, "sellshort": short, "shortsell": short,
 		"shortsale": short, "selltoopen": short, "goshort": short, "openshort": short, "strongsell": short,
-		"bearish": short, "sold": short, "sale": short,
+		"bearish": short, "sold": short, "sale": short, "shorted": short,
 		"kauf": long, "kaufen": long, "achat": long, "compra": long,
 		"verkauf": short, "leerverkauf": short, "verkaufen": short, "vente": short, "venta": short, "venda": short,
 	}
@@ -124,6 +124,7 @@ func claimOf(name string) (c claim, flags side) {
 	}
 	switch {
 	case slices.Contains(sideNames[likely], core),
+		namesOnlySides(parts),
 		strings.Contains(core, "longshort"),
 		strings.Contains(core, "buysell"),
 		slices.ContainsFunc(
@@ -136,6 +137,12 @@ func claimOf(name string) (c claim, flags side) {
 		return possible, unstated
 	}
 	return silent, unstated
+}
+
+// namesOnlySides recognises the words of a name such as to_short or Kauf/Verkauf.
+func namesOnlySides(parts []string) bool {
+	parts = words(strings.Join(parts, " "), padding)
+	return len(parts) > 0 && !slices.ContainsFunc(parts, func(word string) bool { return sideWords[word] == unstated })
 }
 
 // spelled returns the side that text names in full words, all of which must agree, or else unstated.

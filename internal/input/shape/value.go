@@ -78,13 +78,20 @@ func (f *feed) isDetail(column int) bool {
 	return !table.IsNumber(f.first(column)) || detailNames.tier(f.Header[column]) >= 0
 }
 
-// noteCalendar remarks on a date that is spread over several columns.
+var periodNames = tiers{{"yyyymm", "yearmonth", "month", "week", "quarter"}}
+
+// noteCalendar remarks on a date that is spread over several columns, or has no day.
 func (f *feed) noteCalendar() {
 	has := func(name string) bool {
 		return slices.ContainsFunc(f.Header, func(header string) bool { return sameName(header, name) })
 	}
-	if f.date == none && has("year") && has("month") {
+	period := slices.IndexFunc(f.Header, func(name string) bool { return periodNames.tier(name) >= 0 })
+	switch {
+	case f.date != none:
+	case has("year") && has("month"):
 		f.Notef("the columns of year and month are not used; join them into a column date if they date the signals")
+	case period >= 0:
+		f.Notef("%s is not used; write whole dates in a column date if it dates the signals", f.columnName(period))
 	}
 }
 

@@ -6,6 +6,7 @@ import (
 	"sort"
 	"time"
 
+	"github.com/trpd/trpd/internal/clock"
 	"github.com/trpd/trpd/internal/fault"
 	"github.com/trpd/trpd/internal/input/table"
 	"github.com/trpd/trpd/signals"
@@ -29,6 +30,28 @@ func checkWhole(h *signals.History, end time.Time, maxShrink float64) error {
 	return fault.Stopped.Errorf(
 		"the feed's symbols fall from %d on %s to %d on %s: complete it, or raise signals.max_shrink if it is whole",
 		before, h.Dates[i-1].Format(time.DateOnly), now, h.Dates[i].Format(time.DateOnly))
+}
+
+// droppedNote names the symbols that the feed has on the date before, and not on its latest. Where each
+// row has a date of its own, as of its last update, it looks back for as long as no symbol recurs.
+func droppedNote(h *signals.History, end time.Time) []string {
+	latest := sort.Search(len(h.Dates), func(i int) bool { return h.Dates[i].After(end) }) - 1
+	seen := map[string]bool{}
+	var dropped []string
+	for i, recurs := latest, false; i >= 0 && !recurs; i-- {
+		for _, s := range h.Signals[i] {
+			if recurs = recurs || seen[s.Symbol]; !seen[s.Symbol] && i < latest {
+				dropped = append(dropped, s.Symbol)
+			}
+			seen[s.Symbol] = true
+		}
+	}
+	if len(dropped) == 0 {
+		return nil
+	}
+	slices.Sort(dropped)
+	return []string{"left out for having signals only before " + clock.Stamp(h.Dates[latest]) + ": " +
+		table.Names(dropped)}
 }
 
 // checkPriced stops a run that would put all its capital into the few symbols that have prices.

@@ -48,6 +48,7 @@ func (r Reader) feed(ctx context.Context, key *fetch.Key, end time.Time, orFirst
 	if err := checkWhole(h, end, r.Settings.Signals.MaxShrink); err != nil {
 		return nil, err
 	}
+	h.Notes = append(h.Notes, droppedNote(h, end)...)
 	return h.At(end)
 }
 

@@ -41,6 +41,12 @@ func TestAColumnGivesTheSide(t *testing.T) {
 				`{"symbol": "TRUE", "weight": 0.125, "order": {"side": "sell"}}]`,
 		},
 		{
+			name: "inside a JSON map",
+			says: `signs are from column "order.side"`,
+			data: `{"BRK.B": {"weight": 0.5, "order": {"side": "buy"}}, "ON": {"weight": 0.75, "order": {"side": "buy"}}, ` +
+				`"NA": {"weight": 1.25, "order": {"side": "sell"}}, "TRUE": {"weight": 0.125, "order": {"side": "sell"}}}`,
+		},
+		{
 			name: "without a header", says: "signs are from column 2",
 			data: strings.SplitN(sided("", "BUY", "SELL"), "\n", 2)[1],
 		},
@@ -80,6 +86,9 @@ func TestAColumnGivesTheSide(t *testing.T) {
 			data: swap(sided("pred_direction", "1", "0"), "weight", "score"),
 			says: "set signals.side_column",
 		},
+		{name: "a flag for shorts", data: sided("to_short", "False", "True"), says: "set signals.side_column"},
+		{name: "a flag for longs", data: sided("go_long", "yes", "no"), says: "set signals.side_column"},
+		{name: "both sides in the name", data: sided("Kauf/Verkauf", "K", "V"), says: "set signals.side_column"},
 		{name: "a rating", data: sided("rating", "Overweight", "Underweight"), says: `"Underweight" could mean`},
 		{name: "signs in the shares", data: sided("shares", "100", "-250"), says: `"-250" could mean`},
 		{name: "sell a long", data: sided("action", "buy", "sell long"), says: "does not say which side"},
@@ -105,6 +114,42 @@ func TestAColumnGivesTheSide(t *testing.T) {
 		},
 		{name: "signs as the signal", data: sided("signal", "1", "-1"), says: "set signals.value_column"},
 	})
+}
+
+func TestWhatStandsAroundTheRowsMayGiveTheSide(t *testing.T) {
+	const unsigned, asMap, says = "ticker,weight\nON,1\nNA,2\n", `{"ON": 1, "NA": 2}`, "could mean short positions"
+	forms := []form{
+		{name: "a title", data: "Short positions\n" + unsigned, says: `"Short positions" ` + says},
+		{name: "a field of a title", data: "Side:,SELL\n" + unsigned, says: says},
+		{name: "a comment", data: swap(unsigned, "NA", "# shorts\nNA"), says: `"# shorts" ` + says},
+		{name: "the column's name", data: swap(unsigned, "weight", "short_weight"), says: says},
+		{name: "an envelope", data: `{"side": "short", "signals": ` + asMap + "}", says: `"side short" ` + says},
+		{name: "its metadata", data: `{"meta": {"direction": -1}, "signals": ` + asMap + "}", says: says},
+		{name: "a list beside it", data: `{"weights": ` + asMap + `, "shorts": ["NA"]}`, says: says},
+		{name: "a minus on the symbol", data: swap(unsigned, "NA", "-NA"), says: `"-NA" could mean a short`},
+	}
+	refused(t, "signals.path", fault.Input, forms)
+	fails(
+		t,
+		reader(t, "signals.path="+tree(t, "side=short/part-0.csv", unsigned)+"/side=short"),
+		now,
+		fault.Input,
+		says,
+	)
+
+	for i := range forms {
+		forms[i].set, forms[i].says = "signals.side_column=none", ""
+	}
+	accepted(t, "signals.path", func(t *testing.T, r *source.Reading) {
+		if want := map[string]float64{"ON": 1, "NA": 2}; !maps.Equal(r.Inputs.Signals, want) {
+			t.Errorf("the signals are %v", r.Inputs.Signals)
+		}
+	}, append(forms,
+		form{name: "both sides", data: "# long/short model\n" + unsigned},
+		form{name: "a factor", data: swap(unsigned, "weight", "short_interest")},
+		form{name: "long", data: `{"side": "long", "is_short": false, "signals": ` + asMap + "}"},
+	))
+	accepted(t, "signals.path", isClean, []form{{name: "signed", data: "# shorts\n" + cleanSignals}})
 }
 
 func TestLabelsThatMayBeNoSideAreOnlyNoted(t *testing.T) {
@@ -152,6 +197,14 @@ func TestDatesInNumbersAreSeen(t *testing.T) {
 		name: "in parts",
 		data: "year,month,symbol,signal\n" + each("2020,1,{symbol},{signal}\n", ""),
 		says: "year and month",
+	}, form{
+		name: "a month", data: "yyyymm,symbol,signal\n" + each("202001,{symbol},{signal}\n", ""),
+		says: `column "yyyymm" is not used`,
+	}, form{
+		name: "in an envelope", data: `{"created": 1578009600, "signals": ` + signalMap + "}",
+		says: `the date under "created" is not used`,
+	}, form{
+		name: "in a title", data: "Made on:,2020-01-03\n" + cleanSignals, says: `the date under "Made on:" is not used`,
 	}))
 	accepted(t, "prices.path", isClean, []form{
 		{
@@ -220,7 +273,14 @@ func TestFieldsAreNotTickers(t *testing.T) {
 		"Date,Price Open,Price High,Price Low,Price Close,Volume", "Time,Open,High,Low,Last,Volume"} {
 		samePrices(t, prices(t, named(ohlc(header))), want)
 	}
+	inStep := "Date,P,RI,MV\n"
+	for day := range 10 {
+		p := 50 + float64(day*day%7)
+		inStep += fmt.Sprintf("2024-02-%02d,%v,%.2f,%.1f\n", 12+day, p, 31.17*p, 1234.56*p)
+	}
 	refused(t, "prices.path", fault.Input, []form{
+		{name: "codes that move as one", data: inStep, says: "fields of one symbol"},
+		{name: "codes in brackets", data: "date,ON(P),ON(MV)\n2024-03-14,1,20\n", says: "fields of one symbol"},
 		{name: "any language", data: ohlc("Datum,Erster,Hoch,Tief,Schlusskurs,Stuecke"), says: "fields of one symbol"},
 		{name: "in capitals", data: ohlc("Date,AA,BB,CC,DD,EE"), says: "fields of one symbol"},
 		{
@@ -262,6 +322,18 @@ func TestDetailsAreNotLevels(t *testing.T) {
 	})
 	refused(t, "book.groups", fault.Input, []form{
 		{name: "details", data: members, says: `"city", "added" could be mere detail: set book.group_columns`},
+		{
+			name: "a screener's countries", says: `"country" could be mere detail`,
+			data: "symbol,name,country,sector\nA,a,US,x\nB,b,IE,x\nC,c,US,y\nD,d,US,y\n",
+		},
+		{
+			name: "a fund's one asset class", says: `"asset class" could be mere detail`,
+			data: "symbol,name,sector,asset class\nA,a,x,Equity\nB,b,x,Equity\nC,c,y,Equity\n",
+		},
+		{
+			name: "share classes", says: `"share class" could be mere detail`,
+			data: "symbol,sector,share class\nA,x,A\nB,x,B\nC,y,A\n",
+		},
 		{name: "weights", data: "symbol,share\nON,0.5\nNA,0.5\n", says: "set book.group_columns"},
 		{name: "no such column", data: members, set: "book.group_columns=theme", says: `has "theme", but the columns`},
 	})

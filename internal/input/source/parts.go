@@ -44,6 +44,9 @@ func (r Reader) openEdition(
 		if len(parts) == 0 || at.Before(saved) {
 			saved = at
 		}
+		for _, c := range file.Outer {
+			part.Caption(c.Name, c.Value)
+		}
 		var columns []table.Constant
 		if key == nil {
 			columns = partitionColumns(file, o, true)

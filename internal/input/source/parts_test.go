@@ -45,6 +45,7 @@ func TestSignalsInParts(t *testing.T) {
 		"BigQuery":  {[]string{"s-000000000000.csv", a, "s-000000000001.csv", b}, "s-*", "2 parts"},
 		"Snowflake": {[]string{"data_0_0_0.csv", a, "data_0_1_0.csv", b}, "*", "2 parts"},
 		"Redshift":  {[]string{"0000_part_00", a, "0001_part_00", b}, "*", "2 parts"},
+		"counted":   {[]string{"s-00000-of-00002.csv", a, "s-00001-of-00002.csv", b}, "*", "2 parts"},
 		"Dask":      {[]string{"0.part", a, "1.part", b}, "*", "2 parts"},
 		"by hand":   {[]string{"s_part1.csv", a, "s_part2.csv", b, "s_part3.csv.tmp", other}, "s_*", "s_part3.csv.tmp"},
 		"by sector": {[]string{"sector=a/0.csv", a, "sector=b/0.csv", b}, "**/*.csv", "2 parts"},
@@ -83,6 +84,8 @@ func TestSignalsInParts(t *testing.T) {
 	}
 	fails(t, reader(t, "signals.path="+tree(t, "part-0.csv", a, "_temporary/0/part-1.csv", b)), now, fault.Stopped,
 		"still being written")
+	fails(t, reader(t, "signals.path="+tree(t, "s-00000-of-00003.csv", a, "s-00001-of-00003.csv", b)), now,
+		fault.Stopped, "one of 3 parts, of which 2 are there")
 }
 
 func TestListsInParts(t *testing.T) {

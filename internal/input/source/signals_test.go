@@ -92,7 +92,19 @@ func TestDatedSignalShapes(t *testing.T) {
 		{name: "date named in settings", data: swap(datedSignals, "date", "run"), set: "signals.date_column=run"},
 		{name: "a stamp for each row", data: stamped},
 		{name: "twice in a day", data: stamped + each("2024-03-14 08:00,{symbol},9\n", "")},
-		{name: "wide", data: "date,BRK.B,NA,ON,TRUE,GONE\n2024-03-13,1,2,3,,4\n2024-03-14,0.5,-1.25,0.75,-0.125,\n"},
+		{
+			name: "wide", says: "only before 2024-03-14: GONE",
+			data: "date,BRK.B,NA,ON,TRUE,OLD,GONE\n2024-03-12,1,,,,5,\n2024-03-13,1,2,3,,,4\n" +
+				"2024-03-14,0.5,-1.25,0.75,-0.125,,\n",
+		},
+		{
+			name: "a date for each row",
+			says: "only before 2024-03-14: GONE, OLD",
+			data: "date,symbol,signal\n2024-03-01,OLD,1\n2024-03-13,GONE,1\n" + each(
+				"2024-03-14,{symbol},{signal}\n",
+				"",
+			),
+		},
 		{name: "wide under an index", data: ",BRK.B,NA,ON,TRUE\n2024-03-14,0.5,-1.25,0.75,-0.125\n"},
 		{
 			name: "dates across", data: "symbol,14/03/2024,12/03/2024\n" +

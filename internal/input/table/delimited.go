@@ -24,8 +24,12 @@ func (t *Table) parseDelimited(text string) {
 		s := start
 		var row Row
 		for s.text != "" {
+			rest := s.text
 			if err := s.next(&row); err != nil {
 				return t.LineErrorf(row.Line, "%w", err)
+			}
+			if len(row.Cells) == 0 {
+				t.Caption("", strings.TrimSpace(rest[:len(rest)-len(s.text)]))
 			}
 			if !yield(row) {
 				break

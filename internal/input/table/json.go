@@ -163,15 +163,6 @@ func (n node) inside() cursor {
 
 func (n node) children() iter.Seq[node] { return n.inside().all }
 
-// appendFields appends a record's children without allocating, since it runs for every row.
-func appendFields(row []node, record node) []node {
-	c := record.inside()
-	for n := c.next(); n.text != ""; n = c.next() {
-		row = append(row, n)
-	}
-	return row
-}
-
 func (n node) cell() Cell {
 	switch {
 	case n.text == "", n.text == "null":

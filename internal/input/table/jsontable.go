@@ -55,7 +55,7 @@ func (g *grid) layOut(n node) (records, error) {
 		return g.byColumn(nodes)
 	case all(each, '{'):
 		return eachItem(each, func(row []node, c node) []node {
-			return appendFields(append(row, keyOf(c)), c)
+			return g.appendRecord(append(row, keyOf(c)), c)
 		}), nil
 	}
 	return nil, g.errorf(n,
@@ -145,6 +145,9 @@ func (g *grid) openEnvelope(nodes []node, inner node) error {
 		case inner.kind() != 0 &&
 			(first(c.children()).text != "" || c.cell().IsNumber && c.key == strings.ToUpper(c.key)):
 			unread = append(unread, c.key)
+			g.table.Caption(c.key, "")
+		case c.kind() == 0 && !c.cell().Blank():
+			g.table.Caption(c.key, c.cell().String())
 		}
 	}
 	if len(unread) > 0 {

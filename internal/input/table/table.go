@@ -123,10 +123,11 @@ type Table struct {
 	rows      int                              // Counting blank ones.
 	lines     int                              // The last Row.Line, where that may exceed rows.
 	spans     []span                           // Of a table that was joined from parts.
-	size      int                              // Of delimited text.
-	unit      string                           // What Row.Line counts.
-	delimiter byte                             // 0 unless the table is delimited text.
-	from1904  bool                             // A workbook that counts days as old Macs did.
+	captions  []Constant
+	size      int    // Of delimited text.
+	unit      string // What Row.Line counts.
+	delimiter byte   // 0 unless the table is delimited text.
+	from1904  bool   // A workbook that counts days as old Macs did.
 }
 
 // Parse reads a table from the bytes of a file, whose format it tells by their content.
@@ -234,6 +235,24 @@ func (t *Table) Notef(format string, args ...any) {
 	if note := t.Name + ": " + fmt.Sprintf(format, args...); !slices.Contains(t.Notes, note) {
 		t.Notes = append(t.Notes, note)
 	}
+}
+
+// Caption keeps something that is said of the rows and is no cell of them: a title, a comment, a member
+// of an envelope or the name of a folder. Its name or its value may be empty.
+func (t *Table) Caption(name, value string) {
+	const most = 200
+	if c := (Constant{name, value}); len(t.captions) < most && !slices.Contains(t.captions, c) {
+		t.captions = append(t.captions, c)
+	}
+}
+
+// Captions returns those of the table and its parts. They are complete once the rows have been read.
+func (t *Table) Captions() []Constant {
+	all := slices.Clone(t.captions)
+	for _, s := range t.spans {
+		all = append(all, s.part.captions...)
+	}
+	return all
 }
 
 // Quote makes text from a file safe and short enough for a message.
