@@ -3,6 +3,8 @@ package account
 import (
 	"slices"
 
+	"github.com/shopspring/decimal"
+
 	"github.com/trpd/trpd/broker"
 	"github.com/trpd/trpd/internal/calendar"
 	"github.com/trpd/trpd/internal/money"
@@ -40,14 +42,15 @@ func (v *viewer) justShown(a *action) bool {
 	// spinOffFall is the least fall in a parent's price that is put down to its spin-off.
 	const spinOffFall = 0.08
 	h := a.from
-	if h.was.Jump != nil || !h.guess(a.Action).Qty.IsZero() || !a.to.guess(a.Action).Qty.IsZero() {
+	if j := h.was.Jump; j != nil && couldBe(a.Action, j) || a.leadsTo(h.had) ||
+		a.to != h && !a.to.guess(a.Action).Qty.IsZero() {
 		return true
 	}
 	if calendar.DaysBetween(a.Date, v.last().At) > 0 || h.busy {
 		return false
 	}
 	switch {
-	case !v.o.Lagging[h.Symbol] && !h.held.Qty.Equal(h.had), a.to != h && !a.to.held.Qty.Equal(a.to.had):
+	case !v.o.Lagging[h.Symbol] && a.leadsTo(h.held.Qty), a.to != h && !a.to.held.Qty.Equal(a.to.had):
 		return true
 	case a.Kind == broker.Split:
 		return apart(a.NewRate, a.OldRate) > leastSplit &&
@@ -57,4 +60,24 @@ func (v *viewer) justShown(a *action) bool {
 			calendar.DaysBetween(a.Date, v.At) <= 0
 	}
 	return false
+}
+
+// couldBe reports whether a jump came when an action would have, and for a split is of its size. The Day of
+// one that has lapsed is the next.
+func couldBe(a ledger.Action, j *ledger.Jump) bool {
+	days := calendar.DaysBetween(a.Date, j.Day)
+	if a.Kind == broker.Split {
+		return days <= 1 && apart(a.NewRate, a.OldRate.Mul(j.Ratio)) < leastSplit
+	}
+	return days <= 0
+}
+
+// leadsTo reports whether a quantity is nearer to what the action would make of the whole holding than to
+// the holding itself. Any other change has another cause.
+func (a *action) leadsTo(qty decimal.Decimal) bool {
+	before := a.before(a.from)
+	if before.IsZero() || qty.IsZero() {
+		return !before.IsZero() && a.Kind != broker.SpinOff
+	}
+	return a.Kind == broker.Split && apart(qty.Mul(a.OldRate), before.Mul(a.NewRate)) < apart(qty, before)
 }

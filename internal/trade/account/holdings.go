@@ -22,6 +22,8 @@ type holding struct {
 	rows      []broker.Position
 	// market is the best price known, with no doubt taken into account.
 	market decimal.Decimal
+	// seenAt is the price of the last mark, or of trpd's latest fill since.
+	seenAt decimal.Decimal
 
 	// filled is what trpd's fills have added since the last mark, and pending what its open order may.
 	filled, pending decimal.Decimal
@@ -61,7 +63,7 @@ func (v *viewer) holding(symbol string) *holding {
 func (v *viewer) gather() {
 	for _, was := range v.was.Lines {
 		h := v.holding(was.Symbol)
-		h.was, h.market = was, was.Price
+		h.was, h.market, h.seenAt = was, was.Price, was.Price
 		h.Own, h.Cost, h.OutsideCash, h.WrittenOff = was.Own, was.Cost, was.OutsideCash, was.WrittenOff
 		if h.had = was.Qty; was.Guess != nil && calendar.DaysBetween(was.Guess.At, v.At) <= transitDays {
 			h.Guess = was.Guess
@@ -77,7 +79,7 @@ func (v *viewer) gather() {
 	for _, f := range v.o.Fills {
 		h := v.holding(f.Symbol)
 		h.trade(f.Qty, f.Price)
-		h.Own, h.traded, h.market = true, true, f.Price
+		h.Own, h.traded, h.market, h.seenAt = true, true, f.Price, f.Price
 		h.filled, h.cash = h.filled.Add(f.Qty), h.cash.Sub(f.Commission)
 	}
 	for _, f := range v.o.Outside {

@@ -53,8 +53,8 @@ func (v *viewer) doubtJumps() {
 			} else {
 				h.Lapsed, v.Eventful = &ledger.Jump{Ratio: j.Ratio, From: j.From, Day: v.At}, true
 			}
-		} else if ratio := splitRatio(h.was.Price, h.market, !v.o.ActionsRead); recent && !h.traded && !ratio.IsZero() {
-			h.Jump, fresh = &ledger.Jump{Ratio: ratio, From: h.was.Price, Day: v.session()}, append(fresh, h)
+		} else if ratio := splitRatio(h.seenAt, h.market, !v.o.ActionsRead); recent && !ratio.IsZero() {
+			h.Jump, fresh = &ledger.Jump{Ratio: ratio, From: h.seenAt, Day: v.session()}, append(fresh, h)
 		}
 	}
 	v.Puzzled = v.Puzzled || len(fresh) > 0
@@ -106,7 +106,7 @@ func correctLapses(o *Observed) (first int, profits []ledger.Profit) {
 func wasSplit(o Observed, line *ledger.Valuation) bool {
 	ratio := line.Lapsed.Ratio
 	return slices.ContainsFunc(o.Actions, func(a ledger.Action) bool {
-		return a.Symbol == line.Symbol && a.Kind == broker.Split && apart(a.NewRate, a.OldRate.Mul(ratio)) < leastSplit
+		return a.Symbol == line.Symbol && a.Kind == broker.Split && couldBe(a, line.Lapsed)
 	}) || !slices.ContainsFunc(slices.Concat(o.Fills, o.Outside), func(f ledger.Fill) bool {
 		return f.Symbol == line.Symbol
 	}) && slices.ContainsFunc(o.Rows, func(row broker.Position) bool {

@@ -143,3 +143,30 @@ func TestAReportedSplitAfterTheDaysRunHaltsNothing(t *testing.T) {
 		w.agree()
 	})
 }
+
+func TestASqueezeIsNotTakenForASplitFromBeforeTheShortSale(t *testing.T) {
+	for _, old := range []int64{2, 10} {
+		w := million(t, 10)
+		w.sim.SetPrice(w.short(0), 100/float64(old))
+		w.sim.Split(w.short(0), old, 1, alpacasim.Timing{})
+		w.nextDay()
+		w.invested().sim.SetPrice(w.short(0), 200)
+		w.watch(2)
+		w.nextDay()
+		w.watch(2)
+		w.showsTheTruth()
+	}
+}
+
+func TestAnUnreportedSplitAfterAKilledRunHaltsNothing(t *testing.T) {
+	w := million(t, 6)
+	_ = w.afterOrders(6, crash, w.try)
+	w.nextDay()
+	w.sim.Split(w.long(0), 1, 4, alpacasim.Timing{Positions: 3 * time.Hour, Published: 2 * time.Hour})
+	for range 4 {
+		w.watch(1)
+		w.showsTheTruth()
+		w.wait(time.Hour)
+	}
+	w.agree()
+}
