@@ -59,7 +59,7 @@ type Stake struct {
 type Sleeved struct {
 	At      time.Time
 	Capital decimal.Decimal
-	// Flattened lists the symbols that flattens have set out to close since.
+	// Flattened lists the symbols in which flattens have closed any shares since.
 	Flattened []string
 	Sleeves   []Sleeve `db:"-"`
 }
@@ -76,8 +76,8 @@ func (b *Book) LastSleeves(ctx context.Context) (last Sleeved, err error) {
 	}
 	last, err = first(list[Sleeved](ctx, b, "read the sleeves' run", `
 		SELECT started_at AS at, capital, ARRAY(
-		    SELECT symbol FROM trpd_data.runs f JOIN trpd_data.targets ON run_id = f.id
-		    WHERE f.book = $1 AND f.id > r.id AND f.kind = 'flatten' AND f.began AND goal_qty = 0 AND held_qty <> 0
+		    SELECT DISTINCT o.symbol FROM trpd_data.runs f JOIN trpd_data.orders o ON o.run_id = f.id
+		    WHERE f.book = $1 AND f.id > r.id AND f.kind = 'flatten' AND o.filled_qty > 0
 		) AS flattened
 		FROM trpd_data.runs r WHERE id = `+latest))
 	last.Sleeves = sleeves

@@ -130,3 +130,26 @@ func TestARestrictedNameIsClosedThoughNothingCanBeOpened(t *testing.T) {
 		})
 	}
 }
+
+func TestALapsedSleeveDropsOnlyWhatAFlattenHasClosed(t *testing.T) {
+	w := million(t, 12, "sleeves.core.share=0.5", "sleeves.overlay.share=0.5")
+	w.overlay = map[string]float64{}
+	for _, symbol := range w.stocks[6:] {
+		w.overlay[symbol] = w.feed[symbol]
+		delete(w.feed, symbol)
+	}
+	w.rebalance(fault.None)
+	_, err := w.engine().Flatten(t.Context(), w.stocks[10:], someone)
+	w.must(err)
+	before := w.held()
+	w.wait(10 * time.Hour)
+	_, err = w.engine().Flatten(t.Context(), nil, someone)
+	w.expect(err, fault.Short)
+	_, _, err = w.engine().CancelFlatten(t.Context(), someone)
+	w.must(err)
+	w.control(ledger.Active)
+	w.nextDay()
+	w.overlay = nil
+	w.rebalance(fault.Short)
+	w.same("after a cancelled flatten and a late feed", w.held(), before)
+}
