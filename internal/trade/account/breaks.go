@@ -101,7 +101,9 @@ func (v *viewer) follow(d Decision) {
 		// In these cases the broker's quantity is not one that this book could trade.
 		unsettled := len(h.rows) > 1 || v.o.Neighbours[k.Symbol] != "" || h.busy || !h.held.Qty.Equal(k.BrokerQty) ||
 			!h.stored.Equal(k.StoredQty)
-		if d.Adopt && !unsettled && (named || len(d.Symbols) == 0 && k.Code != ledger.PendingAction) {
+		// A gain that is in doubt would size the next run, so it counts only for an operator who names it.
+		waits := k.Code == ledger.PendingAction || h.Jump != nil && h.excess.IsNegative()
+		if d.Adopt && !unsettled && (named || len(d.Symbols) == 0 && !waits) {
 			v.adopt(h, k, d)
 			return true
 		}
@@ -119,6 +121,9 @@ func (v *viewer) adopt(h *holding, k ledger.Break, d Decision) {
 	if !h.Own {
 		// What the position made before is not the book's.
 		h.Own, h.adopted, h.Cost = true, true, h.Value
+	}
+	if h.Jump != nil {
+		v.lapse(h, h.Jump)
 	}
 	h.count(h.held.Qty, h.market)
 	v.settle(h, ledger.Adjustment{Kind: ledger.Adopted, Qty: k.BrokerQty.Sub(k.StoredQty)},

@@ -51,7 +51,7 @@ func (v *viewer) doubtJumps() {
 			} else if calendar.DaysBetween(j.Day, v.At) <= 0 {
 				v.discount(h, j)
 			} else {
-				h.Lapsed, v.Eventful = &ledger.Jump{Ratio: j.Ratio, From: j.From, Day: v.At}, true
+				v.lapse(h, j)
 			}
 		} else if ratio := splitRatio(h.seenAt, h.market, !v.o.ActionsRead); recent && !ratio.IsZero() {
 			h.Jump, fresh = &ledger.Jump{Ratio: ratio, From: h.seenAt, Day: v.session()}, append(fresh, h)
@@ -65,6 +65,11 @@ func (v *viewer) doubtJumps() {
 			v.discount(h, h.Jump)
 		}
 	}
+}
+
+// lapse notes that a jump counts in full from this mark on.
+func (v *viewer) lapse(h *holding, j *ledger.Jump) {
+	h.Lapsed, v.Eventful = &ledger.Jump{Ratio: j.Ratio, From: j.From, Day: v.At}, true
 }
 
 // correctLapses corrects the marks that have counted a jump in full, once a report or the broker's quantity

@@ -170,3 +170,26 @@ func TestAnUnreportedSplitAfterAKilledRunHaltsNothing(t *testing.T) {
 	}
 	w.agree()
 }
+
+func TestAdoptingDuringAnUnreportedSplitLeavesNoTrace(t *testing.T) {
+	for _, named := range []bool{false, true} {
+		w := million(t, 10).invested()
+		w.sim.BuyIn(w.short(0), decimal.Zero)
+		w.sim.Split(w.long(0), 10, 1, alpacasim.Timing{Positions: 3 * time.Hour, Published: 2 * time.Hour})
+		w.watch(1)
+		if named {
+			w.adopt(w.long(0))
+		} else {
+			w.adopt()
+			_ = w.try() // What counts is the book that it leaves.
+		}
+		for range 4 {
+			w.wait(time.Hour)
+			w.watch(1)
+		}
+		gross, _ := w.ratios()
+		w.near("gross", gross, 0.95, 0.06)
+		w.neverHalted()
+		w.showsTheTruth()
+	}
+}
