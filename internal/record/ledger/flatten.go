@@ -7,6 +7,8 @@ import (
 	"time"
 
 	"github.com/jackc/pgx/v5"
+
+	"github.com/trpd/trpd/broker"
 )
 
 // Flattening is an operator's order to close positions, which stands until they are closed.
@@ -49,6 +51,18 @@ func (b *Book) OrderFlatten(ctx context.Context, f Flattening) error {
 func (w *Writer) TriedFlatten(ctx context.Context, f *Flattening) error {
 	return w.exec(ctx, "store the flatten", `UPDATE trpd_data.flattens SET tries = $2, tried_at = $3 WHERE book = $1`,
 		f.Tries, f.TriedAt)
+}
+
+// queueFlattenOf lets a flatten follow its symbol to a new name, and try afresh for shares that have come.
+func (w *Writer) queueFlattenOf(batch *pgx.Batch, a Adjustment) {
+	was := a.Symbol
+	if a.Origin != "" && (a.Kind == string(broker.Rename) || a.Kind == string(broker.Split)) {
+		was = a.Origin
+	}
+	batch.Queue(`
+		UPDATE trpd_data.flattens SET tries = 0,
+		    symbols = CASE WHEN symbols = '{}' OR $2 = ANY (symbols) THEN symbols ELSE symbols || $2::text END
+		WHERE book = $1 AND (symbols = '{}' OR $3 = ANY (symbols))`, w.name, a.Symbol, was)
 }
 
 // Flattened ends an order that has been carried out, unless it has been widened meanwhile.

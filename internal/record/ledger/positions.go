@@ -61,6 +61,7 @@ func (w *Writer) queuePositions(batch *pgx.Batch, m Measure) {
 			VALUES ($1, $2, $3, $4, nullif($5, ''), $6, $7)`,
 			w.name, a.Symbol, a.Kind, a.Qty, storable(a.ActionID), a.Origin, a.At)
 		w.queueMove(batch, a.Symbol, a.Qty, m.Positions[a.Symbol].Price)
+		w.queueFlattenOf(batch, a)
 	}
 	var symbols, prices, assets []string
 	for _, p := range m.Positions {

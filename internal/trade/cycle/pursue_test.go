@@ -153,3 +153,29 @@ func TestALapsedSleeveDropsOnlyWhatAFlattenHasClosed(t *testing.T) {
 	w.rebalance(fault.Short)
 	w.same("after a cancelled flatten and a late feed", w.held(), before)
 }
+
+func TestAFlattenFollowsItsSymbolToANewName(t *testing.T) {
+	w := million(t, 10).invested()
+	w.wait(10 * time.Hour)
+	_, err := w.engine().Flatten(t.Context(), []string{w.short(0)}, someone)
+	w.expect(err, fault.Short)
+	w.wait(8 * time.Hour)
+	w.sim.Rename(w.short(0), "NEW", alpacasim.Timing{})
+	w.nextDay()
+	w.watch(3)
+	if qty := w.held()["NEW"]; !qty.IsZero() || len(w.held()) != 9 || w.status().FlattenSince != nil {
+		t.Errorf("the account holds %v, and the flatten stands since %v", w.held(), w.status().FlattenSince)
+	}
+}
+
+func TestAFlattenClosesSharesThatComeAfterItsLastTry(t *testing.T) {
+	w := million(t, 10).invested()
+	w.sim.Split(w.short(0), 10, 1, alpacasim.Timing{Positions: 5 * time.Hour, Removed: true})
+	_, err := w.engine().Flatten(t.Context(), nil, someone)
+	w.expect(err, fault.Short)
+	for range 16 {
+		w.wait(20 * time.Minute)
+		w.tend()
+	}
+	w.same("before the close", w.held(), holdings{})
+}
