@@ -71,9 +71,9 @@ type Calendar interface {
 type Traits struct {
 	// Simulated says that the money is not real.
 	Simulated bool
-	// InProcess says that the broker runs within trpd and on its clock. It can trade a past day,
-	// makes up its account number, charges what the paper settings say, and changes prices and
-	// positions together when a split takes effect.
+	// InProcess is meant for trpd's paper broker, which runs on trpd's clock and never waits. It can
+	// trade a past day, makes up its account number, charges what the paper settings say, and changes
+	// prices and positions together when a split takes effect.
 	InProcess bool
 	// AlwaysOpen says that orders fill at any hour of any day.
 	AlwaysOpen bool

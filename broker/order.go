@@ -26,7 +26,9 @@ func (i Intent) Buys() bool { return i == BuyToOpen || i == BuyToClose }
 // Opens reports whether the order moves the position away from zero, using buying power.
 func (i Intent) Opens() bool { return i == BuyToOpen || i == SellToOpen }
 
-// Request is an order to be placed. It is good for the day.
+// Request is an order to be placed. It is good for the day or, if the market is closed, for the next
+// session. It is malformed without a ClientID, one of the four intents or a positive Qty, or with a
+// negative Limit.
 type Request struct {
 	// ClientID identifies the order for good. It has at most 128 characters.
 	ClientID string
@@ -36,10 +38,10 @@ type Request struct {
 	Qty decimal.Decimal
 	// Limit is the worst acceptable price, or zero for a market order.
 	Limit decimal.Decimal
-	// OnClose sends the order to the closing auction.
+	// OnClose sends the order to the closing auction. A broker that has none rejects it.
 	OnClose bool
-	// SendBy, if set, is when the request becomes too late to send. An adapter that has had to
-	// wait beyond it, as for a rate limit, rejects the order instead.
+	// SendBy, if set, is when the request becomes too late to send. Beyond it, as after a wait for a
+	// rate limit, an adapter rejects the order as an [InvalidOrder].
 	SendBy time.Time
 }
 

@@ -9,6 +9,12 @@ import (
 	"github.com/trpd/trpd/internal/clock"
 )
 
+// The end of the session in which each test starts, and the start of the next, which is in summer time.
+var (
+	fridayClose = time.Date(2024, time.March, 8, 16, 0, 0, 0, clock.NewYork)
+	mondayOpen  = time.Date(2024, time.March, 11, 9, 30, 0, 0, clock.NewYork)
+)
+
 var accountCases = []testCase{
 	{"a new account is flat and funded", func(d *desk) {
 		account := d.account()
@@ -73,17 +79,16 @@ var accountCases = []testCase{
 		}
 	}},
 	{"the clock follows the exchange", func(d *desk) {
-		friday := time.Date(2024, time.March, 8, 16, 0, 0, 0, clock.NewYork)
-		monday := time.Date(2024, time.March, 11, 9, 30, 0, 0, clock.NewYork) // In summer time.
 		got, err := d.broker.Clock(d.ctx)
 		d.check(err)
-		if !got.Open || !got.Now.Equal(d.clock.Now()) || !got.NextClose.Equal(friday) || !got.NextOpen.Equal(monday) {
+		if !got.Open || !got.Now.Equal(d.clock.Now()) ||
+			!got.NextClose.Equal(fridayClose) || !got.NextOpen.Equal(mondayOpen) {
 			d.Errorf("in session the clock is %+v", got)
 		}
-		d.clock.Set(friday)
+		d.clock.Set(fridayClose)
 		got, err = d.broker.Clock(d.ctx)
 		d.check(err)
-		if got.Open || !got.NextOpen.Equal(monday) || !got.NextClose.Equal(monday.Add(390*time.Minute)) {
+		if got.Open || !got.NextOpen.Equal(mondayOpen) || !got.NextClose.Equal(mondayOpen.Add(390*time.Minute)) {
 			d.Errorf("at the bell the clock is %+v", got)
 		}
 	}},

@@ -4,6 +4,7 @@ package brokertest
 import (
 	"context"
 	"errors"
+	"maps"
 	"slices"
 	"testing"
 	"time"
@@ -48,7 +49,7 @@ func run(t *testing.T, cases []testCase, open func(*testing.T, Market) broker.Br
 				Cash:   num("100000"),
 				Prices: map[string]decimal.Decimal{"AAA": num("100"), "BBB": num("50"), "BRK.B": num("400")},
 			}
-			c.run(&desk{T: t, ctx: t.Context(), broker: open(t, market), clock: now})
+			c.run(&desk{T: t, ctx: t.Context(), prices: maps.Clone(market.Prices), broker: open(t, market), clock: now})
 		})
 	}
 }
@@ -64,6 +65,7 @@ type desk struct {
 	ctx    context.Context
 	broker broker.Broker
 	clock  *clock.Virtual
+	prices map[string]decimal.Decimal
 }
 
 func num(text string) decimal.Decimal { return decimal.RequireFromString(text) }
@@ -130,11 +132,28 @@ func (d *desk) refused(req broker.Request, want broker.Cause) {
 	_, err := d.broker.Submit(d.ctx, req)
 	if rejection, ok := errors.AsType[*broker.Rejection](err); !ok ||
 		rejection.Cause != want || rejection.Message == "" {
-		d.Errorf("%+v: got %#v, want a Rejection with the cause %q and a message", req, err, want)
+		d.Errorf("order %q (%s %s %s, limit %s): got %#v, want a Rejection with the cause %q and a message",
+			req.ClientID, req.Intent, req.Qty, req.Symbol, req.Limit, err, want)
 	}
 	if after := len(d.orders(broker.Filter{})); after != before {
 		d.Errorf("order %q must leave no record, but there are %d orders instead of %d", req.ClientID, after, before)
 	}
+}
+
+// waitsUntil wants a purchase to be refused, or else to rest and have filled by the given time.
+func (d *desk) waitsUntil(req broker.Request, filled time.Time) {
+	d.Helper()
+	order, err := d.broker.Submit(d.ctx, req)
+	if _, refused := errors.AsType[*broker.Rejection](err); refused {
+		d.holds(req.Symbol, "0")
+		return
+	}
+	d.check(err)
+	d.reaches(order.ID, broker.Working)
+	d.holds(req.Symbol, "0")
+	d.clock.Set(filled)
+	d.reaches(order.ID, broker.Filled)
+	d.holds(req.Symbol, req.Qty.String())
 }
 
 func (d *desk) orders(filter broker.Filter) []broker.Order {
@@ -159,6 +178,9 @@ func (d *desk) holds(symbol, want string) {
 	for _, p := range positions {
 		if p.Qty.IsZero() {
 			d.Errorf("%s is listed with no shares", p.Symbol)
+		}
+		if !p.Price.IsZero() && !p.Price.Equal(d.prices[p.Symbol]) {
+			d.Errorf("%s is marked at %s, want the price of one share, %s", p.Symbol, p.Price, d.prices[p.Symbol])
 		}
 		if p.Symbol == symbol {
 			qty = qty.Add(p.Qty)

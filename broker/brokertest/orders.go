@@ -26,6 +26,15 @@ var orderCases = []testCase{
 		d.equal("the filled quantity", order.FilledQty, "2")
 		d.equal("the price", order.AvgPrice, "400")
 	}},
+	{"a sale is reported in positive shares", func(d *desk) {
+		order := d.place(limit("short", broker.SellToOpen, "BBB", "3", "49"), broker.Filled)
+		if order.Buy {
+			d.Errorf("order is %+v", order)
+		}
+		d.equal("the quantity", order.Qty, "3")
+		d.equal("the filled quantity", order.FilledQty, "3")
+		d.equal("the price", order.AvgPrice, "50")
+	}},
 	{"a missing order is not found", func(d *desk) {
 		for _, ref := range []broker.Ref{{ID: unknownID}, {ClientID: "never"}} {
 			if _, err := d.broker.Order(d.ctx, ref); !errors.Is(err, broker.ErrNotFound) {
@@ -133,6 +142,24 @@ var orderCases = []testCase{
 		resting := d.place(limit("rest", broker.BuyToOpen, "AAA", "1", "90"), broker.Working)
 		d.wait(6 * time.Hour)
 		d.reaches(resting.ID, broker.Expired)
+	}},
+	{"an order past its SendBy is refused", func(d *desk) {
+		if broker.TraitsOf(d.broker).InProcess {
+			d.Skip("the broker never waits")
+		}
+		late, timely := market("late", broker.BuyToOpen, "AAA", "1"), market("timely", broker.BuyToOpen, "AAA", "1")
+		late.SendBy, timely.SendBy = d.clock.Now().Add(-time.Second), d.clock.Now().Add(time.Minute)
+		d.refused(late, broker.InvalidOrder)
+		d.place(timely, broker.Filled)
+	}},
+	{"an order for the close waits for it or is refused", func(d *desk) {
+		req := market("auction", broker.BuyToOpen, "AAA", "1")
+		req.OnClose = true
+		d.waitsUntil(req, fridayClose.Add(time.Minute))
+	}},
+	{"an order after hours waits for the open or is refused", func(d *desk) {
+		d.clock.Set(fridayClose.Add(5 * time.Hour))
+		d.waitsUntil(market("night", broker.BuyToOpen, "AAA", "1"), mondayOpen.Add(time.Minute))
 	}},
 	{"orders are listed oldest first and filtered", func(d *desk) {
 		var since time.Time

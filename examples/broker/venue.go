@@ -174,6 +174,10 @@ func (v *venue) objection(req broker.Request) broker.Cause {
 	switch opens := req.Intent.Opens(); {
 	case req.ClientID == "", !slices.Contains(intents, req.Intent), !req.Qty.IsPositive(), req.Limit.IsNegative():
 		return broker.InvalidOrder
+	case req.OnClose, !v.clock().Open: // This venue has no closing auction, and keeps no order overnight.
+		return broker.InvalidOrder
+	case !req.SendBy.IsZero() && v.now().After(req.SendBy):
+		return broker.InvalidOrder
 	case !listed:
 		return broker.NotTradable
 	case opens && free.IsNegative(), !opens && req.Qty.GreaterThan(free):
