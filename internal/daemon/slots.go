@@ -62,6 +62,11 @@ func (t *term) keepSchedule(ctx context.Context) (time.Time, error) {
 	t.due = nil
 	t.delayed.Store(nil)
 	t.systemd.status("leading; next run " + stamp(next))
+	// A long silence needs a reason, which may be a holiday that the operator did not think of.
+	if next.Sub(now) > time.Minute && !next.Equal(t.announced) {
+		t.announced = next
+		t.log().Info("waiting for the next run", "at", stamp(next))
+	}
 	return next, nil
 }
 

@@ -3,6 +3,7 @@ package daemon
 import (
 	"context"
 	"errors"
+	"log/slog"
 	"net/http"
 	"strings"
 	"testing"
@@ -30,6 +31,21 @@ func contains(t *testing.T, text string, phrases ...string) {
 	for _, phrase := range phrases {
 		if !strings.Contains(text, phrase) {
 			t.Errorf("%q is not in: %s", phrase, text)
+		}
+	}
+}
+
+func TestTheLogSaysOnceWhenTheNextRunIs(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t, 4, at("2025-07-03 11:00"), "schedule.mark_every=6h")
+	var log strings.Builder
+	w.handler = slog.NewTextHandler(&log, nil)
+	w.start()
+	w.until(at("2025-07-07 10:00"))
+	w.stop()
+	for _, slot := range []string{"2025-07-07 09:45", "2025-07-08 09:45"} {
+		if n := strings.Count(log.String(), `next run" at="`+slot); n != 1 {
+			t.Errorf("%s is announced %d times in:\n%s", slot, n, &log)
 		}
 	}
 }

@@ -29,6 +29,8 @@ type term struct {
 	// state and inPast are the book's, as last logged.
 	state  ledger.State
 	inPast bool
+	// announced is the slot that was last logged as the next.
+	announced time.Time
 
 	// tendAt is the time of the next routine look at the account.
 	tendAt    time.Time

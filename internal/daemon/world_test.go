@@ -56,6 +56,8 @@ type world struct {
 	loads   []time.Time
 	// refusal, if set, is the broker's answer to the next order.
 	refusal string
+	// handler takes the log of each daemon that starts.
+	handler slog.Handler
 
 	// The daemon that is up, if term is not nil.
 	*term
@@ -64,7 +66,7 @@ type world struct {
 
 func newWorld(t testing.TB, names int, start time.Time, set ...string) *world {
 	t.Helper()
-	w := &world{t: t, clock: clock.NewVirtual(start), url: pgtest.URL(t)}
+	w := &world{t: t, clock: clock.NewVirtual(start), url: pgtest.URL(t), handler: slog.DiscardHandler}
 	w.market = market.Generate(market.Options{Names: names, Days: 61, End: start.AddDate(0, 0, -1)})
 	w.sim = alpacasim.New(alpacasim.Options{Clock: w.clock, RequestsPerMinute: 10000})
 	w.sim.LoadPrices(w.market.Prices)
@@ -91,7 +93,7 @@ func (w *world) options() Options {
 }
 
 func (w *world) configured() (*Setup, error) {
-	s := &Setup{Settings: w.settings, Log: slog.New(slog.DiscardHandler), Load: w.inputs}
+	s := &Setup{Settings: w.settings, Log: slog.New(w.handler), Load: w.inputs}
 	account, err := alpaca.New(alpaca.Options{
 		TradingURL: alpacasim.URL, DataURL: alpacasim.URL, KeyID: alpacasim.KeyID, SecretKey: alpacasim.SecretKey,
 		RequestsPerMinute: 10000, Clock: w.clock, Transport: w,
