@@ -225,7 +225,7 @@ func TestABrokerOfOnesOwn(t *testing.T) {
 
 	book := open(t, settings(url, "execution.max_imbalance=1", "broker.account="+must.Get(own.Account(ctx)).ID), o)
 	_, err = book.Rebalance(ctx, trpd.Request{AsOf: d.Prices.Times[258]})
-	wantError(t, err, trpd.ErrInput, "past day")
+	wantError(t, err, trpd.ErrInput, "past day; leave out Request.AsOf")
 	must.OK(t, book.Halt(ctx, "lunch"))
 	_, err = book.Rebalance(ctx, trpd.Request{})
 	wantError(t, err, trpd.ErrStopped, "lunch")

@@ -96,7 +96,10 @@ func (a *App) wire(s *config.Settings, asOf time.Time) (*Wiring, error) {
 	}
 	w.data, _ = reader.Bars.(*alpaca.MarketData)
 	switch {
-	case (a.Broker != nil || !a.traits(s).InProcess) && !asOf.IsZero():
+	case a.Broker != nil && !asOf.IsZero():
+		return w, fault.Input.Errorf("only the built-in paper broker can trade a past day; " +
+			"leave out Request.AsOf or Options.Broker")
+	case !a.traits(s).InProcess && !asOf.IsZero():
 		return w, fault.Input.Errorf("--as-of trades a past day, which %s cannot; "+
 			"add --set broker.kind=paper --set book.name=NAME", s.Broker.Kind)
 	case a.Broker == nil && s.Broker.Kind == customBroker:

@@ -127,7 +127,10 @@ func (x *explainer) ruleDetail(step portfolio.Step, before float64) string {
 		}
 		return fmt.Sprintf("given a share of what the cap of %g took from others", risk.Cap)
 	case "risk.neutral":
-		return fmt.Sprintf("longs and shorts evened by %s", risk.Neutral)
+		if risk.Neutral == "market" {
+			return "scaled so that the book's longs equal its shorts"
+		}
+		return fmt.Sprintf("scaled so that longs equal shorts within each %s", risk.Neutral)
 	case "risk.group_cap":
 		if grew {
 			return fmt.Sprintf("given a share of what the cap of %g took from other groups", risk.GroupCap)
