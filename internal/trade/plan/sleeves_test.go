@@ -185,3 +185,36 @@ func TestSleeves_MakeValidOrdersAndComeToRest(t *testing.T) {
 		t.Errorf("only %d plans were made", made)
 	}
 }
+
+// A name that the band takes over its cap must give way to its own side, or neutral sleeves would drift.
+func TestSleeves_TheBandKeepsEachSideAndComesToRest(t *testing.T) {
+	in := generated(t, 24, 4)
+	s := settings(t, "book.method=trp-mst", "risk.neutral=market", "risk.cap=0.05", "risk.band=0.3",
+		"sleeves.a.share=0.5", "sleeves.b.share=0.5")
+	for seed := range 100 {
+		rng := rand.New(rand.NewPCG(uint64(seed), 17))
+		other := in
+		other.Signals = maps.Clone(in.Signals)
+		for _, symbol := range slices.Sorted(maps.Keys(in.Signals)) {
+			other.Signals[symbol] += rng.NormFloat64()
+		}
+		w := must.Get(plan.WeighFor(map[string]portfolio.Inputs{"a": in, "b": other}, s, portfolio.Account{}))
+		a := freeAccount(w)
+		a.Equity, a.BuyingPower = decimal.NewFromInt(1e7), decimal.NewFromInt(2e7)
+		for _, row := range w.Rows {
+			weight := row.Final * (1 + 0.3*rng.NormFloat64())
+			a.Positions[row.Symbol] = decimal.NewFromInt(int64(weight * 1e7 / w.Last[row.Symbol]))
+		}
+		p := must.Get(plan.Make(w, a, s))
+		var gross, net float64
+		for _, target := range p.Targets {
+			gross, net = gross+math.Abs(target.Weight), net+target.Weight
+		}
+		a.Positions = must.Get(applyTrades(p.Trades, a))
+		again := must.Get(plan.Make(w, a, s))
+		if math.Abs(gross-w.Gross) > 1e-8 || math.Abs(net) > 1e-8 || len(again.Trades) > 0 {
+			t.Fatalf("seed %d: gross is %v of %v, net is %v, and a second plan has %q",
+				seed, gross, w.Gross, net, describe(again.Trades))
+		}
+	}
+}

@@ -78,15 +78,16 @@ func (m *maker) aim() error {
 
 // fitAgain runs the risk step on new weights for what may be traded, at their own gross.
 func (m *maker) fitAgain(weights []float64) (*risk.Fitted, error) {
-	entries, opts := slices.Concat(m.placeFrozen(), m.setAside()), m.opts
-	opts.Leverage = 0
+	entries, fit := slices.Concat(m.placeFrozen(), m.setAside()), fitAtGross
 	for i := range entries {
 		if !entries[i].Fixed {
 			entries[i].Weight = weights[i]
 		}
-		opts.Leverage += math.Abs(entries[i].Weight)
 	}
-	fitted, err := risk.Fit(entries, opts)
+	if m.weights.Method == Netted {
+		fit = fitEachSide
+	}
+	fitted, err := fit(entries, m.opts)
 	if err != nil {
 		return nil, fmt.Errorf("fit the steadied book: %w", err)
 	}
@@ -96,6 +97,40 @@ func (m *maker) fitAgain(weights []float64) (*risk.Fitted, error) {
 		}
 	}
 	return fitted, nil
+}
+
+func fitAtGross(entries []risk.Entry, opts risk.Options) (*risk.Fitted, error) {
+	opts.Leverage = 0
+	for i := range entries {
+		opts.Leverage += math.Abs(entries[i].Weight)
+	}
+	return risk.Fit(entries, opts)
+}
+
+// fitEachSide is [fitAtGross] on the longs and on the shorts, so that what a cap cuts off stays on its
+// side. It serves a sum of sleeves, whose only limits are on single names.
+func fitEachSide(entries []risk.Entry, opts risk.Options) (*risk.Fitted, error) {
+	both := &risk.Fitted{Weights: make([]float64, len(entries)), Dropped: make([]risk.Drop, len(entries))}
+	for _, sign := range []float64{1, -1} {
+		var side []risk.Entry
+		var places []int
+		for i, e := range entries {
+			if e.Weight*sign > 0 {
+				side, places = append(side, e), append(places, i)
+			}
+		}
+		if len(side) == 0 {
+			continue
+		}
+		fitted, err := fitAtGross(side, opts)
+		if err != nil {
+			return nil, err
+		}
+		for k, i := range places {
+			both.Weights[i], both.Dropped[i] = fitted.Weights[k], fitted.Dropped[k]
+		}
+	}
+	return both, nil
 }
 
 // adjust gives what may be traded its new weight.
