@@ -144,6 +144,19 @@ func TestPricesThatEnd(t *testing.T) {
 		d.holds("")
 		d.equal("cash", d.account().Cash, "100000")
 	}
+	cases["and are closed before they are due"] = func(d *desk) {
+		d.opts.DelistAfter = 10
+		d.trade(broker.BuyToOpen, "AAA", "100", "0")
+		d.halt(3)
+		_, err := d.Submit(d.Context(), d.request(broker.SellToClose, "AAA", "100", "0"))
+		if err == nil || !strings.Contains(err.Error(), "backtest.delist_after=1") {
+			d.Errorf("the order gets %v", err)
+		}
+		d.opts.DelistAfter = 1
+		d.restart()
+		d.holds("")
+		d.equal("cash", d.account().Cash, "99000")
+	}
 	cases["in a crash"] = func(d *desk) {
 		d.opts.DelistAfter = 2
 		d.trade(broker.BuyToOpen, "AAA", "100", "0")

@@ -84,7 +84,7 @@ func (a *account) check(req broker.Request, market Market) (Tick, error) {
 	}
 	tick, quoted := market.Latest(req.Symbol)
 	if !quoted && req.Limit.IsZero() {
-		return Tick{}, refuse(broker.NotTradable, "market order rejected: %s has no price", req.Symbol)
+		return Tick{}, a.refuseUnpriced(req.Symbol, market)
 	}
 	if req.OnClose && !a.alwaysOpen && !takesCloseOrders(a.now) {
 		return Tick{}, refuse(broker.InvalidOrder,

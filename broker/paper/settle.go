@@ -3,6 +3,7 @@ package paper
 import (
 	"slices"
 
+	"github.com/trpd/trpd/broker"
 	"github.com/trpd/trpd/internal/clock"
 	"github.com/trpd/trpd/internal/money/fill"
 	"github.com/trpd/trpd/internal/paperdb"
@@ -29,6 +30,15 @@ func (a *account) markUnquoted(h paperdb.Holding, prices table) {
 	a.hold(paperdb.Holding{Symbol: h.Symbol})
 	a.watched, a.settlements = append(a.watched, s), append(a.settlements, s)
 	a.cancel(func(t paperdb.Ticket) bool { return t.Symbol == h.Symbol })
+}
+
+// refuseUnpriced refuses a market order, and says how a holding whose prices have ended is closed.
+func (a *account) refuseUnpriced(symbol string, market Market) error {
+	var cure string
+	if _, settles := market.(table); settles && !a.holdings[symbol].Qty.IsZero() {
+		cure = "; if its prices have ended, backtest.delist_after=1 settles it at the last one now"
+	}
+	return refuse(broker.NotTradable, "market order rejected: %s has no price%s", symbol, cure)
 }
 
 // watch books the gap of each settled holding that trades again, since it was only halted, and
