@@ -130,6 +130,8 @@ type Attribution struct {
 	// Dollars are in whole cents, and add up to Profit.
 	Dollars [partCount]decimal.Decimal
 	Profit  decimal.Decimal
+	// exact is Profit before rounding, which must not add up over the legs.
+	exact decimal.Decimal
 }
 
 // link appends a leg in which the account made profit on capital. What the parts in dollars leave
@@ -139,7 +141,8 @@ type Attribution struct {
 // (Frongello's linking), which makes the parts add up over any number of legs.
 func (a *Attribution) link(dollars parts, rest Part, profit decimal.Decimal, capital float64) {
 	left := profit.InexactFloat64()
-	leftCents := profit.Round(2)
+	a.exact = a.exact.Add(profit)
+	leftCents := a.exact.Round(2).Sub(a.Profit)
 	a.Profit = a.Profit.Add(leftCents)
 	for part, amount := range dollars {
 		cents := decimal.NewFromFloat(amount).Round(2)

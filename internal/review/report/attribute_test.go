@@ -228,6 +228,20 @@ func TestFlowsAreNoReturn(t *testing.T) {
 	near(t, "the flows", r.Flows.InexactFloat64(), 3e9, 0)
 }
 
+func TestProfitIsTheChangeInEquityToTheCent(t *testing.T) {
+	t.Parallel()
+	d := booktest.New(t, booktest.Options{})
+	for range 12 {
+		trade(d, 1)
+		mark, err := d.Book.LastMark(t.Context())
+		d.Must(err)
+		if got, want := whole(t, d).Profit, mark.Equity.Sub(d.Settings.Paper.Cash).Round(2); !got.Equal(want) {
+			t.Fatalf("the report has $%s, and the account has made $%s", got, want)
+		}
+		d.NextDay()
+	}
+}
+
 func TestPeriodsChain(t *testing.T) {
 	t.Parallel()
 	d := booktest.New(t, booktest.Options{})
