@@ -40,7 +40,7 @@ func EarningsOutput(title string, by ledger.ProfitKey, earnings []ledger.Earning
 	return render.Output{JSON: t, CSV: t, Text: func(p *render.Printer) {
 		p.Titlef("%s", title)
 		if len(earnings) == 0 {
-			p.Textf("Nothing was made or lost.")
+			p.Textf("No mark shows a profit or a loss. Each counts on the day of the mark that shows it.")
 			return
 		}
 		p.Summary(earningsSummary(by, earnings)...)
