@@ -5,16 +5,21 @@ import (
 	"math"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/shopspring/decimal"
 
+	"github.com/trpd/trpd/config"
 	"github.com/trpd/trpd/internal/fault"
+	"github.com/trpd/trpd/internal/input/source"
 	"github.com/trpd/trpd/internal/record/ledger"
 	"github.com/trpd/trpd/internal/review/replay"
 	"github.com/trpd/trpd/internal/sim/alpacasim"
 	"github.com/trpd/trpd/internal/testkit/booktest"
 	"github.com/trpd/trpd/internal/testkit/must"
 	"github.com/trpd/trpd/internal/testkit/pgtest"
+	"github.com/trpd/trpd/internal/testkit/sharedtest"
+	"github.com/trpd/trpd/signals"
 )
 
 var twoSleeves = []string{
@@ -25,8 +30,19 @@ var twoSleeves = []string{
 
 func TestSleeves_OfAYearAreTheirWeightsTimesTheReturnsAndAddUp(t *testing.T) {
 	t.Parallel()
+	t.Run("generated", func(t *testing.T) { tradeSleevesForAYear(t, nil) })
+	t.Run("real", func(t *testing.T) {
+		s := must.Get(config.Default().With("prices.path=" + sharedtest.Path(t, "data/sp100_1998_2022.csv")))
+		all := must.Get(source.Reader{Settings: s}.Prices(t.Context(), time.Time{}))
+		tradeSleevesForAYear(t, all.Select(all.Symbols[:12]))
+	})
+}
+
+func tradeSleevesForAYear(t *testing.T, prices *signals.Prices) {
+	t.Parallel()
 	d := booktest.New(t, booktest.Options{
-		Names: 8, Days: 253, Set: twoSleeves, Alpaca: &alpacasim.Options{SpreadBps: 10, RequestsPerMinute: 10000},
+		Names: 8, Days: 253, Prices: prices, Set: twoSleeves,
+		Alpaca: &alpacasim.Options{SpreadBps: 10, RequestsPerMinute: 10000},
 	})
 	opening, want := d.Sim.Equity(), map[string]float64{}
 	var earn func()

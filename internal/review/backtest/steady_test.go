@@ -41,7 +41,13 @@ func TestRun_SteadierBooksMatchTheReference(t *testing.T) {
 		for k, r := range j.run(t).Results[:len(want)] {
 			got := [4]float64{r.AnnualReturn, r.AnnualVolatility, r.MaxDrawdown, r.Turnover}
 			if !slices.EqualFunc(got[:], want[k][:], func(a, b float64) bool { return math.Abs(a-b) <= 1e-4 }) {
-				t.Errorf("%s, %s: return, volatility, drawdown and turnover are %.4f, want %v", set, r.Name(), got, want[k])
+				t.Errorf(
+					"%s, %s: return, volatility, drawdown and turnover are %.4f, want %v",
+					set,
+					r.Name(),
+					got,
+					want[k],
+				)
 			}
 		}
 	}
@@ -67,19 +73,25 @@ func TestCases_LeaveTRPStepsOutOnlyBesideTRP(t *testing.T) {
 	}
 }
 
-// Each day has a new process, a preview, a repeat and a forced repeat, none of which may show in the
-// book. Every other day has no run, so that the memory ages.
 func TestRun_EqualsAPaperBookWithAllFourSteps(t *testing.T) {
-	const runs, every = 8, 2
+	t.Run("day by day", func(t *testing.T) { equalsAPaperBook(t, 15, 1) })
+	t.Run("with a memory that ages", func(t *testing.T) { equalsAPaperBook(t, 8, 2) })
+}
+
+// Each run has a new process, a preview, a repeat and a forced repeat, none of which may show in the book.
+func equalsAPaperBook(t *testing.T, runs, every int) {
+	t.Parallel()
 	d := booktest.New(t, booktest.Options{
 		Names: 24, Days: runs * every, Set: append(allFour, "book.method=trp-mst", "risk.neutral=market"),
 	})
 	data := &source.Dataset{Prices: d.Prices, Groups: d.Groups, History: &signals.History{Dated: true}}
-	options := backtest.Options{From: d.Today(), Every: every}
+	options := backtest.Options{From: d.Today(), Every: backtest.Every(every)}
 	var orders int
 	for k := range runs {
 		for i := 0; i < every && k > 0; i++ {
 			d.NextDay()
+			_, err := d.Engine().Tend(t.Context()) // Borrow cost accrues on each day's marks.
+			d.Must(err)
 		}
 		d.Drift(0.3)
 		var feed []signals.Signal
@@ -93,7 +105,8 @@ func TestRun_EqualsAPaperBookWithAllFourSteps(t *testing.T) {
 		preview, err := d.Engine().Preview(t.Context(), request.Inputs)
 		d.Must(err)
 		run := d.Rebalance()
-		if orders += run.Orders; run.Orders != len(preview.Trades) || *run.Volatility != *preview.Forecast().Volatility {
+		if orders += run.Orders; run.Orders != len(preview.Trades) ||
+			*run.Volatility != *preview.Forecast().Volatility {
 			t.Fatalf("run %d sent %d orders, and its preview had %d", run.ID, run.Orders, len(preview.Trades))
 		}
 		if again := d.Rebalance(); again.ID != run.ID {
@@ -119,6 +132,10 @@ func TestRun_EqualsAPaperBookWithAllFourSteps(t *testing.T) {
 	}
 	if r := report.Results[0]; r.Orders != orders || !maps.EqualFunc(r.Positions, held, decimal.Decimal.Equal) {
 		t.Errorf("%d orders leave %v\non paper, %d leave %v", r.Orders, r.Positions, orders, held)
+	}
+	mark, err := d.Book.LastMark(t.Context())
+	if d.Must(err); !mark.Equity.Equal(report.Results[0].Equity) {
+		t.Errorf("equity is %s, and %s on paper", report.Results[0].Equity, mark.Equity)
 	}
 }
 

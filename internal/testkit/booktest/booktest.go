@@ -32,6 +32,8 @@ import (
 type Options struct {
 	// Names is the number of stocks, 12 if zero. Days is how many can be traded, 30 if zero.
 	Names, Days int
+	// Prices, if set, take the place of the generated market, and all their symbols are stocks.
+	Prices *signals.Prices
 	// Set holds settings, on top of a lookback of 30 and a cap of 1.
 	Set []string
 	// Alpaca, if set, trades at a simulated Alpaca in place of the built-in broker.
@@ -78,6 +80,9 @@ func New(tb testing.TB, o Options) *Desk {
 	history := d.Settings.Book.Lookback + 1
 	m := market.Generate(market.Options{Names: o.Names, Days: history + o.Days, Seed: 1})
 	d.Prices, d.Row, d.Stocks, d.Groups, d.Signals = m.Prices, history-1, m.Stocks(), m.Groups, map[string]float64{}
+	if o.Prices != nil {
+		d.Prices, d.Stocks = o.Prices.Tail(history+o.Days), o.Prices.Symbols
+	}
 	for i, symbol := range d.Stocks {
 		d.Signals[symbol] = (0.5 + d.random.Float64()) * float64(1-2*(i%2))
 	}
