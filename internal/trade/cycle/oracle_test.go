@@ -6,10 +6,14 @@ import (
 	"math"
 	"time"
 
+	"github.com/shopspring/decimal"
+
 	"github.com/trpd/trpd/internal/calendar"
 	"github.com/trpd/trpd/internal/clock"
 	"github.com/trpd/trpd/internal/record/ledger"
 	"github.com/trpd/trpd/internal/sim/alpacasim"
+	"github.com/trpd/trpd/internal/trade/guard"
+	"github.com/trpd/trpd/internal/trade/plan"
 )
 
 // truthWithin is how far a mark's equity, gross, net and drawdown may be from the truth, as a share of capital.
@@ -32,6 +36,8 @@ type oracle struct {
 	latestAt, baseAt      time.Time
 	// tripped says that a loss has halted the book, and deep that the drawdown has.
 	tripped, deep bool
+	// drifted says that the last mark had the alert on gross and net raised.
+	drifted bool
 	// excusedUntil is the last day on which a doubt may be on show.
 	excusedUntil int
 	// actedUntil is the day from which a symbol's corporate action is over.
@@ -123,6 +129,7 @@ func (s *simulation) judgeMark() {
 	if !doubted {
 		s.judgeFigures(status, drawdown, fail)
 	}
+	s.judgeDrift(status, m.Regular, fail)
 
 	limits := s.settings.Limits
 	daily := limits.MaxDailyLoss * math.Sqrt(float64(max(calendar.DaysBetween(s.baseAt, m.At), 1)))
@@ -165,6 +172,22 @@ func (s *simulation) judgeFigures(status ledger.Status, drawdown span, fail func
 	}
 	if !agrees() {
 		fail("gross and net are not", t.Gross/capital, t.Net/capital)
+	}
+}
+
+// judgeDrift sees that a book at rest raises an alert when it is over its gross or net limit, and only then.
+func (s *simulation) judgeDrift(status ledger.Status, regular bool, fail func(string, ...float64)) {
+	const rounding = 1e-6
+	limits := guard.Limits(s.settings.Limits, plan.Leverage(s.settings), decimal.Zero)
+	over := max(status.Gross-limits.MaxGross, math.Abs(status.Net)-limits.MaxNet)
+	was := s.drifted
+	s.must(s.pool.QueryRow(context.Background(), `SELECT memory ? 'drifted' FROM trpd_data.books WHERE name = $1`,
+		s.settings.Book.Name).Scan(&s.drifted))
+	switch {
+	case s.drifted && !was && over < -rounding:
+		fail("an alert, though gross and net are within their limits by", -over)
+	case !s.drifted && regular && status.LastRunStatus != ledger.Running && over > rounding:
+		fail("no alert, though gross or net is over its limit by", over)
 	}
 }
 
