@@ -29,11 +29,17 @@ func (b *Book) Fills(ctx context.Context, from, to time.Time) ([]Fill, error) {
 	return list[Fill](ctx, b, "read fills", selectFills+`AND at >= $2 AND at < $3 ORDER BY id`, from, to)
 }
 
-// LastFilled returns the signed quantity that the latest run to trade a symbol has filled since a time.
-func (b *Book) LastFilled(ctx context.Context, symbol string, since time.Time) (decimal.Decimal, error) {
-	return first(collect(ctx, b, "read fills", pgx.RowTo[decimal.Decimal], `
-		SELECT coalesce((SELECT sum(qty) FROM trpd_data.fills WHERE book = $1 AND symbol = $2 AND at >= $3
-		                 GROUP BY run_id ORDER BY run_id DESC LIMIT 1), 0)`, symbol, since))
+// LastFilled returns the quantity and average price of what the latest run to trade a symbol has filled
+// since a time, or the zero Fill.
+func (b *Book) LastFilled(ctx context.Context, symbol string, since time.Time) (Fill, error) {
+	fills, err := collect(ctx, b, "read fills", pgx.RowToStructByNameLax[Fill], `
+		SELECT sum(qty) AS qty, round(sum(abs(qty) * price) / sum(abs(qty)), 8) AS price
+		FROM trpd_data.fills WHERE book = $1 AND symbol = $2 AND at >= $3 AND qty <> 0
+		GROUP BY run_id ORDER BY run_id DESC LIMIT 1`, symbol, since)
+	if len(fills) == 0 {
+		return Fill{}, err
+	}
+	return fills[0], err
 }
 
 // TradedSymbols returns those that have had a fill at or after since.

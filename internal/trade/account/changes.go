@@ -1,8 +1,6 @@
 package account
 
 import (
-	"slices"
-
 	"github.com/shopspring/decimal"
 
 	"github.com/trpd/trpd/internal/record/ledger"
@@ -10,27 +8,21 @@ import (
 
 // priceChanges accounts for the changes in quantity that no fill and no reported action does.
 //
-// The account's cash tells whether they were trades, and whether at about the present prices or the last
-// mark's. If they moved no cash, they make no profit either, and are noted as guesses.
+// The account's cash tells whether they were trades, and at about which prices. If they moved no cash, they
+// make no profit either, and are noted as guesses.
 func (v *viewer) priceChanges() {
 	var changed []*holding
-	var atMarket, atLast decimal.Decimal
 	for _, symbol := range v.symbols {
 		if h := v.holdings[symbol]; !h.acted && !h.valued && !h.was.Kept && h.undoRepeats() {
-			change := h.Qty.Sub(h.had)
 			changed = append(changed, h)
-			atMarket, atLast = atMarket.Sub(change.Mul(h.market)), atLast.Sub(change.Mul(h.lastPrice()))
 		}
 	}
-	off := func(cash decimal.Decimal) decimal.Decimal { return v.unseenCash.Sub(cash).Abs() }
-	best := slices.MinFunc([]decimal.Decimal{atMarket, atLast, decimal.Zero},
-		func(a, b decimal.Decimal) int { return off(a).Cmp(off(b)) })
-	paid := len(v.o.Marks) == 0 || best.Abs().GreaterThan(v.trifle())
+	if len(changed) == 0 {
+		return
+	}
+	priceOf, paid := v.pricing(changed)
 	for _, h := range changed {
-		change, price := h.Qty.Sub(h.had), h.lastPrice()
-		if len(v.o.Marks) == 0 || best.Equal(atMarket) {
-			price = h.market
-		}
+		change, price := h.Qty.Sub(h.had), priceOf(h)
 		var cash decimal.Decimal
 		if grown := apart(h.Qty, h.had); !paid && grown > leastSplit && !h.Qty.IsZero() &&
 			apart(h.Value, h.had.Mul(h.was.Price)) < grown/2 {
@@ -44,6 +36,40 @@ func (v *viewer) priceChanges() {
 			h.Guess = &ledger.Guess{Qty: before.Qty.Add(change), Cash: before.Cash.Add(cash), At: v.At}
 		}
 	}
+}
+
+// pricing returns the prices at which the changes best account for the cash: the present ones, the last mark's,
+// or those of fills that the broker may have taken back. Listed movements may be part of that cash, or not yet.
+func (v *viewer) pricing(changed []*holding) (priceOf func(*holding) decimal.Decimal, paid bool) {
+	market := func(h *holding) decimal.Decimal { return h.market }
+	if len(v.o.Marks) == 0 {
+		return market, true
+	}
+	undone := func(h *holding) decimal.Decimal {
+		if f := v.o.LastFills[h.Symbol]; f.Qty.Sign() == h.had.Cmp(h.Qty) {
+			return f.Price
+		}
+		return h.market
+	}
+	movements, _ := v.movements()
+	off := func(cash decimal.Decimal) decimal.Decimal {
+		rest := v.unseenCash.Sub(cash)
+		for _, i := range v.shown(rest, movements) {
+			rest = rest.Sub(due(movements[i]))
+		}
+		return rest.Abs()
+	}
+	priceOf, least := (*holding).lastPrice, off(decimal.Zero)
+	for _, prices := range []func(*holding) decimal.Decimal{market, (*holding).lastPrice, undone} {
+		var cash decimal.Decimal
+		for _, h := range changed {
+			cash = cash.Sub(h.Qty.Sub(h.had).Mul(prices(h)))
+		}
+		if miss := off(cash); miss.LessThan(least) {
+			priceOf, least, paid = prices, miss, cash.Abs().GreaterThan(v.trifle())
+		}
+	}
+	return priceOf, paid
 }
 
 // undoRepeats takes back what has been counted twice, and reports whether a change is left. The broker can

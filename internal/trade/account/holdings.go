@@ -102,13 +102,19 @@ func (v *viewer) gather() {
 	}
 	for _, row := range v.o.Rows {
 		h := v.holding(row.Symbol)
-		h.Own = h.Own || v.o.Returned[row.Symbol] || v.o.Lagging[row.Symbol]
+		h.Own = h.Own || h.returned(row.Qty, v.o.LastFills[row.Symbol]) || v.o.Lagging[row.Symbol]
 		h.rows, h.heldValue = append(h.rows, row), h.heldValue.Add(row.Qty.Mul(row.Price))
 		row.Qty = row.Qty.Add(h.held.Qty)
 		if h.held = row; row.Price.IsPositive() {
 			h.market = row.Price
 		}
 	}
+}
+
+// returned reports whether a quantity is what the book has just closed, and is back by nobody's order, as it
+// is when the broker takes back a fill.
+func (h *holding) returned(qty decimal.Decimal, last ledger.Fill) bool {
+	return !qty.IsZero() && h.moved.IsZero() && overlap(qty, last.Qty.Neg()).Equal(qty)
 }
 
 // priceDigits is the precision of a price that is worked out and not observed.

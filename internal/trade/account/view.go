@@ -47,8 +47,8 @@ type Observed struct {
 	Working []string
 	// Lagging holds the symbols whose latest fills the broker's positions need not show yet.
 	Lagging map[string]bool
-	// Returned holds the symbols in which a position that the book has just closed is back.
-	Returned map[string]bool
+	// LastFills has what the book's latest run has lately filled, for the symbols that newly differ.
+	LastFills map[string]ledger.Fill
 
 	// Outside has what others' orders have filled since the last mark, as far as that is known.
 	Outside []ledger.Fill

@@ -193,3 +193,17 @@ func TestAdoptingDuringAnUnreportedSplitLeavesNoTrace(t *testing.T) {
 		w.showsTheTruth()
 	}
 }
+
+func TestADepositDoesNotPassForTheSaleOfSharesThatASplitTook(t *testing.T) {
+	for _, capital := range []string{"0", "1000000"} {
+		w := million(t, 10, "book.capital="+capital).invested()
+		w.sim.Deposit(shares(100_000))
+		w.sim.Split(w.long(0), 10, 1, alpacasim.Timing{Published: 3 * time.Hour})
+		for range 2 {
+			w.watch(2)
+			w.unmoved()
+			w.wait(3 * time.Hour)
+		}
+		w.agree()
+	}
+}

@@ -175,3 +175,33 @@ func TestALossHaltsWhileAFlattenWaitsForItsFill(t *testing.T) {
 		t.Errorf("the loss went unseen for %s", w.clock.Now().Sub(lost))
 	}
 }
+
+func TestABustedFillGoesBackAtItsOwnPrice(t *testing.T) {
+	for _, closing := range []bool{false, true} {
+		w := million(t, 10, "book.capital=1000000").invested()
+		if closing {
+			_, err := w.engine().Flatten(t.Context(), []string{w.short(0)}, someone)
+			w.must(err)
+		}
+		orders := w.orders(func(o alpacasim.Order) bool { return o.Symbol == w.short(0) })
+		w.sim.SetPrice(w.short(0), 160)
+		w.watch(1)
+		w.sim.Bust(orders[len(orders)-1].ID)
+		w.watch(3)
+		w.showsTheTruth()
+		if doubts := w.status().Doubts; len(doubts) > 0 {
+			t.Errorf("doubts: %q", doubts)
+		}
+	}
+}
+
+func TestWhatTheOwnerBuysAfterTheBookHasSoldIsNotTheBooks(t *testing.T) {
+	w := million(t, 10, "book.capital=500000").invested()
+	delete(w.feed, w.long(0))
+	w.rebalance(fault.None)
+	w.nextDay()
+	_, err := w.sim.PlaceForeign(w.long(0), shares(400), decimal.Zero)
+	w.must(err)
+	w.watch(1)
+	w.near("the book's net", w.status().Net, 0, 0.001)
+}

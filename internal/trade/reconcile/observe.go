@@ -76,7 +76,7 @@ func (r *Observer) read(ctx context.Context, open []*ledger.Order, patient bool)
 		err = r.readAccount(ctx, o)
 	}
 	if err == nil {
-		err = r.findReturned(ctx, o, held)
+		err = r.readLastFills(ctx, o, held)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("reconcile: %w", err)
@@ -162,20 +162,19 @@ func (r *Observer) readAccount(ctx context.Context, o *Observation) (err error) 
 	return nil
 }
 
-// findReturned looks for positions that are back since the book closed them, as they are when the
-// broker takes back a fill.
-func (r *Observer) findReturned(ctx context.Context, o *Observation, held map[string]decimal.Decimal) error {
+// readLastFills reads the fills that the broker may have taken back, where there is a new difference.
+func (r *Observer) readLastFills(ctx context.Context, o *Observation, held map[string]decimal.Decimal) error {
 	const weekend = 4
-	o.Returned = map[string]bool{}
+	o.LastFills = map[string]ledger.Fill{}
 	for _, symbol := range newDifferences(o, held) {
-		if _, own := o.Positions[symbol]; own || o.Lagging[symbol] {
+		if o.Lagging[symbol] {
 			continue
 		}
 		last, err := r.Book.LastFilled(ctx, symbol, clock.Day(o.AgreedAt).AddDate(0, 0, -weekend))
 		if err != nil {
 			return err
 		}
-		o.Returned[symbol] = last.Sign() == -held[symbol].Sign() && held[symbol].Abs().LessThanOrEqual(last.Abs())
+		o.LastFills[symbol] = last
 	}
 	return nil
 }
