@@ -30,14 +30,30 @@ type action struct {
 	given, received decimal.Decimal
 }
 
+func (v *viewer) action(r ledger.Action) *action {
+	return &action{
+		Action: r, from: v.holding(r.Symbol), to: v.holding(cmp.Or(r.NewSymbol, r.Symbol)),
+		what: fmt.Sprintf("%s on %s", cmp.Or(r.Description, string(r.Kind)), clock.Date(r.Date)),
+	}
+}
+
 func (a *action) holdings() []*holding { return slices.Compact([]*holding{a.from, a.to}) }
 
 // before is what the broker holds until it applies the action.
 func (a *action) before(h *holding) decimal.Decimal { return h.had.Sub(h.guess(a.Action).Qty) }
 
 // due is what the broker holds once the action has been applied.
-func (a *action) due(h *holding) decimal.Decimal {
-	qty := a.before(h)
+func (a *action) due(h *holding) decimal.Decimal { return a.before(h).Add(a.change(h)) }
+
+// gives reports whether the broker holds what is due. A fraction of a share is kept, paid out or rounded
+// up, as the issuer decides.
+func (a *action) gives(h *holding, due decimal.Decimal) bool {
+	return h.held.Qty.Equal(due) || h == a.to && !a.received.IsInteger() && !a.received.Equal(a.Entitled) &&
+		h.held.Qty.Sub(due).Abs().LessThan(decimal.NewFromInt(1))
+}
+
+// change is what the action adds to a holding.
+func (a *action) change(h *holding) (qty decimal.Decimal) {
 	if h == a.from {
 		qty = qty.Sub(a.given)
 	}
@@ -54,12 +70,11 @@ func (v *viewer) applyActions() {
 	if !v.o.ActionsRead {
 		reported = v.was.Actions
 	}
-	for _, r := range reported {
-		a := &action{Action: r, from: v.holding(r.Symbol), to: v.holding(cmp.Or(r.NewSymbol, r.Symbol))}
+	for _, r := range v.applyPairs(reported) {
+		a := v.action(r)
 		if v.entitle(a); a.Entitled.IsZero() || a.from.valued || a.from.WrittenOff {
 			continue
 		}
-		a.what = fmt.Sprintf("%s on %s", cmp.Or(r.Description, string(r.Kind)), clock.Date(r.Date))
 		for _, h := range a.holdings() {
 			h.cause = "probably the " + a.what
 		}
@@ -92,10 +107,7 @@ func (a *action) workOut() bool {
 func (v *viewer) apply(a *action) {
 	matches, untouched := true, true
 	for _, h := range a.holdings() {
-		// A fraction of a share is kept, paid out or rounded up, as the issuer decides.
-		rounded := h == a.to && !a.received.IsInteger() && !a.received.Equal(a.Entitled) &&
-			h.held.Qty.Sub(a.due(h)).Abs().LessThan(decimal.NewFromInt(1))
-		matches = matches && (h.held.Qty.Equal(a.due(h)) || rounded) && !a.trading(v, h) && len(h.rows) <= 1
+		matches = matches && a.gives(h, a.due(h)) && !a.trading(v, h) && len(h.rows) <= 1
 		untouched = untouched && h.held.Qty.Equal(a.before(h))
 	}
 	days := calendar.DaysBetween(a.Date, v.At)
@@ -216,9 +228,12 @@ func (v *viewer) keep(a *action, untouched bool) {
 // book moves the action's symbols to the broker's quantities.
 func (v *viewer) book(a *action, cash decimal.Decimal) {
 	price := a.newPrice()
+	// Shares may come for a position that the book has closed, and that nobody is watching any more.
+	unexpected := !a.from.Own && !a.Own.IsZero()
+	a.from.Own = a.from.Own || unexpected
 	if a.explain(); a.from.Own {
 		v.tell(ledger.Event{
-			Kind: string(a.Kind), Symbol: a.Symbol,
+			Kind: string(a.Kind), Symbol: a.Symbol, Alert: unexpected,
 			Message: fmt.Sprintf("%s: %s %s became %s %s", a.what, a.from.had, a.Symbol, a.to.held.Qty, a.to.Symbol),
 		})
 	}

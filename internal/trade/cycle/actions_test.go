@@ -207,3 +207,46 @@ func TestADepositDoesNotPassForTheSaleOfSharesThatASplitTook(t *testing.T) {
 		w.agree()
 	}
 }
+
+func TestTwoActionsOnOneHoldingAreBookedTogether(t *testing.T) {
+	var now alpacasim.Timing
+	for name, act := range map[string]func(sim *alpacasim.Sim, s string){
+		"split, rename":   func(sim *alpacasim.Sim, s string) { sim.Split(s, 7, 1, now); sim.Rename(s, "NEW", now) },
+		"rename, split":   func(sim *alpacasim.Sim, s string) { sim.Rename(s, "NEW", now); sim.Split("NEW", 7, 1, now) },
+		"spin-off, split": func(sim *alpacasim.Sim, s string) { sim.SpinOff(s, "NEW", 60, now); sim.Split(s, 4, 1, now) },
+		"split, spin-off": func(sim *alpacasim.Sim, s string) { sim.Split(s, 4, 1, now); sim.SpinOff(s, "NEW", 240, now) },
+	} {
+		for side, capital := range []string{"0", "1000000"} {
+			t.Run(name+"/"+capital, func(t *testing.T) {
+				t.Parallel()
+				w := million(t, 10, "book.capital="+capital).invested()
+				act(w.sim, w.stocks[side])
+				for range 3 {
+					w.watch(1)
+					w.showsTrueGrowth()
+					w.nextDay()
+				}
+				w.agree()
+			})
+		}
+	}
+}
+
+func TestSharesThatComeAfterTheirPositionIsClosedRaiseAnAlert(t *testing.T) {
+	w := million(t, 10, "book.capital=1000000").invested()
+	w.sim.Split(w.short(0), 1, 4, alpacasim.Timing{Positions: 3 * time.Hour, Published: 2 * time.Hour})
+	w.watch(1)
+	_, err := w.engine().Flatten(t.Context(), nil, someone)
+	w.must(err)
+	w.wait(4 * time.Hour)
+	w.watch(1)
+	w.alerted("split")
+	w.showsTrueGrowth()
+	w.near("the net", w.status().Net, w.sim.Truth().Net/1e6, 0.001)
+}
+
+// showsTrueGrowth allows for the cash that is paid for a fraction of a share.
+func (w *world) showsTrueGrowth() {
+	w.t.Helper()
+	w.near("growth", must(w.book.LastMark(w.t.Context())).Growth, w.sim.Truth().Equity/1e6, 1e-3)
+}
