@@ -53,11 +53,14 @@ func TestAGuardStopsTheRunAndSaysWhy(t *testing.T) {
 			return w.inputs()
 		},
 		"limits.price_collar": func(w *world) *cycle.Inputs {
-			in := w.inputs()
-			for symbol := range in.Weights.Last {
-				in.Weights.Last[symbol] *= 100
+			scale := func(factor float64) {
+				for _, symbol := range w.stocks {
+					w.scalePrice(symbol, factor)
+				}
 			}
-			return in
+			scale(128)
+			defer scale(1.0 / 128)
+			return w.inputs()
 		},
 		"the market is closed": func(w *world) *cycle.Inputs { w.wait(7 * time.Hour); return w.inputs() },
 		"closing auction": func(w *world) *cycle.Inputs {
