@@ -82,6 +82,8 @@ type Action struct {
 	// Entitled is what the account held as the action took effect, and Own the ledger's count of that.
 	// They are worked out when the action is first seen.
 	Entitled, Own decimal.Decimal
+	// Parent is the price at the last mark of a spin-off's parent, once it has traded without the child.
+	Parent decimal.Decimal
 }
 
 // MovementKind says what moved an account's cash.

@@ -190,23 +190,29 @@ func (a *action) explain() {
 	}
 }
 
-// keep holds the symbols at their last value. Where only a split's shares are missing, the broker's
+// keep holds the symbols at their last value. For a split and for a spin-off's parent, the broker's
 // price still says how the holding has moved.
 func (v *viewer) keep(a *action, untouched bool) {
-	price, raw := a.lastPrice(), a.from.held.Price
+	price, raw, quote := a.lastPrice(), a.from.held.Price, v.o.Quotes[a.Symbol].Price
 	// Shares that were traded after the action took effect went without what it brings, which is still owed.
 	owed := decimal.Zero
 	switch {
 	case !a.before(a.from).Equal(a.Entitled):
 		price, owed = a.from.market, cents(a.lastValue()).Sub(cents(a.before(a.from).Mul(a.from.market)))
-	case !untouched || !raw.IsPositive() || a.Kind == broker.SpinOff:
+	case a.Kind == broker.SpinOff && raw.IsPositive():
+		// On the action's own day, a move cannot be told from the fall that the child makes up for.
+		if a.Parent.IsPositive() && calendar.DaysBetween(a.Date, v.At) > 0 {
+			price = price.Add(raw).Sub(a.Parent)
+		}
+		if a.Parent.IsPositive() || v.o.Regular {
+			a.Parent = raw
+		}
+	case a.Kind == broker.Split && a.to == a.from && len(a.from.rows) == 0 && quote.IsPositive():
+		price = a.perOldShare(quote, price, false)
+	case !untouched || !raw.IsPositive():
 	case a.Kind == broker.Split:
 		// A report can be so late that the new price has already been taken for real.
-		late := !a.from.was.Kept && calendar.DaysBetween(a.Date, v.last().At) > 0
-		if old := raw.Mul(a.NewRate).DivRound(a.OldRate, priceDigits); late || apart(old, price) <= apart(raw, price) {
-			raw = old
-		}
-		price = raw
+		price = a.perOldShare(raw, price, !a.from.was.Kept && calendar.DaysBetween(a.Date, v.last().At) > 0)
 	default:
 		price = raw
 	}
@@ -223,6 +229,15 @@ func (v *viewer) keep(a *action, untouched bool) {
 	a.from.Value, a.from.excess = a.from.Value.Add(owed), a.from.excess.Add(owed)
 	a.from.valued, a.from.awaits = true, a.ID
 	v.Memory.Actions = append(v.Memory.Actions, a.Action)
+}
+
+// perOldShare turns a price into that of a share before the split. Unless it is known to be of a new share,
+// it is taken for whichever is nearer to the last.
+func (a *action) perOldShare(price, last decimal.Decimal, isNew bool) decimal.Decimal {
+	if old := price.Mul(a.NewRate).DivRound(a.OldRate, priceDigits); isNew || apart(old, last) <= apart(price, last) {
+		return old
+	}
+	return price
 }
 
 // book moves the action's symbols to the broker's quantities.

@@ -17,7 +17,8 @@ import (
 // shows that it came later. Of shares that are not the book's, only those of an earlier mark are known to be.
 func (v *viewer) entitle(a *action) {
 	if i := slices.IndexFunc(v.was.Actions, func(w ledger.Action) bool { return w.ID == a.ID }); i >= 0 {
-		a.Entitled, a.Own = v.was.Actions[i].Entitled, v.was.Actions[i].Own
+		was := v.was.Actions[i]
+		a.Entitled, a.Own, a.Parent = was.Entitled, was.Own, was.Parent
 		return
 	}
 	h := a.from

@@ -7,6 +7,7 @@ import (
 
 	"github.com/shopspring/decimal"
 
+	"github.com/trpd/trpd/internal/record/ledger"
 	"github.com/trpd/trpd/internal/sim/alpacasim"
 )
 
@@ -249,4 +250,27 @@ func TestSharesThatComeAfterTheirPositionIsClosedRaiseAnAlert(t *testing.T) {
 func (w *world) showsTrueGrowth() {
 	w.t.Helper()
 	w.near("growth", must(w.book.LastMark(w.t.Context())).Growth, w.sim.Truth().Equity/1e6, 1e-3)
+}
+
+func TestASqueezeCountsWhileSharesAreInTransit(t *testing.T) {
+	late := alpacasim.Timing{Positions: 47 * time.Hour, Removed: true}
+	for name, act := range map[string]func(sim *alpacasim.Sim, s string){
+		"spin-off":      func(sim *alpacasim.Sim, s string) { sim.SpinOff(s, "NEW", 10, late) },
+		"reverse split": func(sim *alpacasim.Sim, s string) { sim.Split(s, 10, 1, late) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			w := million(t, 10).invested()
+			act(w.sim, w.short(0))
+			w.watch(2)
+			w.nextDay()
+			w.scalePrice(w.short(0), 2.5)
+			for range 2 {
+				w.watch(2)
+				w.inState(ledger.Halted)
+				w.showsTheTruth()
+				w.nextDay()
+			}
+			w.agree()
+		})
+	}
 }

@@ -180,7 +180,7 @@ func (r *Observer) readLastFills(ctx context.Context, o *Observation, held map[s
 }
 
 // quoteUnpriced asks for the prices of the book's holdings that the broker's positions give none for:
-// those that it lists without one, and those that have just gone.
+// those that it lists without one, those that have just gone, and those that a split has taken away.
 func (r *Observer) quoteUnpriced(ctx context.Context, o *Observation) {
 	unpriced := map[string]bool{}
 	for symbol := range o.Positions {
@@ -188,6 +188,11 @@ func (r *Observer) quoteUnpriced(ctx context.Context, o *Observation) {
 	}
 	for _, k := range o.Breaks {
 		unpriced[k.Symbol] = k.Code == ledger.Quantity && !k.BrokerQty.IsZero()
+	}
+	if o.Memory != nil {
+		for _, a := range o.Memory.Actions {
+			unpriced[a.Symbol] = unpriced[a.Symbol] || a.Kind == broker.Split
+		}
 	}
 	for _, row := range o.Rows {
 		unpriced[row.Symbol] = unpriced[row.Symbol] && !row.Price.IsPositive()
