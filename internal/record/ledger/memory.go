@@ -53,11 +53,13 @@ type Valuation struct {
 	WrittenOff bool `json:"written_off,omitempty"`
 }
 
-// Guess is a change in quantity that moved no cash, and that a corporate action may yet account for.
+// Guess is a change in quantity that no order made, and that a corporate action may yet account for.
 type Guess struct {
 	Qty  decimal.Decimal `json:"qty"`
 	Cash decimal.Decimal `json:"cash"`
 	At   time.Time       `json:"at"`
+	// Paid says that the whole holding went for cash, which of all actions only a cash merger explains.
+	Paid bool `json:"paid,omitempty"`
 }
 
 // Jump is a move in price that is taken for a split until its day is over.

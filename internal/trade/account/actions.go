@@ -114,7 +114,8 @@ func (v *viewer) apply(a *action) {
 	exact := v.o.Traits.InProcess && !v.o.Traits.IgnoresActions
 	if matches && (exact || days > 0 || a.received.Equal(a.Entitled) || !untouched && !a.stalePrice()) {
 		cash := a.cashDue()
-		if exact || days >= transitDays || v.paid[a.ID] || cash.Abs().LessThanOrEqual(v.trifle()) {
+		paid := v.paid[a.ID] || a.from.guess(a.Action).Paid
+		if exact || days >= transitDays || paid || cash.Abs().LessThanOrEqual(v.trifle()) {
 			v.book(a, cash)
 			return
 		}

@@ -3,6 +3,7 @@ package account
 import (
 	"github.com/shopspring/decimal"
 
+	"github.com/trpd/trpd/broker"
 	"github.com/trpd/trpd/internal/record/ledger"
 )
 
@@ -20,30 +21,34 @@ func (v *viewer) priceChanges() {
 	if len(changed) == 0 {
 		return
 	}
-	priceOf, paid := v.pricing(changed)
+	priceOf, paid, proven := v.pricing(changed)
 	for _, h := range changed {
 		change, price := h.Qty.Sub(h.had), priceOf(h)
 		var cash decimal.Decimal
-		if grown := apart(h.Qty, h.had); !paid && grown > leastSplit && !h.Qty.IsZero() &&
-			apart(h.Value, h.had.Mul(h.was.Price)) < grown/2 {
-			// The quantity has changed a good deal more than the value has.
+		// In a split, the quantity changes a good deal more than the value does.
+		grown := apart(h.Qty, h.had)
+		split := !proven && grown > leastSplit && !h.Qty.IsZero() && apart(h.Value, h.had.Mul(h.was.Price)) < grown/2
+		if split {
 			h.cause = "probably a split that has not been reported yet"
 		} else {
 			cash = h.tradeOutside(change, price)
 		}
-		if !paid {
+		if split || !paid {
 			before := h.guess(ledger.Action{})
 			h.Guess = &ledger.Guess{Qty: before.Qty.Add(change), Cash: before.Cash.Add(cash), At: v.At}
+		} else if h.Qty.IsZero() {
+			h.Guess = &ledger.Guess{Qty: change, Cash: cash, At: v.At, Paid: true}
 		}
 	}
 }
 
 // pricing returns the prices at which the changes best account for the cash: the present ones, the last mark's,
 // or those of fills that the broker may have taken back. Listed movements may be part of that cash, or not yet.
-func (v *viewer) pricing(changed []*holding) (priceOf func(*holding) decimal.Decimal, paid bool) {
+// paid says that cash has moved their way, and proven that it is also the right amount.
+func (v *viewer) pricing(changed []*holding) (priceOf func(*holding) decimal.Decimal, paid, proven bool) {
 	market := func(h *holding) decimal.Decimal { return h.market }
 	if len(v.o.Marks) == 0 {
-		return market, true
+		return market, true, true
 	}
 	undone := func(h *holding) decimal.Decimal {
 		if f := v.o.LastFills[h.Symbol]; f.Qty.Sign() == h.had.Cmp(h.Qty) {
@@ -67,9 +72,10 @@ func (v *viewer) pricing(changed []*holding) (priceOf func(*holding) decimal.Dec
 		}
 		if miss := off(cash); miss.LessThan(least) {
 			priceOf, least, paid = prices, miss, cash.Abs().GreaterThan(v.trifle())
+			proven = paid && v.fits(cash.Add(miss), cash)
 		}
 	}
-	return priceOf, paid
+	return priceOf, paid, proven
 }
 
 // undoRepeats takes back what has been counted twice, and reports whether a change is left. The broker can
@@ -102,7 +108,7 @@ func (h *holding) lastPrice() decimal.Decimal {
 
 // guess returns the guess that an action could account for, or the zero one.
 func (h *holding) guess(a ledger.Action) ledger.Guess {
-	if h.Guess == nil || h.Guess.At.Before(a.Date) {
+	if h.Guess == nil || h.Guess.At.Before(a.Date) || h.Guess.Paid && a.Kind != broker.CashMerger {
 		return ledger.Guess{}
 	}
 	return *h.Guess

@@ -274,3 +274,39 @@ func TestASqueezeCountsWhileSharesAreInTransit(t *testing.T) {
 		})
 	}
 }
+
+func TestAnUnreportedSplitIsNoSaleWhileTheCashIsInDoubt(t *testing.T) {
+	for name, confuse := range map[string]func(*alpacasim.Sim){
+		"a wrong reading": func(sim *alpacasim.Sim) { sim.Misread(2, shares(3_500_000)) },
+		"an unlisted deposit": func(sim *alpacasim.Sim) {
+			sim.Transfer(alpacasim.Transfer{Cash: shares(500_000), Listed: 72 * time.Hour})
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			w := million(t, 10).invested()
+			confuse(w.sim)
+			w.sim.Split(w.long(0), 10, 1, alpacasim.Timing{Published: 3 * time.Hour})
+			for range 2 {
+				w.watch(2)
+				w.unmoved()
+				w.nextDay()
+			}
+			w.agree()
+		})
+	}
+}
+
+func TestACashMergerThatIsReportedLateCountsAtItsPrice(t *testing.T) {
+	for _, capital := range []string{"0", "1000000"} {
+		for side := range 2 {
+			w := million(t, 10, "book.capital="+capital).invested()
+			w.sim.CashMerger(w.stocks[side], 130, alpacasim.Timing{Published: 26 * time.Hour})
+			for range 3 {
+				w.watch(2)
+				w.nextDay()
+			}
+			w.showsTrueGrowth()
+			w.agree()
+		}
+	}
+}
