@@ -12,6 +12,7 @@ import (
 	"github.com/trpd/trpd/internal/testkit/booktest"
 	"github.com/trpd/trpd/internal/testkit/must"
 	"github.com/trpd/trpd/internal/testkit/pgtest"
+	"github.com/trpd/trpd/internal/trade/account"
 	"github.com/trpd/trpd/internal/trade/reconcile"
 )
 
@@ -94,8 +95,9 @@ func TestAFillThatIsTakenBackReturnsThePosition(t *testing.T) {
 	d.Sim.Bust(orders[len(orders)-1].ID)
 	d.Sim.SetPrice("OTHER", 10)
 	d.Sim.SetPosition("OTHER", decimal.NewFromInt(1))
-	if o := must.Get(r.Observe(t.Context(), nil)); !o.Returned[long] || o.Returned["OTHER"] {
-		t.Errorf("returned: %v", o.Returned)
+	o := must.Get(r.Observe(t.Context(), nil))
+	if v := account.See(o.Observed, account.Terms{}, account.Decision{}); !v.Lines[long].Own || v.Lines["OTHER"].Own {
+		t.Errorf("lines: %+v", v.Lines)
 	}
 }
 
