@@ -48,7 +48,7 @@ func Tradable(s *config.Settings) error {
 }
 
 func (r Reader) filePrices(ctx context.Context, asOf time.Time) (*signals.Prices, error) {
-	end, name := r.end(asOf), cmp.Or(r.Settings.Prices.Path, pricesFunction)
+	end, name := r.end(asOf), cmp.Or(displayName(r.Settings.Prices.Path), pricesFunction)
 	all, err := r.readPrices(ctx, end)
 	if err != nil {
 		return nil, err

@@ -248,3 +248,17 @@ func BenchmarkLoadPrices(b *testing.B) {
 		}
 	}
 }
+
+// These closes are adjusted, so every large move in them is real. AES's is a halving on a calm day.
+func TestRealCrashesAreSeldomTakenForSplits(t *testing.T) {
+	p := prices(t, sharedtest.Path(t, "data/sp500_etf_2000_2024.csv"))
+	w, err := p.Window(signals.WindowOptions{Lookback: len(p.Times) - 1, MinCoverage: 0.01})
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, note := range w.Notes {
+		if strings.Contains(note, "unadjusted split") && !strings.HasPrefix(note, "AES:") {
+			t.Error(note)
+		}
+	}
+}
