@@ -205,11 +205,7 @@ func (b *Book) Resume(ctx context.Context, reason string) error {
 // Flatten halts the book and closes all its positions with market orders. No guard holds it back.
 func (b *Book) Flatten(ctx context.Context, reason string) (Result, error) {
 	return b.trade(ctx, func(ctx context.Context) (*cycle.Outcome, error) {
-		e, err := b.app.EngineFor(ctx, b.book, 0)
-		if err != nil {
-			return nil, err
-		}
-		return e.Flatten(ctx, nil, operator(reason))
+		return b.app.Flatten(ctx, b.book, nil, operator(reason))
 	})
 }
 

@@ -264,24 +264,28 @@ func TestTheProgramsDaemonCarriesOutAFlattenOrderedElsewhere(t *testing.T) {
 		d, url, ctx := newDesk(), pgtest.URL(t), t.Context()
 		own, o := d.account(), d.options()
 		o.Broker = own
-		book := open(t, settings(url, "schedule.mark_every=100ms"), o)
+		// No routine mark comes in time, so the daemon has to notice the order.
+		book := open(t, settings(url, "schedule.mark_every=24h", "schedule.cron=0 0 29 2 *"), o)
 		must.Get(book.Rebalance(ctx, trpd.Request{}))
+		ended := make(chan error, 1)
+		go func() { ended <- book.Run(ctx) }()
+		await := func(what string, holds func() bool) {
+			for deadline := time.Now().Add(time.Minute); !holds(); time.Sleep(50 * time.Millisecond) {
+				if len(ended) > 0 || time.Now().After(deadline) {
+					t.Fatalf("with broker.kind %s, the daemon did not %s: %+v", kind, what, must.Get(book.Status(ctx)))
+				}
+			}
+		}
+		await("start", func() bool { return !must.Get(book.Status(ctx)).NextRunAt.IsZero() })
 
 		command := open(t, settings(url, "broker.kind="+kind), trpd.Options{})
 		wantError(t, command.Adopt(ctx, nil, ""), trpd.ErrInput, "only the Go program")
 		_, err := command.Flatten(ctx, "fire")
-		wantError(t, err, trpd.ErrInput, "Book.Run carries out")
-		if status := must.Get(book.Status(ctx)); !status.Flattening || status.State != "halted" {
-			t.Fatalf("with broker.kind %s, the book is %+v", kind, status)
-		}
-
-		ended := make(chan error, 1)
-		go func() { ended <- book.Run(ctx) }()
-		for deadline := time.Now().Add(time.Minute); len(must.Get(own.Positions(ctx))) > 0; {
-			if time.Sleep(50 * time.Millisecond); len(ended) > 0 || time.Now().After(deadline) {
-				t.Fatalf("the daemon did not flatten: %+v", must.Get(book.Status(ctx)))
-			}
-		}
+		wantError(t, err, trpd.ErrIncomplete, "the flatten is stored")
+		await("flatten", func() bool {
+			status := must.Get(book.Status(ctx))
+			return len(must.Get(own.Positions(ctx))) == 0 && status.State == "halted" && !status.Flattening
+		})
 		must.OK(t, book.Close())
 		must.OK(t, <-ended)
 	}

@@ -59,13 +59,9 @@ on new inputs, new settings or a new day, unless it is in limits.restricted.`,
 			if err != nil {
 				return err
 			}
-			e, err := c.app.EngineFor(ctx, book, 0)
-			if err != nil {
-				return err
-			}
-			out, err := e.Flatten(ctx, symbols, by())
+			out, err := c.app.Flatten(ctx, book, symbols, by())
 			if err == nil && len(symbols) == 0 {
-				e.Log.Info("the book is flat, and halted until trpd resume")
+				c.logger(book.Settings).Info("the book is flat, and halted until trpd resume")
 			}
 			return c.reportOutcome(ctx, book, out, err)
 		})

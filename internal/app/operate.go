@@ -66,6 +66,24 @@ func borrowMarket(ctx context.Context, book *ledger.Book, runID int64, s *config
 	return err
 }
 
+// Flatten closes the symbols, or the whole book. If another program has the broker, it leaves that to
+// the program's daemon.
+func (a *App) Flatten(ctx context.Context, book *Book, symbols []string, by cycle.Operator) (*cycle.Outcome, error) {
+	e, err := a.EngineFor(ctx, book, 0)
+	if err != nil {
+		return &cycle.Outcome{}, err
+	}
+	out, err := e.Flatten(ctx, symbols, by)
+	if !errors.Is(err, errAbsent) {
+		return out, err
+	}
+	if err := book.LeaveFlatten(ctx); err != nil {
+		return out, err
+	}
+	return out, fault.Short.Errorf("the flatten is stored, and nothing is closed yet: only the Go program that sets " +
+		"trpd.Options.Broker can reach the account; its Book.Run carries out the flatten, and trpd status shows how far")
+}
+
 // Approve lets a waiting plan trade, and trades it unless a daemon will.
 func (a *App) Approve(ctx context.Context, book *Book, id int64, by cycle.Operator) (*cycle.Outcome, error) {
 	out := &cycle.Outcome{}

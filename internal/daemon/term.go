@@ -112,8 +112,8 @@ func (t *term) logControl(ctx context.Context) {
 	}
 }
 
-// runWaits reports whether it is time to take up a run that was approved or left unfinished, or to
-// expire one.
+// runWaits reports whether it is time to take up a run that was approved or left unfinished, to expire
+// one, or to begin a flatten that was left to the daemon.
 func (t *term) runWaits(ctx context.Context) bool {
 	ctx, cancel := context.WithTimeout(ctx, readTimeout)
 	defer cancel()
@@ -125,6 +125,9 @@ func (t *term) runWaits(ctx context.Context) bool {
 		if expired || cycle.GoesOn(&r) {
 			waiting = fmt.Sprint(r.ID, r.Status)
 		}
+	}
+	if f, _ := t.engine.Book.Flattening(ctx); f != nil && f.TriedAt.IsZero() {
+		waiting += " flatten"
 	}
 	if waiting != t.waiting {
 		t.waiting, t.waitingAt = waiting, now

@@ -16,7 +16,7 @@ type Flattening struct {
 	// Symbols is empty for the whole book.
 	Symbols       []string
 	Actor, Reason string
-	// Tries counts the attempts on the day of the last, which was at TriedAt.
+	// Tries counts the attempts on the day of the last, which was at TriedAt, or zero if there has been none.
 	Tries   int
 	TriedAt time.Time
 }
@@ -45,6 +45,11 @@ func (b *Book) OrderFlatten(ctx context.Context, f Flattening) error {
 		    WHEN '{}' IN (f.symbols, excluded.symbols) THEN '{}'
 		    ELSE ARRAY(SELECT DISTINCT unnest(f.symbols || excluded.symbols) ORDER BY 1) END`,
 		f.Symbols, storable(f.Actor), storable(f.Reason), f.TriedAt)
+}
+
+// LeaveFlatten marks the order that stands as never tried, so that a daemon takes it up without a pause.
+func (b *Book) LeaveFlatten(ctx context.Context) error {
+	return b.exec(ctx, "store the flatten", `UPDATE trpd_data.flattens SET tried_at = $2 WHERE book = $1`, time.Time{})
 }
 
 // TriedFlatten stores the count and the time of an attempt.
