@@ -89,10 +89,10 @@ func (c *cli) cancelFlatten(ctx context.Context, book *app.Book, by cycle.Operat
 			p.Textf("Book %s has no flatten to cancel.", book.Name())
 		}
 	}})
-	if err == nil && len(open) > 0 {
-		err = fault.Short.Errorf("%s not ended yet; trpd orders --open lists them", render.Count(len(open), "order"))
+	if err != nil {
+		return err
 	}
-	return err
+	return app.CheckEnded(len(open))
 }
 
 // flattenQuestion says what is at stake. It fails if none of the named symbols is held.

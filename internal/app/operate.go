@@ -81,7 +81,7 @@ func (a *App) Flatten(ctx context.Context, book *Book, symbols []string, by cycl
 		return out, err
 	}
 	return out, fault.Short.Errorf("the flatten is stored, and nothing is closed yet: only the Go program that sets " +
-		"trpd.Options.Broker can reach the account; its Book.Run carries out the flatten, and trpd status shows how far")
+		"trpd.Options.Broker can reach the account; its Book.Run carries out the flatten; see trpd status")
 }
 
 // Approve lets a waiting plan trade, and trades it unless a daemon will.
@@ -158,10 +158,15 @@ func (a *App) CancelOrders(ctx context.Context, book *Book, reduceOnly bool) err
 	if err != nil {
 		return fmt.Errorf("cancel working orders: %w", err)
 	}
-	if n := forbidden(open); n > 0 {
-		return fault.Short.Errorf("%s not ended yet; trpd orders --open lists them", render.Count(n, "order"))
+	return CheckEnded(forbidden(open))
+}
+
+// CheckEnded fails, as incomplete, if some of the orders that were to be cancelled are still open.
+func CheckEnded(open int) error {
+	if open == 0 {
+		return nil
 	}
-	return nil
+	return fault.Short.Errorf("%s not ended yet; trpd orders --open lists them", render.Count(open, "order"))
 }
 
 // WarnIfNeverTraded warns of a halt of a book that has never traded. If that is the default book and the

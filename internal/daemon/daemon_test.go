@@ -19,6 +19,7 @@ import (
 	"github.com/trpd/trpd/internal/fault"
 	"github.com/trpd/trpd/internal/record/ledger"
 	"github.com/trpd/trpd/internal/sim/alpacasim"
+	"github.com/trpd/trpd/internal/testkit/must"
 	"github.com/trpd/trpd/internal/trade/cycle"
 	"github.com/trpd/trpd/store"
 )
@@ -64,9 +65,9 @@ func (in *inbox) count(phrase string) int {
 func (w *world) listenToWebhook() *inbox {
 	in := &inbox{}
 	server := httptest.NewServer(
-		http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) { in.add(must(io.ReadAll(r.Body))) }))
+		http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) { in.add(must.Get(io.ReadAll(r.Body))) }))
 	w.t.Cleanup(server.Close)
-	w.settings = must(w.settings.With("alerts.webhook=" + server.URL))
+	w.settings = must.Get(w.settings.With("alerts.webhook=" + server.URL))
 	return in
 }
 
@@ -120,7 +121,7 @@ func TestOutages_AtTheStartAreAnnouncedOnceAndRiddenOut(t *testing.T) {
 }
 
 func TestOutage_ThatIsBriefIsNotAnnounced(t *testing.T) {
-	l, log := link{name: "it"}, must(newWorld(t, 4, at("2025-03-04 09:00")).configured()).Log
+	l, log := link{name: "it"}, must.Get(newWorld(t, 4, at("2025-03-04 09:00")).configured()).Log
 	for _, err := range []error{nil, io.EOF, nil} {
 		l.report(log, err)
 		if err := l.announce(errors.New); err != nil {
@@ -136,7 +137,7 @@ func TestStandby_RefusesADatabaseThatTheLeaderMadeNewer(t *testing.T) {
 	w.start()
 	d, result := w.launch(w.options())
 	eventually(t, "it stands by", func() bool { _, body := get(d, "/readyz"); return body == "standby\n" })
-	must(w.db.Pool().Exec(t.Context(),
+	must.Get(w.db.Pool().Exec(t.Context(),
 		`INSERT INTO trpd_data.goose_db_version (version_id, is_applied) VALUES (9999, true)`))
 	w.stop()
 	if err := <-result; !errors.Is(err, store.ErrNewer) || fault.Of(err) != fault.Input {
@@ -165,7 +166,7 @@ func TestLostLease_StopsTheRunAndIsTakenAgain(t *testing.T) {
 		s, err := w.configured()
 		s.Load = func(ctx context.Context) *cycle.Inputs {
 			if len(causes) == 0 {
-				must(w.db.Pool().Exec(t.Context(), `
+				must.Get(w.db.Pool().Exec(t.Context(), `
 					SELECT pg_terminate_backend(pid) FROM pg_locks
 					WHERE locktype = 'advisory' AND database = (SELECT oid FROM pg_database
 					    WHERE datname = current_database())`))
@@ -188,9 +189,9 @@ func TestLostLease_StopsTheRunAndIsTakenAgain(t *testing.T) {
 }
 
 func TestHungLoop_StarvesTheWatchdogAndGivesUpTheLead(t *testing.T) {
-	dir := must(os.MkdirTemp("", "notify"))
+	dir := must.Get(os.MkdirTemp("", "notify"))
 	defer os.RemoveAll(dir)
-	socket := must(net.ListenPacket("unixgram", filepath.Join(dir, "s")))
+	socket := must.Get(net.ListenPacket("unixgram", filepath.Join(dir, "s")))
 	defer socket.Close()
 	t.Setenv("NOTIFY_SOCKET", socket.LocalAddr().String())
 	t.Setenv("WATCHDOG_USEC", "40000")
@@ -231,7 +232,7 @@ func TestHungLoop_StarvesTheWatchdogAndGivesUpTheLead(t *testing.T) {
 	eventually(t, "a slow read keeps the watchdog fed", func() bool { return fed() > before+5 })
 
 	d.life.allow(-time.Second)
-	must(w.book.Lead(t.Context(), "standby", w.clock, time.Minute)).Resign()
+	must.Get(w.book.Lead(t.Context(), "standby", w.clock, time.Minute)).Resign()
 	before = fed()
 	time.Sleep(300 * time.Millisecond)
 	// One feed may have been decided on before the hang.

@@ -9,6 +9,8 @@ import (
 	"testing"
 
 	"github.com/shopspring/decimal"
+
+	"github.com/trpd/trpd/internal/testkit/must"
 )
 
 const (
@@ -21,7 +23,7 @@ const (
 func scrape(t *testing.T) (*world, string) {
 	w := started(t, "schedule.mark_every=1h")
 	w.until(at("2025-03-04 10:30"))
-	held := must(w.book.Holdings(t.Context()))[0]
+	held := must.Get(w.book.Holdings(t.Context()))[0]
 	w.sim.SetPosition(held.Symbol, held.Qty.Add(decimal.NewFromInt(1)))
 	w.sim.SetPosition("SPY", decimal.NewFromInt(3))
 	w.sim.SetPosition("XLK", decimal.NewFromInt(3))
@@ -50,8 +52,8 @@ func TestMetrics_DescribeTheBook(t *testing.T) {
 
 func TestRulesAndRunbook_NameWhatExists(t *testing.T) {
 	_, text := scrape(t)
-	rules, tests, docs := string(must(os.ReadFile(rulesFile))), string(must(os.ReadFile(testsFile))),
-		string(must(os.ReadFile(runbook)))
+	rules, tests, docs := string(must.Get(os.ReadFile(rulesFile))), string(must.Get(os.ReadFile(testsFile))),
+		string(must.Get(os.ReadFile(runbook)))
 	each := func(pattern, in string, check func(match []string)) {
 		matches := regexp.MustCompile(pattern).FindAllStringSubmatch(in, -1)
 		if len(matches) == 0 {

@@ -11,13 +11,14 @@ import (
 	"github.com/trpd/trpd/internal/record/ledger"
 	"github.com/trpd/trpd/internal/sim/alpacasim"
 	"github.com/trpd/trpd/internal/testkit/browsertest"
+	"github.com/trpd/trpd/internal/testkit/must"
 	"github.com/trpd/trpd/internal/trade/cycle"
 	"github.com/trpd/trpd/internal/view/render"
 )
 
 // addHistory stores marks, a step apart, that end before the book's first.
 func (w *world) addHistory(marks int, step string) {
-	must(w.db.Pool().Exec(w.t.Context(), `
+	must.Get(w.db.Pool().Exec(w.t.Context(), `
 		INSERT INTO trpd_data.equity (id, book, at, equity, cash, long_value, short_value, capital, flow, growth, peak,
 		    day_base)
 		OVERRIDING SYSTEM VALUE
@@ -31,7 +32,7 @@ func (w *world) addHistory(marks int, step string) {
 
 func (w *world) open(b *browsertest.Browser) {
 	eventually(w.t, "the heartbeat is stored", func() bool {
-		s := must(w.book.Status(w.t.Context()))
+		s := must.Get(w.book.Status(w.t.Context()))
 		return s.Led(w.clock.Now()) && s.NextRunAt != nil && s.NextRunAt.After(w.clock.Now())
 	})
 	server := httptest.NewServer(w.routes())
@@ -56,7 +57,7 @@ func TestPage_InABrowser(t *testing.T) {
 		b.Screenshot(fmt.Sprint("status-", names))
 
 		var longs, shorts int
-		for _, h := range must(w.book.Holdings(t.Context())) {
+		for _, h := range must.Get(w.book.Holdings(t.Context())) {
 			if h.Qty.IsPositive() {
 				longs++
 			} else {
@@ -101,7 +102,7 @@ func TestPage_ShowsHostileTextAsTextAndOutlivesAFlatten(t *testing.T) {
 	contains(t, b.Text("#orders"), hostile("broker"))
 	contains(t, b.Text("#attention"), "run 1, incomplete")
 
-	must(w.engine.Flatten(t.Context(), nil, cycle.Operator{Name: hostile("name"), Reason: hostile("reason")}))
+	must.Get(w.engine.Flatten(t.Context(), nil, cycle.Operator{Name: hostile("name"), Reason: hostile("reason")}))
 	w.open(b)
 	b.Screenshot("status-hostile")
 	contains(t, b.Text("#attention"), "halted", hostile("name"), hostile("reason"))
@@ -116,7 +117,7 @@ func TestPage_ShowsHostileTextAsTextAndOutlivesAFlatten(t *testing.T) {
 func TestPage_ShowsTheDaysProfitDoubtsAndAFlattenAndFoldsUnchangedRuns(t *testing.T) {
 	w := started(t, "schedule.cron=*/15 * * * *", "schedule.mark_every=10m")
 	w.until(at("2025-03-04 13:05"))
-	held := must(w.book.Holdings(t.Context()))[0]
+	held := must.Get(w.book.Holdings(t.Context()))[0]
 	w.sim.SetPrice(held.Symbol, w.sim.Price(held.Symbol)+1)
 	w.sim.Transfer(alpacasim.Transfer{Cash: decimal.NewFromInt(9000), Listed: alpacasim.Never})
 	w.until(at("2025-03-04 13:14"))
@@ -127,7 +128,7 @@ func TestPage_ShowsTheDaysProfitDoubtsAndAFlattenAndFoldsUnchangedRuns(t *testin
 	b := browsertest.Start(t)
 	w.open(b)
 	b.Screenshot("status-doubts")
-	held = must(w.book.Holdings(t.Context()))[0]
+	held = must.Get(w.book.Holdings(t.Context()))[0]
 	contains(
 		t,
 		b.Text("#positions tbody tr"),
@@ -177,8 +178,8 @@ func TestPage_OfANewBookAndWithoutPostgres(t *testing.T) {
 func TestCurve_IsBoundedAndKeepsBothEnds(t *testing.T) {
 	w := started(t)
 	w.addHistory(5000, "1 hour")
-	marks := must(w.book.Marks(t.Context(), at("2020-01-01 00:00"), at("2030-01-01 00:00")))
-	curve := must(w.book.Curve(t.Context(), 100))
+	marks := must.Get(w.book.Marks(t.Context(), at("2020-01-01 00:00"), at("2030-01-01 00:00")))
+	curve := must.Get(w.book.Curve(t.Context(), 100))
 	same := func(p ledger.CurvePoint, m ledger.Mark) bool {
 		return p.At.Equal(m.At) && p.Equity == m.Equity.InexactFloat64()
 	}
@@ -193,7 +194,7 @@ func BenchmarkPage(b *testing.B) {
 	w.start()
 	w.until(at("2025-03-04 10:00"))
 	w.addHistory(1_000_000, "5 minutes")
-	must(w.db.Pool().Exec(b.Context(), `ANALYZE`))
+	must.Get(w.db.Pool().Exec(b.Context(), `ANALYZE`))
 	for b.Loop() {
 		if code, page := get(w.daemon, "/"); code != http.StatusOK {
 			b.Fatal(page)

@@ -12,6 +12,7 @@ import (
 	"github.com/trpd/trpd/internal/fault"
 	"github.com/trpd/trpd/internal/record/ledger"
 	"github.com/trpd/trpd/internal/sim/alpacasim"
+	"github.com/trpd/trpd/internal/testkit/must"
 	"github.com/trpd/trpd/internal/trade/cycle"
 )
 
@@ -57,13 +58,13 @@ func TestFirstStart_DoesNotCatchUp(t *testing.T) {
 	w.until(at("2025-03-05 09:44"))
 	w.expect()
 	eventually(t, "the next run is stored", func() bool {
-		s := must(w.book.Status(t.Context()))
+		s := must.Get(w.book.Status(t.Context()))
 		return s.Led(w.clock.Now()) && s.NextRunAt != nil && s.NextRunAt.Equal(at("2025-03-05 09:45"))
 	})
 	w.until(at("2025-03-05 09:45"))
 	w.expect("03-05 09:45 done")
 	w.stop()
-	if s := must(w.book.Status(t.Context())); s.Led(w.clock.Now()) || s.NextRunAt != nil {
+	if s := must.Get(w.book.Status(t.Context())); s.Led(w.clock.Now()) || s.NextRunAt != nil {
 		t.Errorf("after a clean stop the leader is %q, and the next run %v", s.Leader, s.NextRunAt)
 	}
 }
@@ -85,7 +86,7 @@ func TestDowntime_UnderACronOfSecondsRecordsABoundedNumber(t *testing.T) {
 	w.stop()
 	w.until(at("2026-03-04 11:00"))
 	w.start()
-	must(w.step(w.ctx))
+	must.Get(w.step(w.ctx))
 	runs := w.runs()
 	if len(runs) != mostMissed+1 || runs[mostMissed].Status != ledger.Done {
 		t.Fatalf("%d runs, of which the last is %+v", len(runs), runs[len(runs)-1])
@@ -190,7 +191,7 @@ func TestRunByHand_ThatWasKilledIsFinished(t *testing.T) {
 		t.Fatal(err)
 	}
 	w.expect("by hand running")
-	must(w.step(w.ctx))
+	must.Get(w.step(w.ctx))
 	w.expect("by hand done")
 }
 
@@ -233,13 +234,13 @@ func TestApproval_IsTakenUpOrExpiresWithoutWaitingForAMark(t *testing.T) {
 		w.clock.Now()); err != nil {
 		t.Fatal(err)
 	}
-	must(w.step(w.ctx))
+	must.Get(w.step(w.ctx))
 	w.expect("03-04 09:45 expired", "03-05 09:45 done")
 }
 
 func TestOperatorsLock_OnlyDelaysTheSlot(t *testing.T) {
 	w := started(t, "schedule.mark_every=105m")
-	held := must(w.book.Lock(t.Context(), 0))
+	held := must.Get(w.book.Lock(t.Context(), 0))
 	w.until(at("2025-03-04 09:45"))
 	held.Release()
 	w.expect()

@@ -8,6 +8,7 @@ import (
 
 	"github.com/trpd/trpd/internal/clock"
 	"github.com/trpd/trpd/internal/sim/alpacasim"
+	"github.com/trpd/trpd/internal/testkit/must"
 	"github.com/trpd/trpd/internal/view/render"
 )
 
@@ -26,7 +27,7 @@ func TestSummary_ComesOnceAfterEachClose(t *testing.T) {
 	opening := w.sim.Equity()
 	w.start()
 	w.until(at("2025-07-02 15:00"))
-	held := must(w.book.Holdings(t.Context()))[0]
+	held := must.Get(w.book.Holdings(t.Context()))[0]
 	w.sim.SetPrice(held.Symbol, 1.01*w.sim.Price(held.Symbol))
 	w.until(at("2025-07-02 16:30"))
 	contains(t, latest(1, "2025-07-02 16:00"),

@@ -16,6 +16,7 @@ import (
 	"github.com/trpd/trpd/internal/portfolio"
 	"github.com/trpd/trpd/internal/sim/alpacasim"
 	"github.com/trpd/trpd/internal/sim/market"
+	"github.com/trpd/trpd/internal/testkit/must"
 )
 
 func TestInputs_AreTriedAtTheStartAndAtEachReload(t *testing.T) {
@@ -28,12 +29,12 @@ func TestInputs_AreTriedAtTheStartAndAtEachReload(t *testing.T) {
 	}
 	var settings atomic.Pointer[config.Settings]
 	use := func(feed string, set ...string) {
-		settings.Store(must(w.settings.With(append(set,
+		settings.Store(must.Get(w.settings.With(append(set,
 			"prices.path="+filepath.Join(dir, "prices.csv"), "signals.path="+filepath.Join(dir, feed))...)))
 	}
 	use("missing.csv")
 	opts := w.options()
-	opts.RuntimeDir = must(os.MkdirTemp("", "run")) // A test's own folder can be too long for a socket.
+	opts.RuntimeDir = must.Get(os.MkdirTemp("", "run")) // A test's own folder can be too long for a socket.
 	defer os.RemoveAll(opts.RuntimeDir)
 	opts.Configure = func() (*Setup, error) {
 		s, err := w.configured()

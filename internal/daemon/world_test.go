@@ -20,6 +20,7 @@ import (
 	"github.com/trpd/trpd/internal/record/ledger"
 	"github.com/trpd/trpd/internal/sim/alpacasim"
 	"github.com/trpd/trpd/internal/sim/market"
+	"github.com/trpd/trpd/internal/testkit/must"
 	"github.com/trpd/trpd/internal/testkit/pgtest"
 	"github.com/trpd/trpd/internal/trade/cycle"
 	"github.com/trpd/trpd/signals"
@@ -28,16 +29,9 @@ import (
 
 func TestMain(m *testing.M) { pgtest.Main(m) }
 
-func must[T any](v T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return v
-}
-
 // at reads a time in New York. 4 March 2025 is an ordinary Tuesday.
 func at(text string) time.Time {
-	return must(time.ParseInLocation("2006-01-02 15:04", text, clock.NewYork))
+	return must.Get(time.ParseInLocation("2006-01-02 15:04", text, clock.NewYork))
 }
 
 // world is a book in real Postgres, traded through the real adapter at a simulated Alpaca. The test
@@ -70,11 +64,11 @@ func newWorld(t testing.TB, names int, start time.Time, set ...string) *world {
 	w.market = market.Generate(market.Options{Names: names, Days: 61, End: start.AddDate(0, 0, -1)})
 	w.sim = alpacasim.New(alpacasim.Options{Clock: w.clock, RequestsPerMinute: 10000})
 	w.sim.LoadPrices(w.market.Prices)
-	w.settings = must(config.Default().With(append([]string{
+	w.settings = must.Get(config.Default().With(append([]string{
 		"broker.kind=alpaca-paper", "book.method=trp-mst", "book.lookback=60", "risk.cap=0.5",
 		"schedule.mark_every=240h", "http.listen=off",
 	}, set...)...))
-	w.db = must(store.Open(t.Context(), w.url))
+	w.db = must.Get(store.Open(t.Context(), w.url))
 	w.book = ledger.Open(w.db.Pool(), w.settings.Book.Name)
 	t.Cleanup(func() {
 		if w.term != nil {
@@ -149,12 +143,12 @@ func (w *world) inputs(context.Context) *cycle.Inputs {
 // start starts a daemon, which knows nothing of earlier ones but what is in Postgres.
 func (w *world) start() {
 	d := newDaemon(w.options())
-	d.setup.Store(must(d.configure()))
+	d.setup.Store(must.Get(d.configure()))
 	d.store.Store(w.db)
 	d.postgres.report(d.log(), nil)
 	d.leading.Store(true)
 	d.life.allow(patience)
-	w.term = newTerm(d, must(w.book.Lead(w.t.Context(), d.Name, w.clock, time.Minute)))
+	w.term = newTerm(d, must.Get(w.book.Lead(w.t.Context(), d.Name, w.clock, time.Minute)))
 	var cancel context.CancelFunc
 	w.ctx, cancel = w.lease.Bind(context.Background())
 	w.t.Cleanup(cancel)
@@ -172,8 +166,8 @@ func (w *world) stop() {
 }
 
 func (w *world) reload(set ...string) {
-	w.settings = must(w.settings.With(set...))
-	w.setup.Store(must(w.configure()))
+	w.settings = must.Get(w.settings.With(set...))
+	w.setup.Store(must.Get(w.configure()))
 }
 
 // until lets time pass. A daemon that loses its lease meanwhile is replaced at once.
@@ -200,7 +194,7 @@ func (w *world) until(end time.Time) {
 
 // runs returns the book's runs, oldest first.
 func (w *world) runs() []ledger.Run {
-	runs := must(w.book.Runs(w.t.Context(), 0))
+	runs := must.Get(w.book.Runs(w.t.Context(), 0))
 	slices.Reverse(runs)
 	return runs
 }
@@ -224,7 +218,8 @@ func (w *world) expect(want ...string) []ledger.Run {
 }
 
 func (w *world) alerts(kind string) []ledger.Event {
-	return slices.DeleteFunc(must(w.book.Alerts(w.t.Context())), func(e ledger.Event) bool { return e.Kind != kind })
+	alerts := must.Get(w.book.Alerts(w.t.Context()))
+	return slices.DeleteFunc(alerts, func(e ledger.Event) bool { return e.Kind != kind })
 }
 
 func get(d *daemon, path string) (code int, body string) {

@@ -12,6 +12,7 @@ import (
 	"github.com/trpd/trpd/internal/clock"
 	"github.com/trpd/trpd/internal/record/ledger"
 	"github.com/trpd/trpd/internal/sim/alpacasim"
+	"github.com/trpd/trpd/internal/testkit/must"
 )
 
 type spell struct{ from, to time.Time }
@@ -49,7 +50,7 @@ func TestAYear_EachSlotTradesOnceOrIsMissed(t *testing.T) {
 	w.start()
 	w.until(w.clock.Now())
 
-	sessions := must(calendar.NYSE{}.Sessions(t.Context(), first, last))
+	sessions := must.Get(calendar.NYSE{}.Sessions(t.Context(), first, last))
 	runs := w.runs()
 	if len(sessions) != 250 || len(runs) != len(sessions) {
 		t.Fatalf("%d runs for %d sessions, want 250 of each", len(runs), len(sessions))
@@ -82,7 +83,7 @@ func TestAYear_EachSlotTradesOnceOrIsMissed(t *testing.T) {
 func (w *world) checkVolume(run ledger.Run) {
 	w.t.Helper()
 	var planned, traded decimal.Decimal
-	for _, target := range must(w.book.Targets(w.t.Context(), run.ID)) {
+	for _, target := range must.Get(w.book.Targets(w.t.Context(), run.ID)) {
 		planned = planned.Add(target.Goal.Sub(target.Held).Abs())
 	}
 	for _, f := range w.sim.Fills() {

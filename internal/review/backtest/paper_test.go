@@ -17,6 +17,7 @@ import (
 	"github.com/trpd/trpd/internal/input/source"
 	"github.com/trpd/trpd/internal/portfolio"
 	"github.com/trpd/trpd/internal/review/backtest"
+	"github.com/trpd/trpd/internal/testkit/must"
 	"github.com/trpd/trpd/internal/trade/plan"
 	"github.com/trpd/trpd/signals"
 )
@@ -65,16 +66,6 @@ type desk struct {
 
 func (d *desk) Now() time.Time { return d.today.Add(12 * time.Hour) }
 
-func must[T any](t *testing.T) func(T, error) T {
-	return func(v T, err error) T {
-		t.Helper()
-		if err != nil {
-			t.Fatal(err)
-		}
-		return v
-	}
-}
-
 func newDesk(t *testing.T, data *source.Dataset, s *config.Settings) *desk {
 	d := &desk{t: t, data: data, s: s}
 	opts := paperfeed.Options(s)
@@ -88,31 +79,31 @@ func newDesk(t *testing.T, data *source.Dataset, s *config.Settings) *desk {
 
 func (d *desk) account() portfolio.Account {
 	ctx, symbols := d.t.Context(), d.data.Prices.Symbols
-	b := must[broker.Account](d.t)(d.Account(ctx))
+	b := must.Get(d.Account(ctx))
 	a := portfolio.Account{
 		PaperCosts: true, Rules: portfolio.CurrentRules(), Locked: map[string]portfolio.Lock{},
 		Equity: b.Equity, BuyingPower: b.BuyingPower, Multiplier: b.Multiplier, CanShort: b.CanShort,
 		Positions: map[string]decimal.Decimal{}, Prices: map[string]decimal.Decimal{},
-		Marks: map[string]decimal.Decimal{}, Assets: must[map[string]broker.Asset](d.t)(d.Assets(ctx, symbols)),
+		Marks: map[string]decimal.Decimal{}, Assets: must.Get(d.Assets(ctx, symbols)),
 	}
-	for _, p := range must[[]broker.Position](d.t)(d.Positions(ctx)) {
+	for _, p := range must.Get(d.Positions(ctx)) {
 		a.Positions[p.Symbol], a.Marks[p.Symbol] = p.Qty, p.Price
 	}
-	for symbol, q := range must[map[string]broker.Quote](d.t)(d.Quotes(ctx, symbols)) {
+	for symbol, q := range must.Get(d.Quotes(ctx, symbols)) {
 		a.Prices[symbol] = q.Price
 	}
 	return a
 }
 
 func (d *desk) rebalance() {
-	in := must[portfolio.Inputs](d.t)(d.data.Inputs(d.s, plan.Needs(d.s), d.today.AddDate(0, 0, -1)))
-	w := must[*plan.Weights](d.t)(plan.Weigh(in, d.s))
-	for _, trade := range must[*plan.Plan](d.t)(plan.Make(w, d.account(), d.s)).Trades {
+	in := must.Get(d.data.Inputs(d.s, plan.Needs(d.s), d.today.AddDate(0, 0, -1)))
+	w := must.Get(plan.Weigh(in, d.s))
+	for _, trade := range must.Get(plan.Make(w, d.account(), d.s)).Trades {
 		d.orders++
 		request := broker.Request{
 			ClientID: fmt.Sprint(d.orders), Symbol: trade.Symbol, Intent: trade.Intent, Qty: trade.Qty,
 		}
-		if order := must[broker.Order](d.t)(d.Submit(d.t.Context(), request)); order.Status != broker.Filled {
+		if order := must.Get(d.Submit(d.t.Context(), request)); order.Status != broker.Filled {
 			d.t.Fatalf("%+v did not fill", order)
 		}
 	}

@@ -21,7 +21,7 @@ type sheet struct {
 }
 
 type sheetColumn struct {
-	once   sync.Once
+	once sync.Once
 	// quotes are 0 where the paper broker would not trade.
 	quotes [sheetDays]float64
 }

@@ -14,6 +14,7 @@ import (
 	"github.com/trpd/trpd/internal/review/backtest"
 	"github.com/trpd/trpd/internal/review/replay"
 	"github.com/trpd/trpd/internal/testkit/booktest"
+	"github.com/trpd/trpd/internal/testkit/must"
 	"github.com/trpd/trpd/internal/testkit/sharedtest"
 	"github.com/trpd/trpd/signals"
 )
@@ -28,7 +29,7 @@ func TestRun_SteadierBooksMatchTheReference(t *testing.T) {
 	common := []string{
 		"risk.cap=1", "signals.source=momentum", "prices.path=" + sharedtest.Path(t, "data/sp500_etf_2018_2024.csv"),
 	}
-	j.data = must[*source.Dataset](t)(source.Reader{Settings: settings(t, common...)}.All(t.Context()))
+	j.data = must.Get(source.Reader{Settings: settings(t, common...)}.All(t.Context()))
 	for set, want := range map[string][][4]float64{
 		"book.method=trp-mst trp.half_life=63": {{0.0193, 0.1196, 0.1598, 0.5048}},
 		"trp.damping=30":                       {{0.0206, 0.0870, 0.1248, 0.5589}},
@@ -117,7 +118,7 @@ func equalsAPaperBook(t *testing.T, runs, every int) {
 		if d.Must(err); forced.Run.Orders > 0 {
 			t.Fatalf("a forced repeat of run %d sent %d orders", run.ID, forced.Run.Orders)
 		}
-		if r := must[*replay.Result](t)(replay.Run(t.Context(), d.Book, run, nil)); len(r.Differences) > 0 {
+		if r := must.Get(replay.Run(t.Context(), d.Book, run, nil)); len(r.Differences) > 0 {
 			t.Fatalf("run %d replays with %+v", run.ID, r.Differences[0])
 		}
 	}
@@ -152,7 +153,7 @@ func TestRebalance_ARefusedPlanLeavesTheMemoryAlone(t *testing.T) {
 	}
 	d.NextDay()
 	d.Set("limits.max_turnover=0")
-	stored := must[*replay.Stored](t)(replay.Load(t.Context(), d.Book, d.Rebalance()))
+	stored := must.Get(replay.Load(t.Context(), d.Book, d.Rebalance()))
 	if memory := stored.Account.Memories[""]; memory.Days != 2 || !maps.Equal(memory.Factors, first[0].Factors) {
 		t.Errorf("the third run remembers %+v, want the first's %v", memory, first[0].Factors)
 	}

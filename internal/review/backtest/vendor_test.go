@@ -18,9 +18,9 @@ import (
 	"github.com/trpd/trpd/internal/input/paperfeed"
 	"github.com/trpd/trpd/internal/input/source"
 	"github.com/trpd/trpd/internal/paperdb"
-	"github.com/trpd/trpd/internal/portfolio"
 	"github.com/trpd/trpd/internal/record/ledger"
 	"github.com/trpd/trpd/internal/review/backtest"
+	"github.com/trpd/trpd/internal/testkit/must"
 	"github.com/trpd/trpd/internal/testkit/pgtest"
 	"github.com/trpd/trpd/internal/testkit/sharedtest"
 	"github.com/trpd/trpd/internal/trade/cycle"
@@ -85,7 +85,7 @@ func agree(t *testing.T, adjusted *signals.Prices, set ...string) {
 		Options: backtest.Options{From: adjusted.Times[end-5*252-1], Every: 21}}.run(t).Results[0]
 
 	ctx, s, v := t.Context(), settings(t, set...), newVendor(adjusted)
-	pool := must[*pgxpool.Pool](t)(pgxpool.New(ctx, pgtest.URL(t)))
+	pool := must.Get(pgxpool.New(ctx, pgtest.URL(t)))
 	t.Cleanup(pool.Close)
 	var published *signals.Prices
 	opts, now := paperfeed.Options(s), clock.NewVirtual(time.Time{})
@@ -99,18 +99,18 @@ func agree(t *testing.T, adjusted *signals.Prices, set ...string) {
 		published = v.on(day)
 		now.Set(calendar.LastSession(day).Close.Add(-time.Hour))
 		data := source.Dataset{Prices: published}
-		in := must[portfolio.Inputs](t)(data.Inputs(s, plan.Needs(s), day.Add(-time.Nanosecond)))
+		in := must.Get(data.Inputs(s, plan.Needs(s), day.Add(-time.Nanosecond)))
 		if _, err := e.Rebalance(ctx, cycle.Request{Inputs: cycle.Weigh(&source.Reading{Inputs: in}, s)}); err != nil {
 			t.Fatalf("on %s: %v", clock.Date(day), err)
 		}
-		equity := must[broker.Account](t)(b.Account(ctx)).Equity.InexactFloat64()
+		equity := must.Get(b.Account(ctx)).Equity.InexactFloat64()
 		if widest = max(widest, math.Abs(equity/r.Curve.Values[i]-1)); widest > tolerance {
 			t.Fatalf("equity on %s is %.0f on paper, and %.0f in the backtest",
 				clock.Date(day), equity, r.Curve.Values[i])
 		}
 	}
-	breaks := must[[]ledger.PastBreak](t)(book.BreaksBetween(ctx, time.Time{}, now.Now().Add(time.Hour)))
-	actions := must[[]broker.Action](t)(b.Actions(ctx, adjusted.Symbols, time.Time{}, now.Now()))
+	breaks := must.Get(book.BreaksBetween(ctx, time.Time{}, now.Now().Add(time.Hour)))
+	actions := must.Get(b.Actions(ctx, adjusted.Symbols, time.Time{}, now.Now()))
 	settled := slices.ContainsFunc(actions, func(a broker.Action) bool { return a.Kind == broker.CashMerger })
 	if len(breaks) > 0 || len(actions) < 10 || !settled {
 		t.Errorf("the breaks are %+v, after the actions %+v", breaks, actions)
@@ -126,7 +126,7 @@ func TestRun_AgreesWithAPaperBookOnRestatedPrices(t *testing.T) {
 	t.Run("real", func(t *testing.T) {
 		t.Parallel()
 		s := settings(t, "prices.path="+sharedtest.Path(t, "data/sp100_1998_2022.csv"))
-		all := must[*signals.Prices](t)(source.Reader{Settings: s}.Prices(t.Context(), time.Time{}))
+		all := must.Get(source.Reader{Settings: s}.Prices(t.Context(), time.Time{}))
 		agree(t, all.Select(all.Symbols[:30]).Tail(6*252+10), "book.method=trp-mst", "risk.neutral=market")
 	})
 }
