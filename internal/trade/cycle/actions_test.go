@@ -211,17 +211,17 @@ func TestADepositDoesNotPassForTheSaleOfSharesThatASplitTook(t *testing.T) {
 
 func TestTwoActionsOnOneHoldingAreBookedTogether(t *testing.T) {
 	var now alpacasim.Timing
-	for name, act := range map[string]func(sim *alpacasim.Sim, s string){
-		"split, rename":   func(sim *alpacasim.Sim, s string) { sim.Split(s, 7, 1, now); sim.Rename(s, "NEW", now) },
-		"rename, split":   func(sim *alpacasim.Sim, s string) { sim.Rename(s, "NEW", now); sim.Split("NEW", 7, 1, now) },
-		"spin-off, split": func(sim *alpacasim.Sim, s string) { sim.SpinOff(s, "NEW", 60, now); sim.Split(s, 4, 1, now) },
-		"split, spin-off": func(sim *alpacasim.Sim, s string) { sim.Split(s, 4, 1, now); sim.SpinOff(s, "NEW", 240, now) },
+	for name, act := range map[string]func(w *world, s string){
+		"split, rename":   func(w *world, s string) { w.sim.Split(s, 7, 1, now); w.sim.Rename(s, "NEW", now) },
+		"rename, split":   func(w *world, s string) { w.sim.Rename(s, "NEW", now); w.sim.Split("NEW", 7, 1, now) },
+		"spin-off, split": func(w *world, s string) { w.sim.SpinOff(s, "NEW", 60, now); w.sim.Split(s, 4, 1, now) },
+		"split, spin-off": func(w *world, s string) { w.sim.Split(s, 4, 1, now); w.sim.SpinOff(s, "NEW", 240, now) },
 	} {
 		for side, capital := range []string{"0", "1000000"} {
 			t.Run(name+"/"+capital, func(t *testing.T) {
 				t.Parallel()
 				w := million(t, 10, "book.capital="+capital).invested()
-				act(w.sim, w.stocks[side])
+				act(w, w.stocks[side])
 				for range 3 {
 					w.watch(1)
 					w.showsTrueGrowth()

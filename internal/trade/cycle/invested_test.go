@@ -2,6 +2,7 @@ package cycle_test
 
 import (
 	"math"
+	"net/http"
 	"strings"
 	"testing"
 
@@ -68,6 +69,6 @@ func (w *world) neverHalted() {
 func (w *world) failRequests(path string) {
 	w.sim.SetFaults(alpacasim.Faults{
 		Rate: 1, Kinds: []alpacasim.Fault{alpacasim.ErrorBefore},
-		Match: func(r alpacasim.Request) bool { return r.Method == "GET" && strings.HasPrefix(r.Path, path) },
+		Match: func(r alpacasim.Request) bool { return r.Method == http.MethodGet && strings.HasPrefix(r.Path, path) },
 	})
 }
