@@ -52,9 +52,12 @@ func (m *maker) goalNet() (net float64) {
 }
 
 // netBounds is where goalNet must lie for net to be within execution.max_imbalance of the ideal,
-// whether or not what is pending fills.
+// whether or not what is pending fills. The net that risk.band leaves follows the holdings, so bounds
+// around that alone would follow each cut and ask for another.
 func (m *maker) netBounds() span {
-	return m.limited(around(m.idealNet(), m.settings.Execution.MaxImbalance))
+	drift := m.steadied.drift
+	bounds := around(m.idealNet(), m.settings.Execution.MaxImbalance)
+	return m.limited(span{bounds.lo - max(drift, 0), bounds.hi - min(drift, 0)})
 }
 
 // limited takes limits.max_net and pending orders out of bounds on net. An ideal book that is itself

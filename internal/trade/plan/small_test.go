@@ -251,3 +251,31 @@ func TestAnyAccount_KeepsItsNetBorrowsNothingAndRests(t *testing.T) {
 		t.Errorf("%d accounts had no plan", stopped)
 	}
 }
+
+// Costs, or a dear share, can leave a name at the edge of its band, where the next plan trades it. That
+// must be rare, and must not feed on itself.
+func TestAnyAccount_SeldomTradesAgainAndSoonRests(t *testing.T) {
+	for _, band := range []string{"risk.band=0", "risk.band=0.3"} {
+		var plans, again int
+		for seed := range 500 {
+			rng := rand.New(rand.NewPCG(uint64(seed), 13))
+			a, overrides := randomSaver(t, rng)
+			a.s = must.Get(a.s.With(band))
+			for range 3 {
+				if _, err := a.rebalance(); fault.Of(err) == fault.Stopped {
+					break
+				}
+				plans++
+				for repeat := 0; len(must.Get(a.rebalance()).Trades) > 0; repeat++ {
+					if again++; repeat == 2 {
+						t.Fatalf("seed %d, %s, %v: the plans do not come to rest", seed, band, overrides)
+					}
+				}
+				a.move(rng, 0.04)
+			}
+		}
+		if t.Logf("%s: %d of %d plans are followed by another trade", band, again, plans); again > plans/100 {
+			t.Fail()
+		}
+	}
+}

@@ -23,6 +23,8 @@ const (
 type steadying struct {
 	// shift is their change in net, which is part of the strategy and so no imbalance.
 	shift float64
+	// drift is the band's part of shift.
+	drift float64
 	// cells are the band's, if it applies.
 	cells []*cell
 	// resting says that the holdings are as near to the band as they can be.
@@ -206,7 +208,9 @@ func (m *maker) clip() error {
 				fitted.Weights[i] = 0 // Never -0.
 			}
 		}
+		before := m.steadied.shift
 		m.adjust(portfolio.BandStep, fitted)
+		m.steadied.drift = m.steadied.shift - before
 		break
 	}
 	return nil
