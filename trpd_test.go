@@ -26,6 +26,7 @@ import (
 	"github.com/trpd/trpd/internal/record/ledger"
 	"github.com/trpd/trpd/internal/review/replay"
 	"github.com/trpd/trpd/internal/sim/market"
+	"github.com/trpd/trpd/internal/testkit/daytest"
 	"github.com/trpd/trpd/internal/testkit/must"
 	"github.com/trpd/trpd/internal/testkit/pgtest"
 	"github.com/trpd/trpd/signals"
@@ -43,6 +44,7 @@ type desk struct {
 }
 
 func newDesk() *desk {
+	daytest.AwaitLong()
 	m := market.Generate(market.Options{Names: 12, Days: 260, End: time.Now().AddDate(0, 0, -1)})
 	return &desk{Market: m, values: must.Get(m.Signals(time.Time{}))}
 }

@@ -21,10 +21,10 @@ import (
 
 	"github.com/shopspring/decimal"
 
-	"github.com/trpd/trpd/internal/clock"
 	"github.com/trpd/trpd/internal/record/ledger"
 	"github.com/trpd/trpd/internal/sim/alpacasim"
 	"github.com/trpd/trpd/internal/sim/market"
+	"github.com/trpd/trpd/internal/testkit/daytest"
 	"github.com/trpd/trpd/store"
 )
 
@@ -45,15 +45,8 @@ type site struct {
 	alerts      transcript
 }
 
-// awaitLongDay waits out the last minutes before midnight, since a run does not outlive its trading day.
-func awaitLongDay() {
-	if left := time.Until(clock.Day(time.Now()).AddDate(0, 0, 1)); left < 4*time.Minute {
-		time.Sleep(left)
-	}
-}
-
 func newSite(tb testing.TB, binary, database string, names int) *site {
-	awaitLongDay()
+	daytest.AwaitLong()
 	s := &site{
 		tb: tb, binary: binary, dir: tb.TempDir(),
 		sim: alpacasim.New(alpacasim.Options{AlwaysOpen: true, RequestsPerMinute: 100000}),

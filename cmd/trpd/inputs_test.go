@@ -2,10 +2,12 @@ package main
 
 import (
 	"os"
+	"os/exec"
 	"path/filepath"
 	"strings"
 	"testing"
 
+	"github.com/trpd/trpd/internal/record/ledger"
 	"github.com/trpd/trpd/internal/testkit/must"
 	"github.com/trpd/trpd/internal/testkit/sharedtest"
 )
@@ -51,5 +53,27 @@ func TestOrdinaryFilesGiveTheBookOfTheirTwins(t *testing.T) {
 				u.types(commands[0], 0, says)
 			}
 		})
+	}
+}
+
+func TestASignedFeedIsTradedOnlyOnceSignedAndItsRunNamesTheKey(t *testing.T) {
+	s := newTestSite(t)
+	minisign := func(args ...string) {
+		cmd := exec.Command("minisign", args...)
+		cmd.Dir = s.dir
+		s.check(cmd.Run())
+	}
+	minisign("-G", "-W", "-p", "feed.pub", "-s", "feed.key")
+	s.configure(cronEverySecond, "signals: {public_key: feed.pub}")
+	s.start("run").says("has no signature")
+	if n := len(s.sim.Orders()); n > 0 {
+		t.Fatalf("%d orders on a feed without a signature", n)
+	}
+	minisign("-S", "-s", "feed.key", "-m", "signals.csv")
+	run := s.awaitRun(ledger.Done)
+	s.checkBook(run)
+	words := strings.Fields(string(must.Get(os.ReadFile(filepath.Join(s.dir, "feed.pub")))))
+	if id := words[len(words)-2]; !strings.Contains(strings.Join(run.Notes, "\n"), id) {
+		t.Errorf("the notes %q lack the key %s", run.Notes, id)
 	}
 }

@@ -11,6 +11,7 @@ import (
 
 	"github.com/trpd/trpd/internal/sim/alpacasim"
 	"github.com/trpd/trpd/internal/testkit/browsertest"
+	"github.com/trpd/trpd/internal/testkit/daytest"
 	"github.com/trpd/trpd/internal/testkit/must"
 )
 
@@ -21,7 +22,7 @@ func (u *newcomer) serves(command string) *siteProcess {
 
 func TestTheTutorialWorks(t *testing.T) {
 	t.Parallel()
-	awaitLongDay()
+	daytest.AwaitLong()
 	// A step that lost its simulator must not find Alpaca.
 	u := newNewcomer(t, "TRPD_HTTP_LISTEN=127.0.0.1:0",
 		"TRPD_BROKER_URL=http://127.0.0.1:1", "TRPD_BROKER_DATA_URL=http://127.0.0.1:1")

@@ -169,7 +169,11 @@ func TestProfitPanelsCountTheDaysOfTheRangeAndNoOthers(t *testing.T) {
 			pgx.RowTo[string]))
 	}
 	const days = ` FROM trpd.pnl WHERE day BETWEEN $1::text::date AND $2::text::date `
-	for _, ago := range [][2]int{{200, 0}, {95, 20}, {43, 40}} {
+	ranges := [][2]int{{200, 0}}
+	for shift := range 31 { // So that ranges start and end on each day of a month, whatever today is.
+		ranges = append(ranges, [2]int{65 + shift, shift}, [2]int{43 + shift, 40 + shift})
+	}
+	for _, ago := range ranges {
 		from, to := time.Now().AddDate(0, 0, -ago[0]), time.Now().AddDate(0, 0, -ago[1])
 		for title, sql := range map[string]string{
 			"Profit by sector": `SELECT coalesce(sector, 'no symbol'), sum(pnl)` + days + `GROUP BY 1 ORDER BY 2 DESC`,
