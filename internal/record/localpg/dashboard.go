@@ -98,18 +98,24 @@ func (s *Server) admitDashboards(ctx context.Context) {
 		}
 		return
 	}
-	got, err := s.createLogin(ctx)
-	switch {
-	case err != nil:
+	if got, err := s.createLogin(ctx); err != nil {
 		log.Warn("cannot set up the login dashboard", "error", err)
-	case got != wanted:
-		log.Warn("dashboards cannot connect: the address is in use or is not this host's, or the private Postgres "+
-			"was started without it; correct database.listen, end all trpd commands and start again",
-			"address", s.opts.Listen)
-	case !wanted.loopback():
-		log.Warn("database.listen is not a loopback address, and the connection is not encrypted; "+
-			"positions and equity can be read on the way", "address", s.opts.Listen)
+	} else if warning := wanted.warning(got); warning != "" {
+		log.Warn(warning, "address", s.opts.Listen)
 	}
+}
+
+// warning says what is amiss, if anything, when e was asked for and the server listens at got.
+func (e endpoint) warning(got endpoint) string {
+	switch {
+	case got != e:
+		return "dashboards cannot connect: the address is in use or is not this host's, or the private Postgres " +
+			"was started without it; correct database.listen, end all trpd commands and start again"
+	case !e.loopback():
+		return "database.listen is not a loopback address, and the connection is not encrypted; " +
+			"positions and equity can be read on the way"
+	}
+	return ""
 }
 
 // createLogin also returns where the running server listens.

@@ -88,8 +88,9 @@ func TestOnlyLoopbackGoesWithoutAWarning(t *testing.T) {
 		"127.0.0.1:5433": true, "[::1]:5433": true, "localhost:5433": true,
 		":5433": false, "0.0.0.0:5433": false, "db.example:5433": false,
 	} {
-		if got := (Options{Listen: listen, ReaderPassword: "x"}).endpoint().loopback(); got != want {
-			t.Errorf("%s: loopback is %v", listen, got)
+		e := Options{Listen: listen, ReaderPassword: "x"}.endpoint()
+		if got := e.warning(e); want && got != "" || !want && !strings.Contains(got, "not a loopback address") {
+			t.Errorf("%s: the warning is %q", listen, got)
 		}
 	}
 }
