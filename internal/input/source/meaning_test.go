@@ -43,8 +43,10 @@ func TestAColumnGivesTheSide(t *testing.T) {
 		{
 			name: "inside a JSON map",
 			says: `signs are from column "order.side"`,
-			data: `{"BRK.B": {"weight": 0.5, "order": {"side": "buy"}}, "ON": {"weight": 0.75, "order": {"side": "buy"}}, ` +
-				`"NA": {"weight": 1.25, "order": {"side": "sell"}}, "TRUE": {"weight": 0.125, "order": {"side": "sell"}}}`,
+			data: `{"BRK.B": {"weight": 0.5, "order": {"side": "buy"}}, ` +
+				`"ON": {"weight": 0.75, "order": {"side": "buy"}}, ` +
+				`"NA": {"weight": 1.25, "order": {"side": "sell"}}, ` +
+				`"TRUE": {"weight": 0.125, "order": {"side": "sell"}}}`,
 		},
 		{
 			name: "without a header", says: "signs are from column 2",
