@@ -79,7 +79,10 @@ func idleNotes(cases []Case, results [][]*Result) (notes []string) {
 			curves[rest] = curve
 		}
 		if key, _, _ := strings.Cut(override, "="); !differs && len(curves) < len(cases) {
-			notes = append(notes, "every value of "+key+" gives the same equity; check that it applies to this backtest")
+			notes = append(
+				notes,
+				"every value of "+key+" gives the same equity; check that it applies to this backtest",
+			)
 		}
 	}
 	return notes

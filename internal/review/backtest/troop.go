@@ -100,7 +100,7 @@ func (t *troop) run(ctx context.Context, p pace) ([][]*Result, error) {
 					return fmt.Errorf("backtest %s: %w", runs[0].Label(), err)
 				}
 				going.Add(-1)
-				for range queue { //nolint:revive // The other accounts must not wait for this one.
+				for range queue { // The other accounts must not wait for this one.
 				}
 				return nil
 			})
