@@ -14,6 +14,7 @@ import (
 	"github.com/trpd/trpd/internal/input/source"
 	"github.com/trpd/trpd/internal/record/ledger"
 	"github.com/trpd/trpd/internal/review/replay"
+	"github.com/trpd/trpd/internal/review/report"
 	"github.com/trpd/trpd/internal/sim/alpacasim"
 	"github.com/trpd/trpd/internal/testkit/booktest"
 	"github.com/trpd/trpd/internal/testkit/must"
@@ -175,6 +176,26 @@ func TestSleeves_OneThatLapsesKeepsItsTargetsAndItsMemory(t *testing.T) {
 	d.Set("sleeves.overlay.share=0")
 	if got := weightsOf(t, d, d.Rebalance()); len(got) != 3 || len(must.Get(d.Book.Positions(t.Context()))) != 3 {
 		t.Errorf("without the overlay the targets are %v", got)
+	}
+}
+
+func TestSleeves_OneThatLapsesIsStillPricedFromTheHistory(t *testing.T) {
+	t.Parallel()
+	d := booktest.New(t, booktest.Options{Set: twoSleeves})
+	d.Feeds = map[string]map[string]float64{"core": {d.Stocks[0]: 1, d.Stocks[1]: 1}}
+	first := weightsOf(t, d, d.Rebalance())
+	for range 5 {
+		d.NextDay()
+	}
+	d.Feeds["overlay"] = nil
+	d.Split(d.Stocks[2], 1, 3)
+	run, _ := d.Try()
+	if got := weightsOf(t, d, run)[d.Stocks[2]]; got != first[d.Stocks[2]] || strings.Contains(run.Message, "collar") {
+		t.Errorf("after its split, %s has %v of %v: %s", d.Stocks[2], got, first[d.Stocks[2]], run.Message)
+	}
+	r := must.Get(report.Build(t.Context(), d.Book, time.Time{}, time.Time{}, d.Settings))
+	if notes := strings.Join(r.Notes, "; "); len(r.Days) != 6 || strings.Contains(notes, "no history") {
+		t.Errorf("the report has %d days, and notes: %s", len(r.Days), notes)
 	}
 }
 

@@ -22,7 +22,7 @@ type Memory struct {
 	Frozen  []string           `json:"frozen,omitempty"`
 	// Lapse says why the sleeve cannot be weighed now, and so keeps those weights.
 	Lapse string `json:"lapse,omitzero"`
-	// Prices are that plan's. They stand in for the last closes of a sleeve that has lapsed.
+	// Prices are the last closes of a sleeve that has lapsed, or where none was read, that plan's prices.
 	Prices map[string]float64 `json:"prices,omitempty"`
 }
 

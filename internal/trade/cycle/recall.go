@@ -1,6 +1,7 @@
 package cycle
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"time"
@@ -51,7 +52,7 @@ func (in *Inputs) remember(ctx context.Context, book *ledger.Book, now time.Time
 		m.Weights, m.Prices = map[string]float64{}, map[string]float64{}
 		for symbol, stake := range last.State.Stakes {
 			if m.Weights[symbol] = stake.Weight; m.Lapse != "" {
-				m.Prices[symbol] = stake.Price
+				m.Prices[symbol] = cmp.Or(valuer{history: in.Prices}.close(symbol, len(in.Prices.Times)-1), stake.Price)
 			}
 		}
 		// Old signals are no reason to open again what an operator has closed.
