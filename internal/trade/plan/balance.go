@@ -24,7 +24,7 @@ const (
 // balance shrinks the heavier side of a rounded book until its net is within bounds.
 func (m *maker) balance() error {
 	if !m.account.Rules.KeepNet || m.account.ReduceOnly || m.Stopped != nil {
-		return nil
+		return nil //nolint:nilerr // A stopped plan goes on, to reduce.
 	}
 	bounds, rounded := m.netBounds(), m.goalNet()
 	if bounds.excess(rounded) == 0 {

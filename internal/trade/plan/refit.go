@@ -18,7 +18,7 @@ func (m *maker) refit() error {
 	}
 	if m.Stopped != nil {
 		m.takeIdeal()
-		return nil
+		return nil //nolint:nilerr // A stopped plan goes on, to reduce.
 	}
 	fitted, err := m.fit()
 	if err != nil {
