@@ -102,7 +102,7 @@ func (s *simulation) slump() {
 			s.scale(symbol, 1-by*float64(held[symbol].Sign()))
 		}
 	}
-	s.upset = true
+	s.upset, s.torn, s.shaken = true, true, true
 }
 
 // squeeze gives one price a jump that often has just the size of a split.

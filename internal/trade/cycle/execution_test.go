@@ -75,6 +75,33 @@ func TestEveryStyleKeepsTheHedgeAndReachesTheTarget(t *testing.T) {
 	}
 }
 
+func TestWhatTradesBeforeTheAuctionKeepsTheNetLimit(t *testing.T) {
+	t.Parallel()
+	for seed := range uint64(8) {
+		w := buildWorld(t, worldOptions{
+			names: 8, seed: seed, set: []string{"limits.max_net=0.1", "execution.max_imbalance=0.5"},
+		})
+		w.rebalance(fault.None)
+		w.nextDay()
+		w.newFeed(seed + 1)
+		w.set("execution.style=close")
+		w.wait(5*time.Hour + 45*time.Minute)
+		_, net := w.exposure()
+		before := len(w.sim.Fills())
+		out := w.rebalance(fault.None)
+		w.onTarget()
+		for _, f := range w.sim.Fills()[before:] {
+			exit := w.goals(out.Run.ID)[f.Symbol].IsZero()
+			if f.At.In(tuesday.Location()).Hour() >= 16 || exit {
+				break
+			}
+			if net += f.Qty.Mul(f.Price).InexactFloat64(); math.Abs(net) > 0.1*100000 {
+				t.Errorf("seed %d: %s takes net to $%.0f before the auction", seed, f.Symbol, net)
+			}
+		}
+	}
+}
+
 func TestAFlipClosesAndFillsBeforeItOpens(t *testing.T) {
 	t.Parallel()
 	for name, lag := range map[string]time.Duration{

@@ -36,6 +36,9 @@ type oracle struct {
 	latestAt, baseAt      time.Time
 	// tripped says that a loss has halted the book, and deep that the drawdown has.
 	tripped, deep bool
+	// torn says that prices have jumped since truth was taken, and shaken that they have in the current call.
+	// Readings from before and after then disagree, which is a cause for doubt.
+	torn, shaken bool
 	// drifted says that the last mark had the alert on gross and net raised.
 	drifted bool
 	// excusedUntil is the last day on which a doubt may be on show.
@@ -57,7 +60,7 @@ func (s *simulation) startOracle() {
 func (s *simulation) excuse(days int) { s.excusedUntil = max(s.excusedUntil, s.day+days) }
 
 func (s *simulation) lookAtTheTruth() {
-	s.truth, s.unseen = s.sim.Truth(), 0
+	s.truth, s.unseen, s.torn = s.sim.Truth(), 0, false
 	fills := s.sim.Fills()
 	for i := len(fills) - 1; i >= 0 && s.clock.Now().Sub(fills[i].At) < time.Minute/2; i-- {
 		s.unseen += math.Abs(fills[i].Qty.InexactFloat64() * fills[i].Price.InexactFloat64())
@@ -111,7 +114,7 @@ func (s *simulation) judgeMark() {
 		}
 		s.t.Fatalf("day %d, %s: %s\nstatus: %+v\noracle: %+v", s.day, clock.Stamp(m.At), format, status, s.oracle)
 	}
-	if doubted && s.day > s.excusedUntil {
+	if doubted && s.day > s.excusedUntil && !s.shaken {
 		fail("a doubt has no cause, or has not ended")
 	}
 	if m.Regular {
@@ -151,8 +154,12 @@ func (s *simulation) judgeMark() {
 func (s *simulation) judgeFigures(status ledger.Status, drawdown span, fail func(string, ...float64)) {
 	t := s.own(s.truth)
 	capital := s.capitalOf(t)
-	if off := math.Abs(status.Equity.InexactFloat64()-t.Equity) / capital; off > truthWithin {
-		fail("equity is off by", off)
+	off := math.Abs(status.Equity.InexactFloat64() - t.Equity)
+	if s.torn {
+		off = min(off, math.Abs(status.Equity.InexactFloat64()-s.sim.Truth().Equity))
+	}
+	if off/capital > truthWithin {
+		fail("equity is off by", off/capital)
 	}
 	if status.Drawdown < drawdown.low-truthWithin || status.Drawdown > drawdown.high+truthWithin {
 		fail("the drawdown is not between", drawdown.low, drawdown.high)

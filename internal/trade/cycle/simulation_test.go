@@ -186,13 +186,13 @@ func (s *simulation) liveADay() {
 }
 
 // until moves the clock on to a time of this day.
-func (s *simulation) until(hour, minute time.Duration) {
-	s.wait(max(clock.Day(s.clock.Now()).Add(hour*time.Hour+minute*time.Minute).Sub(s.clock.Now()), 0))
+func (s *simulation) until(hour, minute int) {
+	s.wait(max(clock.Day(s.clock.Now()).Add(time.Duration(60*hour+minute)*time.Minute).Sub(s.clock.Now()), 0))
 }
 
 // call runs what a process would, which is free to fail.
 func (s *simulation) call(f func() error) {
-	s.upset = false
+	s.upset, s.shaken = false, false
 	if err := f(); err != nil {
 		s.log.Info("the process ended", "error", err)
 		for _, o := range must(s.book.VoidOrders(context.Background(), time.Time{})) {

@@ -38,7 +38,7 @@ func (e *execution) planEarly() {
 		// A long-only book has no hedge to lose by holding cash until the close.
 		e.hedge.tolerance += freed * max(e.hedge.buyPull, -e.hedge.sellPull, 1)
 	}
-	e.hedge.balanceEarly(e.jobs)
+	e.hedge.balanceEarly(e.jobs, e.maxNet)
 }
 
 // fundAuction moves reducing trades ahead of the auction until the opening ones have buying power,
@@ -62,16 +62,33 @@ func (e *execution) fundAuction() (freed float64) {
 	return freed
 }
 
-func (h hedge) balanceEarly(jobs []*job) {
-	stray := h.strayAt(jobs, func(j *job) decimal.Decimal { return j.early })
+// balanceEarly moves jobs ahead of the auction until what trades early keeps the hedge and the net limit.
+func (h hedge) balanceEarly(jobs []*job, maxNet float64) {
+	stray, net := h.strayAt(jobs, func(j *job) decimal.Decimal { return j.early }), h.target+h.drift
 	for _, j := range jobs {
-		if math.Abs(stray) <= h.tolerance {
-			return
-		}
-		if after := stray + h.pull(j)*j.dollars(j.early, j.goal); math.Abs(after) < math.Abs(stray) {
-			j.early, stray = j.goal, after
-		}
+		net -= float64(j.side) * j.dollars(j.early, j.goal)
 	}
+	for _, j := range jobs {
+		early := j.early
+		if pull := h.pull(j) * j.dollars(early, j.goal); math.Abs(stray) > h.tolerance &&
+			math.Abs(stray+pull) < math.Abs(stray) {
+			j.early = j.goal
+		} else if over := -float64(j.side)*net - priceRoom*maxNet; over > 0 {
+			// Whole shares are left for the auction.
+			shares := decimal.NewFromFloat(math.Ceil(max(over, minSliceDollars)/j.price) * float64(j.side))
+			if j.early = early.Add(shares); j.ahead(j.early, j.goal) {
+				j.early = j.goal
+			}
+		}
+		moved := j.dollars(early, j.early)
+		stray, net = stray+h.pull(j)*moved, net+float64(j.side)*moved
+	}
+}
+
+// onClose reports whether a candidate goes into the auction, which takes one order a symbol, for whole
+// shares. Anything else trades at once.
+func (e *execution) onClose(c candidate) bool {
+	return e.auction && c.trade.Qty.IsInteger() && c.trade.Qty.Equal(c.goal.Sub(c.pos).Abs())
 }
 
 // booked reports whether the job has an order that the broker has accepted for the auction.

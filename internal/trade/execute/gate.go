@@ -19,6 +19,8 @@ type exposure struct {
 	strayHigh, strayLow float64
 	// turnover counts only what opens a position.
 	turnover float64
+	// booked is the part of net that only the auction will bring.
+	booked float64
 }
 
 // count adds a job's part to the exposure, or with sign -1 takes it out again.
@@ -26,6 +28,7 @@ func (s *exposure) count(h hedge, j *job, sign float64) {
 	pos, reach := j.pos, j.pos.Add(j.pending())
 	if j.busy() && j.ticket.OnClose && j.ticket.Status == broker.Working {
 		pos = reach // Accepted orders for the auction fill together.
+		s.booked += sign * float64(j.side) * j.dollars(j.pos, reach)
 	}
 	high, low := reach, pos
 	if j.side < 0 {
@@ -107,14 +110,18 @@ func (e *execution) netRoom(s exposure, c candidate) float64 {
 	if c.side < 0 {
 		room = e.maxNet + s.Low
 	}
-	switch {
-	case c.target.Goal.IsZero():
+	if c.target.Goal.IsZero() {
 		return math.Inf(1)
-	case e.auction:
-		// The auction's orders fill together, and each symbol gets only one.
-		return room + max(e.hedge.tolerance, 2*e.hedge.largest)
 	}
-	return room
+	if !e.auction {
+		return room
+	}
+	// The auction's orders fill together, and each symbol gets only one.
+	together := room + max(e.hedge.tolerance, 2*e.hedge.largest)
+	if e.onClose(c) {
+		return together
+	}
+	return min(together, room+float64(c.side)*s.booked)
 }
 
 var errNoRoom = errors.New("it would take net exposure above limits.max_net")
@@ -144,7 +151,8 @@ func (e *execution) obstacle(s exposure, c candidate) error {
 
 // trimmed cuts a candidate down to the whole shares that the net limit has room for, if it has any.
 func (e *execution) trimmed(s exposure, c candidate) candidate {
-	if room := e.netRoom(s, c); !e.auction && c.notional() > room+roundoff && room >= max(c.price, minSliceDollars) {
+	if room := e.netRoom(s, c); !e.onClose(c) && c.notional() > room+roundoff &&
+		room >= max(c.price, minSliceDollars) {
 		c.trade.Qty = decimal.NewFromFloat(math.Floor(room / c.price))
 	}
 	return c

@@ -133,9 +133,8 @@ func (e *execution) place(ctx context.Context, c candidate) error {
 	if err := e.look(ctx); err != nil {
 		return err
 	}
-	// The auction takes one order a symbol, for whole shares. Anything else trades at once.
 	c = e.sliced(c)
-	onClose := e.auction && c.trade.Qty.IsInteger() && c.trade.Qty.Equal(c.goal.Sub(c.pos).Abs())
+	onClose := e.onClose(c)
 	cost := e.unitCost(c).Mul(c.trade.Qty)
 	limit, err := e.priced(c, onClose)
 	if err != nil {
@@ -255,6 +254,9 @@ func (e *execution) unblock(ctx context.Context) (bool, error) {
 		affordable := decimal.Zero
 		if errors.Is(obstacle, errNoPower) && e.power.IsPositive() {
 			affordable, _ = e.power.QuoRem(e.unitCost(c), 0)
+		}
+		if e.auction && errors.Is(obstacle, errNoRoom) && c.pos.Sign()*c.goal.Sign() < 0 {
+			affordable = c.pos.Abs() // The auction can still take the closing half of a flip.
 		}
 		c.limit(c.pos.Add(affordable.Mul(decimal.NewFromInt(int64(c.side)))), obstacle.Error())
 		return true, nil
