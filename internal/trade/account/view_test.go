@@ -25,10 +25,10 @@ func TestExposureIsWhatTheBrokerHolds(t *testing.T) {
 		},
 		"someone else's order locks its symbol": {shows("locked A", func(b *book) { b.Working = []string{"A"} })},
 		"drifting over a limit alerts once": {
-			shows("net +100, alert over_limit", func(b *book) { b.terms.MaxNet = 0.05 }, filled("A", 1000, 0)),
+			shows("net +100, alert over_limit", func(b *book) { b.terms.MaxNet = 0.05 }, filled("B", 1000, 0)),
 			shows("net +100"),
-			shows("", filled("A", -1000, 0)),
-			shows("net +100, alert over_limit", filled("A", 1000, 0)),
+			shows("", filled("B", -1000, 0)),
+			shows("net +100, alert over_limit", filled("B", 1000, 0)),
 		},
 	})
 }

@@ -130,20 +130,31 @@ func (s *session) closeOut(ctx context.Context, symbols []string, by Operator) e
 	if err != nil || len(p.Trades)+len(account.Locked) == 0 {
 		return err
 	}
+	w, err := s.commitFlatten(ctx, p, account, symbols, by)
+	if err != nil {
+		return err
+	}
+	return s.execute(ctx, w)
+}
+
+// commitFlatten stores a closing plan as a run, with an alert.
+func (s *session) commitFlatten(
+	ctx context.Context, p *plan.Plan, account portfolio.Account, symbols []string, by Operator,
+) (*work, error) {
 	r := s.newRun(ledger.Flatten, nil)
 	r.TradingDay = s.today
 	describe(r, p)
 	if err := s.ledger.Commit(ctx, r,
 		ledger.Proposal{Settings: s.Settings.Snapshot(), Account: account, Targets: p.Targets}); err != nil {
-		return err
+		return nil, err
 	}
 	s.out.Run = r
 	message := strings.TrimSpace(strings.Join(symbols, " ") + " " + by.Reason)
 	if err := s.ledger.Record(ctx, ledger.Event{At: r.StartedAt, Kind: ledger.Flatten, Actor: by.Name,
 		RunID: r.ID, Message: message, Alert: true}); err != nil {
-		return err
+		return nil, err
 	}
-	return s.execute(ctx, s.newWork(r, p.Targets, p.Trades, account.Locked, s.Settings))
+	return s.newWork(r, p.Targets, p.Trades, account.Locked, s.Settings), nil
 }
 
 // closingPlan takes the symbols, or all, to zero. Of a symbol with a break it closes only the

@@ -1,12 +1,15 @@
 package cycle_test
 
 import (
+	"errors"
+	"strings"
 	"testing"
 	"time"
 
 	"github.com/trpd/trpd/internal/fault"
 	"github.com/trpd/trpd/internal/record/ledger"
 	"github.com/trpd/trpd/internal/sim/alpacasim"
+	"github.com/trpd/trpd/internal/trade/cycle"
 )
 
 func TestReducingIsNoTurnover(t *testing.T) {
@@ -44,6 +47,89 @@ func TestARestrictedNameIsClosed(t *testing.T) {
 			}
 		})
 	}
+}
+
+// planless are reasons for which a rebalance has no plan to trade, each with the class of its error.
+var planless = map[string]func(w *world) (cycle.Request, fault.Class){
+	"a limit": func(w *world) (cycle.Request, fault.Class) {
+		w.set("limits.max_turnover=0.1")
+		w.flipFeed()
+		return cycle.Request{Inputs: w.inputs()}, fault.Stopped
+	},
+	"no quotes": func(w *world) (cycle.Request, fault.Class) {
+		w.failRequests("/v2/stocks")
+		return cycle.Request{Inputs: w.inputs()}, fault.Of(errNoHistory)
+	},
+	"no history": func(w *world) (cycle.Request, fault.Class) {
+		w.failRequests("/v2/stocks")
+		return cycle.Request{Inputs: &cycle.Inputs{Err: errNoHistory}}, fault.Of(errNoHistory)
+	},
+	"a stale feed": func(w *world) (cycle.Request, fault.Class) {
+		in := w.inputs()
+		w.wait(14 * 24 * time.Hour)
+		return cycle.Request{Inputs: in}, fault.Stopped
+	},
+}
+
+var errNoHistory = errors.New("the price history cannot be read")
+
+func TestARestrictedNameIsClosedWithoutAPlan(t *testing.T) {
+	for name, obstruct := range planless {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			for side := range 2 {
+				w := million(t, 20).invested()
+				symbol, before := w.stocks[side], w.held()
+				w.set("limits.restricted="+symbol, "limits.max_order_notional=20000")
+				req, class := obstruct(w)
+				out := w.request(req, class, symbol+" has been closed")
+				w.same("broker", w.held(), before.without(symbol))
+				w.agree()
+				w.alerted("run_" + string(out.Run.Status))
+				if s := w.status(); out.Run.Kind != ledger.Rebalance || s.LastRunStatus != out.Run.Status {
+					t.Errorf("the outcome is %+v, and the last run is %s", out.Run, s.LastRunStatus)
+				}
+				if orders := w.ordersIn(symbol)[1:]; len(orders) != 3 {
+					t.Errorf("$50,000 went in %+v", orders)
+				}
+			}
+		})
+	}
+}
+
+func TestAnExitThatCannotBeMadeWithoutAPlanIsNamedInTheAlert(t *testing.T) {
+	for why, bar := range map[string]func(w *world){
+		"limits.max_net": func(w *world) { w.set("limits.max_net=0.02") },
+		"approve_above":  func(w *world) { w.set("limits.approve_above_turnover=0.01") },
+		"halted":         func(w *world) { w.control(ledger.Halted) },
+		"break":          func(w *world) { w.sim.BuyIn(w.short(0), shares(100)) },
+		"off the target": func(w *world) { w.sim.AddRule(alpacasim.Rule{Behavior: alpacasim.Refused}) },
+	} {
+		t.Run(why, func(t *testing.T) {
+			t.Parallel()
+			w := million(t, 20).invested()
+			w.set("limits.restricted=" + w.short(0))
+			bar(w)
+			before := w.held()
+			req, class := planless["a limit"](w)
+			w.request(req, class)
+			w.same("broker", w.held(), before)
+			e := w.events("run_stopped")[0]
+			if _, reason, _ := strings.Cut(e.Message, w.short(0)+" is due to be closed"); !e.Alert ||
+				!strings.Contains(reason, why) {
+				t.Errorf("the event is %+v", e)
+			}
+		})
+	}
+}
+
+func TestAnExitWaitsForThePlanWhileASlotIsTriedAgain(t *testing.T) {
+	t.Parallel()
+	w := million(t, 20).invested()
+	w.set("limits.restricted=" + w.long(0))
+	req, class := planless["no history"](w)
+	req.Slot, req.Retrying = new(w.clock.Now()), true
+	w.refused(req, class)
 }
 
 func TestAnExitThatIsNotMadeEndsTheRunShort(t *testing.T) {

@@ -1,6 +1,7 @@
 package cycle
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -25,6 +26,17 @@ type Request struct {
 	Retrying bool
 }
 
+// endsWith reports whether a failure is the request's last word, and so is recorded as a run.
+func (req Request) endsWith(err error) bool {
+	switch {
+	case errors.Is(err, ledger.ErrLost), req.Retrying && !errors.Is(err, ledger.ErrHalted):
+		return false
+	case req.Slot == nil:
+		return fault.Of(err) != fault.Input && !errors.Is(err, ledger.ErrLocked)
+	}
+	return true
+}
+
 // Rebalance moves the book to the inputs' target. The same inputs and settings trade once a day:
 // a second call only finishes what the first left undone. The error's class is the exit code.
 func (e *Engine) Rebalance(ctx context.Context, req Request) (*Outcome, error) {
@@ -45,17 +57,11 @@ func (e *Engine) Rebalance(ctx context.Context, req Request) (*Outcome, error) {
 	if req.Slot != nil && out.Run != nil && (out.Run.Slot == nil || !out.Run.Slot.Equal(*req.Slot)) {
 		return out, errors.Join(err, e.answerSlot(ctx, req.Slot, out.Run))
 	}
-	class := fault.Of(err)
-	switch {
-	case err == nil, out.Run != nil, ctx.Err() != nil, errors.Is(err, ledger.ErrLost):
-		return out, err
-	case req.Retrying && !errors.Is(err, ledger.ErrHalted):
-		return out, err
-	case req.Slot == nil && (class == fault.Input || errors.Is(err, ledger.ErrLocked)):
+	if err == nil || out.Run != nil || ctx.Err() != nil || !req.endsWith(err) {
 		return out, err
 	}
 	status := ledger.Failed
-	if class == fault.Stopped {
+	if fault.Of(err) == fault.Stopped {
 		status = ledger.Stopped
 	}
 	var recordErr error
@@ -95,7 +101,7 @@ func (s *session) rebalance(ctx context.Context, req Request) error {
 			s.Log.Warn("cannot look after the account", "error", err)
 		}
 		s.out = Outcome{}
-		return refusal
+		return s.giveUp(ctx, req, refusal)
 	}
 
 	fingerprint, err := req.Inputs.fingerprint(s.Settings, control.State)
@@ -190,19 +196,19 @@ func (s *session) repeat(ctx context.Context, prior *ledger.Run) (bool, error) {
 // plan makes, checks and commits a new plan, and executes it.
 func (s *session) plan(ctx context.Context, req Request, fingerprint string) error {
 	control, err := s.clear(ctx, s.Settings.Execution.Style)
-	if err != nil {
-		return err
-	}
-	if s.partial != nil {
-		return s.partial
+	if err = cmp.Or(err, s.partial); err != nil {
+		return s.giveUp(ctx, req, err)
 	}
 	in, err := s.recall(ctx, s.ledger.Book, req.Inputs, s.market.Now)
 	if err != nil {
-		return err
+		return s.giveUp(ctx, req, err)
 	}
 	p, err := s.propose(ctx, s.ledger.Book, in, s.view, s.open, control.State)
 	if err != nil {
-		return err
+		return s.giveUp(ctx, req, err)
+	}
+	if p.Refusal != nil {
+		p.Refusal = s.exit(ctx, p.Refusal)
 	}
 	r := s.newRun(ledger.Rebalance, req.Slot)
 	r.TradingDay, r.Fingerprint, r.Notes = s.today, fingerprint, slices.Concat(in.Weights.Notes, p.Notes)
