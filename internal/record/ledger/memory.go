@@ -15,7 +15,8 @@ type Memory struct {
 	// FillID is the last fill that the lines include.
 	FillID int64       `json:"fill_id"`
 	Lines  []Valuation `json:"lines"`
-	// Actions are the corporate actions whose shares or cash are on their way.
+	// Actions are the corporate actions whose shares or cash are on their way, and the latest spin-offs
+	// to which no share was entitled.
 	Actions []Action `json:"actions,omitempty"`
 	// Rise and Dip are readings of equity that have not been believed, and Fall is one that a second
 	// reading has confirmed.

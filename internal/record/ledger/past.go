@@ -93,6 +93,18 @@ func (b *Book) Past(ctx context.Context, now time.Time, lag time.Duration) (*Pas
 	return p, b.send(ctx, "read the book", &batch)
 }
 
+// ReachBack makes the past's marks start at one in regular hours before a time, so that all since can be corrected.
+func (b *Book) ReachBack(ctx context.Context, p *Past, to time.Time) error {
+	if len(p.Marks) == 0 || p.Marks[0].At.Before(to) {
+		return nil
+	}
+	earlier, err := list[Mark](ctx, b, "read earlier marks", selectMarks+`AND id < $2 AND id >= (
+		    SELECT coalesce(max(id), 0) FROM trpd_data.equity WHERE book = $1 AND regular AND at < $3)
+		ORDER BY id`, p.Marks[0].ID, to)
+	p.Marks = append(earlier, p.Marks...)
+	return err
+}
+
 func each(scans []any, f func()) func(pgx.Rows) error {
 	return func(rows pgx.Rows) error {
 		_, err := pgx.ForEachRow(rows, scans, func() error { f(); return nil })

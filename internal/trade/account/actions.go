@@ -72,7 +72,12 @@ func (v *viewer) applyActions() {
 	}
 	for _, r := range v.applyPairs(reported) {
 		a := v.action(r)
-		if v.entitle(a); a.Entitled.IsZero() || a.from.valued || a.from.WrittenOff {
+		v.entitle(a)
+		if a.Entitled.IsZero() && a.Kind == broker.SpinOff && calendar.DaysBetween(a.Date, v.At) <= 1 {
+			// It is remembered, so that no later fall in the parent is put down to it.
+			v.Memory.Actions = append(v.Memory.Actions, a.Action)
+		}
+		if a.Entitled.IsZero() || a.from.valued || a.from.WrittenOff {
 			continue
 		}
 		for _, h := range a.holdings() {
@@ -253,6 +258,10 @@ func (v *viewer) book(a *action, cash decimal.Decimal) {
 			Message: fmt.Sprintf("%s: %s %s became %s %s", a.what, a.from.had, a.Symbol, a.to.held.Qty, a.to.Symbol),
 		})
 	}
+	if unexpected && !a.to.held.Qty.IsZero() && !a.to.was.Own {
+		v.Reopened = append(v.Reopened, a.to.Symbol)
+	}
+	v.noteDelivery(a, price)
 	a.from.cash = a.from.cash.Add(cash)
 	if a.to != a.from {
 		// The old symbol has the profit up to now, and hands over the cost in step with the value.

@@ -16,7 +16,8 @@ import (
 // An action takes effect before its day's open, so shares traded since are not entitled, unless the account
 // shows that it came later. Of shares that are not the book's, only those of an earlier mark are known to be.
 func (v *viewer) entitle(a *action) {
-	if i := slices.IndexFunc(v.was.Actions, func(w ledger.Action) bool { return w.ID == a.ID }); i >= 0 {
+	i := slices.IndexFunc(v.was.Actions, func(w ledger.Action) bool { return w.ID == a.ID })
+	if i >= 0 && !v.was.Actions[i].Entitled.IsZero() {
 		was := v.was.Actions[i]
 		a.Entitled, a.Own, a.Parent = was.Entitled, was.Own, was.Parent
 		return
@@ -30,7 +31,9 @@ func (v *viewer) entitle(a *action) {
 				a.Entitled = a.Entitled.Sub(f.Qty)
 			}
 		}
-	case v.justShown(a):
+	case a.Kind == broker.SpinOff && !a.Entitled.IsZero() && a.workOut() && a.gives(a.to, a.due(a.to)):
+		// The new shares bear it out.
+	case v.justShown(a, i >= 0):
 		later := overlap(a.Since, h.filled)
 		a.Entitled, a.Own = a.before(h).Sub(later), h.stored.Sub(later)
 	default:
@@ -39,11 +42,12 @@ func (v *viewer) entitle(a *action) {
 }
 
 // justShown reports whether an action shows in a holding's price or quantity, and did not when it was last traded.
-func (v *viewer) justShown(a *action) bool {
+// known says that it had been reported by the last mark, and so was in that mark's price.
+func (v *viewer) justShown(a *action, known bool) bool {
 	// spinOffFall is the least fall in a parent's price that is put down to its spin-off.
 	const spinOffFall = 0.08
 	h := a.from
-	if j := h.was.Jump; j != nil && couldBe(a.Action, j) || a.leadsTo(h.had) ||
+	if j := h.was.Jump; j != nil && !known && couldBe(a.Action, j) || a.leadsTo(h.had) ||
 		a.to != h && !a.to.guess(a.Action).Qty.IsZero() {
 		return true
 	}
@@ -56,7 +60,7 @@ func (v *viewer) justShown(a *action) bool {
 	case a.Kind == broker.Split:
 		return apart(a.NewRate, a.OldRate) > leastSplit &&
 			apart(h.market.Mul(a.NewRate), h.was.Price.Mul(a.OldRate)) < apart(h.market, h.was.Price)
-	case a.Kind == broker.SpinOff:
+	case a.Kind == broker.SpinOff && !known:
 		return money.Float(h.market) < (1-spinOffFall)*money.Float(h.was.Price) &&
 			calendar.DaysBetween(a.Date, v.At) <= 0
 	}

@@ -66,6 +66,9 @@ func (v *viewer) mark() {
 	if len(v.o.Marks) == 0 {
 		v.open(all)
 	} else {
+		for _, d := range v.delivered {
+			v.backdate(d)
+		}
 		v.countMovements()
 		v.believe()
 	}

@@ -131,12 +131,7 @@ func (v *viewer) countMovements() {
 // count takes a movement out of a mark's gap. Unless it is a payment, it is a flow.
 func (v *viewer) count(m ledger.Movement, at int) {
 	amount, mark := due(m), &v.Marks[at]
-	mark.Gap, v.revised = mark.Gap.Sub(amount), min(v.revised, at)
-	if !mark.Assumed.IsZero() {
-		// What was taken for a deposit is now known for what it is.
-		mark.Flow, mark.Assumed = mark.Flow.Sub(amount), mark.Assumed.Sub(amount)
-	}
-	if m.Kind == ledger.Payment {
+	if v.narrowGap(at, amount); m.Kind == ledger.Payment {
 		return
 	}
 	mark.Flow = mark.Flow.Add(amount)
@@ -146,6 +141,16 @@ func (v *viewer) count(m ledger.Movement, at int) {
 			message = "a cancelled transfer: " + message
 		}
 		v.tell(ledger.Event{Kind: "transfer", Message: message})
+	}
+}
+
+// narrowGap takes an amount that has been accounted for out of a mark's gap.
+func (v *viewer) narrowGap(at int, amount decimal.Decimal) {
+	mark := &v.Marks[at]
+	mark.Gap, v.revised = mark.Gap.Sub(amount), min(v.revised, at)
+	if !mark.Assumed.IsZero() {
+		// What was taken for a deposit is now known for what it is.
+		mark.Flow, mark.Assumed = mark.Flow.Sub(amount), mark.Assumed.Sub(amount)
 	}
 }
 

@@ -90,6 +90,8 @@ type View struct {
 	Unconfirmed bool
 	// Adopted has the breaks that the decision has closed by adopting them.
 	Adopted []ledger.Break
+	// Reopened has the symbols in which a corporate action has just delivered shares for a closed position.
+	Reopened []string
 	// Eventful says that more than prices has changed since the last mark.
 	Eventful bool
 	// Puzzled says that transfers, payments or corporate actions might account for something new.
@@ -116,6 +118,8 @@ type viewer struct {
 	// paid holds the corporate actions whose cash has arrived, and owed the cash of the others.
 	paid map[string]bool
 	owed []ledger.Movement
+	// delivered has the splits and spin-offs that are booked at this mark.
+	delivered []delivery
 	// unseenCash is the change in cash since the last mark that no known fill accounts for.
 	unseenCash decimal.Decimal
 	// revised is the index of the first of Marks that is new or has changed.

@@ -1,12 +1,14 @@
 package cycle_test
 
 import (
+	"fmt"
 	"math"
 	"testing"
 	"time"
 
 	"github.com/shopspring/decimal"
 
+	"github.com/trpd/trpd/internal/fault"
 	"github.com/trpd/trpd/internal/record/ledger"
 	"github.com/trpd/trpd/internal/sim/alpacasim"
 )
@@ -244,6 +246,112 @@ func TestSharesThatComeAfterTheirPositionIsClosedRaiseAnAlert(t *testing.T) {
 	w.alerted("split")
 	w.showsTrueGrowth()
 	w.near("the net", w.status().Net, w.sim.Truth().Net/1e6, 0.001)
+}
+
+// leftNoTrace checks the marks of a book whose true value has never moved.
+func (w *world) leftNoTrace() {
+	w.t.Helper()
+	var low, high float64
+	w.must(w.pool.QueryRow(w.t.Context(), `SELECT min(growth), max(peak) FROM trpd_data.marks`).Scan(&low, &high))
+	w.near("the lowest growth", low, 1, 1e-4)
+	w.near("the peak", high, 1, 1e-4)
+	w.showsTheTruth()
+}
+
+// eitherWay runs a test on the first long and the first short, with and without book.capital.
+func eitherWay(t *testing.T, test func(w *world, symbol string)) {
+	for _, capital := range []string{"0", "1000000"} {
+		for side, name := range []string{"long", "short"} {
+			t.Run(name+"/"+capital, func(t *testing.T) {
+				t.Parallel()
+				w := million(t, 10, "book.capital="+capital).invested()
+				test(w, w.stocks[side])
+			})
+		}
+	}
+}
+
+func TestAFlattenDuringAnUnreportedActionClosesWhatComesLater(t *testing.T) {
+	for when, timing := range map[string]alpacasim.Timing{
+		"report first": {Positions: 3 * time.Hour, Published: 2 * time.Hour},
+		"shares first": {Positions: 2 * time.Hour, Published: 4 * time.Hour},
+		"days later":   {Positions: 47 * time.Hour, Published: 26 * time.Hour},
+	} {
+		for name, act := range map[string]func(w *world, s string){
+			"split":    func(w *world, s string) { w.sim.Split(s, 1, 4, timing) },
+			"spin-off": func(w *world, s string) { w.sim.SpinOff(s, "NEW", 42, timing) },
+		} {
+			t.Run(name+"/"+when, func(t *testing.T) {
+				eitherWay(t, func(w *world, symbol string) {
+					act(w, symbol)
+					w.watch(1)
+					w.flatten(fault.None)
+					w.watchDays(3)
+					w.same("broker", w.held(), nil)
+					w.leftNoTrace()
+				})
+			})
+		}
+	}
+}
+
+// watchDays takes two marks an hour through the rest of a day and the days after it.
+func (w *world) watchDays(n int) {
+	w.t.Helper()
+	for range n {
+		for range 5 {
+			w.watch(2)
+			w.wait(time.Hour)
+		}
+		w.nextDay()
+	}
+}
+
+func TestASpinOffThatIsReportedLateLeavesNoTrace(t *testing.T) {
+	for name, timing := range map[string]alpacasim.Timing{
+		"child at once":      {Published: 3 * time.Hour},
+		"child a day before": {Published: 26 * time.Hour},
+		"child later":        {Positions: 27 * time.Hour, Published: 2 * time.Hour},
+		"both a day late":    {Positions: 27 * time.Hour, Published: 26 * time.Hour},
+	} {
+		// A fall of 50 is also that of a split.
+		for _, child := range []float64{15, 42, 50} {
+			t.Run(fmt.Sprint(name, "/", child), func(t *testing.T) {
+				eitherWay(t, func(w *world, symbol string) {
+					w.sim.SpinOff(symbol, "NEW", child, timing)
+					w.watchDays(2)
+					w.agree()
+					w.neverHalted()
+					w.leftNoTrace()
+				})
+			})
+		}
+	}
+}
+
+func TestAChildThatRisesInTransitErasesNoPeak(t *testing.T) {
+	w := million(t, 10).invested()
+	w.sim.SpinOff(w.short(0), "NEW", 20, alpacasim.Timing{Positions: 3 * time.Hour})
+	w.watch(2)
+	w.sim.SetPrice(w.long(0), 130)
+	w.watch(2)
+	w.sim.SetPrice("NEW", 50)
+	w.watchDays(1)
+	w.near("the drawdown", w.status().Drawdown, 1-1/1.03, 1e-4)
+}
+
+func TestAFallInAParentBoughtOnItsExDateCounts(t *testing.T) {
+	w := million(t, 10)
+	w.sim.SetPrice(w.long(0), 125)
+	w.sim.SpinOff(w.long(0), "NEW", 25, alpacasim.Timing{})
+	w.rebalance(fault.None)
+	w.sim.SetPrice(w.long(0), 85)
+	for range 2 {
+		w.watch(1)
+		w.showsTheTruth()
+		w.nextDay()
+	}
+	w.agree()
 }
 
 // showsTrueGrowth allows for the cash that is paid for a fraction of a share.

@@ -8,6 +8,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/trpd/trpd/internal/record/ledger"
 	"github.com/trpd/trpd/internal/setting"
 	"github.com/trpd/trpd/internal/trade/guard"
 	"github.com/trpd/trpd/internal/trade/plan"
@@ -80,7 +81,7 @@ func (s *session) closeDue(ctx context.Context, due []string) error {
 	if s.needsApproval(p) {
 		return fmt.Errorf("the exit is above limits.approve_above_turnover; trpd flatten %s makes it", free[0])
 	}
-	w, err := s.commitFlatten(ctx, p, account, free, Operator{Name: "trpd", Reason: "in limits.restricted"})
+	w, err := s.commitFlatten(ctx, p, account, free, Operator{Name: ledger.System, Reason: "in limits.restricted"})
 	if err != nil {
 		return err
 	}

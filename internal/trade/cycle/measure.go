@@ -99,6 +99,9 @@ func (s *session) store(ctx context.Context, o *reconcile.Observation, runID int
 		if runID == 0 && !worthStoring(v, o.Marks) {
 			return s.ledger.Reconciled(ctx, o.At)
 		}
+		if err := s.flattenAgain(ctx, v.Reopened); err != nil {
+			return err
+		}
 		err := s.ledger.Store(ctx, o.Past, v.Measure)
 		if s.markedAt = o.At; !errors.Is(err, ledger.ErrOvertaken) {
 			return err

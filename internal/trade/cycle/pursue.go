@@ -54,6 +54,21 @@ func (s *session) pursue(ctx context.Context) error {
 	}))
 }
 
+// flattenAgain takes a flatten up again for shares that have come after it ended, unless the book has been
+// rebalanced since. Then they are for the next rebalance to close.
+func (s *session) flattenAgain(ctx context.Context, symbols []string) error {
+	if len(symbols) == 0 {
+		return nil
+	}
+	current, err := currentRun(ctx, s.ledger.Book)
+	if err != nil || current.Kind != ledger.Flatten || current.Withdrawn {
+		return err
+	}
+	return s.ledger.OrderFlatten(ctx, ledger.Flattening{
+		Symbols: symbols, Actor: ledger.System, Reason: "shares have come for a closed position", TriedAt: s.Clock.Now(),
+	})
+}
+
 // flat reports whether the book is known to hold none of a flatten's symbols, and to have no order in them.
 func (s *session) flat(f *ledger.Flattening) bool {
 	return s.view != nil && !slices.ContainsFunc(s.open, func(o *ledger.Order) bool { return f.Covers(o.Symbol) }) &&

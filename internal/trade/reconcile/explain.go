@@ -170,6 +170,11 @@ func (r *Observer) readActions(ctx context.Context, o *Observation, history brok
 			}
 		}
 		o.Actions = append(o.Actions, ledger.Action{Action: action, Since: since})
+		if action.Kind == broker.Split || action.Kind == broker.SpinOff {
+			if err := r.Book.ReachBack(ctx, o.Past, action.Date); err != nil {
+				return err
+			}
+		}
 	}
 	return nil
 }
