@@ -81,14 +81,23 @@ func (v *viewer) pricing(changed []*holding) (priceOf func(*holding) decimal.Dec
 // undoRepeats takes back what has been counted twice, and reports whether a change is left. The broker can
 // show shares before trpd learns of their fill, and a listing of orders can reach back before the last mark.
 func (h *holding) undoRepeats() bool {
-	undo := func(counted, qty, cash decimal.Decimal) {
-		if twice := overlap(counted, h.had.Sub(h.Qty)); !twice.IsZero() {
-			h.tradeOutside(twice.Neg(), cash.Div(qty).Neg())
-		}
-	}
-	undo(overlap(h.was.Outside, h.filled), h.was.Outside, h.was.OutsideCash)
-	undo(h.moved, h.moved, h.movedCash)
+	h.undoEarlyFills(h.Qty)
+	h.undo(h.moved, h.Qty, h.moved, h.movedCash)
 	return !h.Qty.Equal(h.had)
+}
+
+// undoEarlyFills takes back the fills that the last mark had already seen, as far as the quantity shows that.
+func (h *holding) undoEarlyFills(shown decimal.Decimal) {
+	h.early = h.early.Sub(h.undo(h.early, shown, h.was.Outside, h.was.OutsideCash))
+}
+
+// undo takes back up to counted shares, at the price of a trade of qty for cash, and returns how many.
+func (h *holding) undo(counted, shown, qty, cash decimal.Decimal) decimal.Decimal {
+	twice := overlap(counted, h.had.Sub(shown))
+	if !twice.IsZero() {
+		h.tradeOutside(twice.Neg(), cash.Div(qty).Neg())
+	}
+	return twice
 }
 
 // tradeOutside books a trade that the ledger does not have, and returns its cash.

@@ -23,6 +23,7 @@ func (v *viewer) entitle(a *action) {
 		return
 	}
 	h := a.from
+	h.undoEarlyFills(h.held.Qty)
 	a.Entitled, a.Own = a.before(h).Sub(a.Since), h.stored.Sub(a.Since)
 	switch {
 	case v.last().At.Before(a.Date):
@@ -31,14 +32,18 @@ func (v *viewer) entitle(a *action) {
 				a.Entitled = a.Entitled.Sub(f.Qty)
 			}
 		}
-	case a.Kind == broker.SpinOff && !a.Entitled.IsZero() && a.workOut() && a.gives(a.to, a.due(a.to)):
-		// The new shares bear it out.
+	case a.accountsForChange():
 	case v.justShown(a, i >= 0):
 		later := overlap(a.Since, h.filled)
 		a.Entitled, a.Own = a.before(h).Sub(later), h.stored.Sub(later)
 	default:
 		a.Entitled = overlap(a.Entitled, a.Own)
 	}
+}
+
+// accountsForChange reports whether the broker has just the shares that the action would leave it with.
+func (a *action) accountsForChange() bool {
+	return !a.Entitled.IsZero() && a.workOut() && !a.to.held.Qty.Equal(a.before(a.to)) && a.gives(a.to, a.due(a.to))
 }
 
 // justShown reports whether an action shows in a holding's price or quantity, and did not when it was last traded.

@@ -28,6 +28,8 @@ type holding struct {
 	// filled is what trpd's fills have added since the last mark, and pending what its open order may.
 	filled, pending decimal.Decimal
 	traded, busy    bool
+	// early is the part of filled that the broker may have shown at the last mark.
+	early decimal.Decimal
 	// moved is what others' orders have added since the last mark, for movedCash.
 	moved, movedCash decimal.Decimal
 	// had is the quantity that the last mark and both kinds of fill lead to.
@@ -81,6 +83,7 @@ func (v *viewer) gather() {
 		h.trade(f.Qty, f.Price)
 		h.Own, h.traded, h.market, h.seenAt = true, true, f.Price, f.Price
 		h.filled, h.cash = h.filled.Add(f.Qty), h.cash.Sub(f.Commission)
+		h.early = overlap(h.was.Outside, h.filled)
 	}
 	for _, f := range v.o.Outside {
 		h := v.holding(f.Symbol)

@@ -307,6 +307,18 @@ func (w *world) watchDays(n int) {
 	}
 }
 
+func TestAFlattenAfterAnUnreportedReverseSplitLeavesNoTrace(t *testing.T) {
+	eitherWay(t, func(w *world, symbol string) {
+		w.sim.Split(symbol, 4, 1, alpacasim.Timing{Published: 3 * time.Hour})
+		w.watch(1)
+		_, _ = w.engine().Flatten(w.t.Context(), nil, someone)
+		w.watchDays(2)
+		w.same("broker", w.held(), nil)
+		w.agree()
+		w.leftNoTrace()
+	})
+}
+
 func TestASpinOffThatIsReportedLateLeavesNoTrace(t *testing.T) {
 	for name, timing := range map[string]alpacasim.Timing{
 		"child at once":      {Published: 3 * time.Hour},

@@ -110,7 +110,9 @@ func (s *simulation) squeeze() {
 	symbol, by := s.victim(), oneOf(s.dice, 2, 2, 1.7, 0.5, 0.66)
 	if s.settled(symbol) && s.sim.Truth().Equity > 0.7*s.opening {
 		s.say(fmt.Sprint("a squeeze by ", by, " of"), symbol)
+		before := s.sim.Truth().Equity
 		s.scale(symbol, by)
+		s.squeezed = append(s.squeezed, jump{s.day, s.sim.Truth().Equity - before})
 		s.meddled[symbol] = true
 		s.excuse(1)
 	}
@@ -167,7 +169,9 @@ func (s *simulation) transfer() {
 // corporateAction has its shares come late, or its report. A paper account applies none, and gets only splits.
 func (s *simulation) corporateAction() {
 	symbol, kind := s.victim(), s.dice.IntN(6)
-	if !s.settled(symbol) || s.paper && (kind > 2 || s.day <= s.excusedUntil) || s.clock.Now().Hour() > 9 {
+	// An action takes effect before the day's first trade.
+	if !s.settled(symbol) || s.paper && (kind > 2 || s.day <= s.excusedUntil) || s.clock.Now().Hour() > 9 ||
+		s.twinned && s.twinDay == s.day {
 		return
 	}
 	timing := oneOf(s.dice, alpacasim.Timing{}, alpacasim.Timing{Positions: time.Hour},
@@ -211,10 +215,11 @@ func (s *simulation) secondTrpd() {
 	s.say("a second trpd")
 	s.freshInputs()
 	other := s.hostOn(s.otherURL)
-	if mine := slices.Sorted(maps.Keys(s.held().without(s.foreign))); len(mine) > 0 {
+	mine := slices.Sorted(maps.Keys(s.held().without(s.foreign)))
+	if len(mine) > 0 {
 		other.adopt(mine...)
 	}
-	s.twinned, s.twinning, s.onMark = true, true, nil
+	s.twinned, s.twinDay, s.twinning, s.onMark = true, s.day, true, nil
 	before, _ := s.exposure(s.foreign)
 	volume := s.recordedVolume()
 	errs := atOnce(s.world, other)
@@ -227,10 +232,7 @@ func (s *simulation) secondTrpd() {
 		s.t.Fatalf("two hosts have taken gross from $%.0f to $%.0f", before, gross)
 	}
 	s.twinning, s.onMark, s.offRecord = false, s.judgeMark, s.offRecord.Sub(other.recordedVolume())
-	for symbol := range s.held().without(s.foreign) {
-		s.meddled[symbol] = true
-	}
-	for _, symbol := range s.stocks[3:] {
+	for _, symbol := range slices.Concat(mine, s.stocks[3:]) {
 		s.meddled[symbol] = true
 	}
 	s.mark()

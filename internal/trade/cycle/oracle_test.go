@@ -23,6 +23,12 @@ const truthWithin = 0.015
 // span is what a figure may be. A mark that was taken in doubt leaves more than one right answer.
 type span struct{ low, high float64 }
 
+// jump is what a squeeze has made or lost, in dollars.
+type jump struct {
+	day    int
+	profit float64
+}
+
 // oracle keeps the true record of the account, and holds each of trpd's marks against it.
 type oracle struct {
 	// truth is the account as trpd last read its positions, and unseen the dollars traded too lately to show.
@@ -39,6 +45,7 @@ type oracle struct {
 	// torn says that prices have jumped since truth was taken, and shaken that they have in the current call.
 	// Readings from before and after then disagree, which is a cause for doubt.
 	torn, shaken bool
+	squeezed     []jump
 	// drifted says that the last mark had the alert on gross and net raised.
 	drifted bool
 	// excusedUntil is the last day on which a doubt may be on show.
@@ -58,6 +65,16 @@ func (s *simulation) startOracle() {
 
 // excuse allows doubts for today and so many trading days more.
 func (s *simulation) excuse(days int) { s.excusedUntil = max(s.excusedUntil, s.day+days) }
+
+// inDoubt sums the gains and the losses of the squeezes that may still be taken for splits.
+func (s *simulation) inDoubt() (gain, loss float64) {
+	for _, j := range s.squeezed {
+		if j.day >= s.day-1 {
+			gain, loss = gain+max(j.profit, 0), loss+max(-j.profit, 0)
+		}
+	}
+	return gain, loss
+}
 
 func (s *simulation) lookAtTheTruth() {
 	s.truth, s.unseen, s.torn = s.sim.Truth(), 0, false
@@ -90,9 +107,15 @@ func (s *simulation) loss(from, to float64) float64 {
 }
 
 // grow works out the true growth. Money that trpd does not yet believe in earns nothing, so it joins the
-// account when trpd counts it.
-func (s *simulation) grow(believed float64) {
-	t := s.truth
+// account when trpd counts it: at the discounted prices, if a jump is in doubt.
+func (s *simulation) grow(m ledger.Mark, doubted bool) {
+	t, believed := s.truth, m.Equity.InexactFloat64()
+	if gain, loss := s.inDoubt(); doubted && gain+loss > 0 && s.settings.Book.Capital.IsZero() {
+		flow := m.Flow.InexactFloat64()
+		s.units, s.flows = s.units+flow/m.Growth, s.flows+flow
+		s.growth = (t.Equity - (t.Flows + t.Ignored - s.flows)) / s.units
+		return
+	}
 	fresh := t.Flows + t.Ignored - s.flows
 	s.growth = (t.Equity - fresh) / s.units
 	if s.settings.Book.Capital.IsPositive() {
@@ -104,8 +127,8 @@ func (s *simulation) grow(believed float64) {
 
 func (s *simulation) judgeMark() {
 	status, m := s.status(), must(s.book.LastMark(context.Background()))
-	s.grow(status.Equity.InexactFloat64())
 	doubted := len(status.Doubts) > 0
+	s.grow(m, doubted)
 	s.log.Debug("mark", "equity", m.Equity, "true", s.truth.Equity, "growth", m.Growth, "true", s.growth,
 		"gap", m.Gap, "flow", m.Flow, "doubts", status.Doubts)
 	fail := func(format string, figures ...float64) {
@@ -139,6 +162,10 @@ func (s *simulation) judgeMark() {
 	over := span{
 		max(drawdown.low-limits.MaxDrawdown, s.loss(s.dayBase.low, s.growth)-daily),
 		max(drawdown.high-limits.MaxDrawdown, s.loss(s.dayBase.high, s.growth)-daily),
+	}
+	if gain, _ := s.inDoubt(); doubted {
+		// A gain that may be a reverse split offsets no loss.
+		over.high += gain / s.capitalOf(s.truth)
 	}
 	switch halts := status.State == ledger.Halted && status.StateBy == ledger.System; {
 	case s.tripped:

@@ -87,7 +87,14 @@ func (s *simulation) checkExposure(o submitted, value float64) {
 	truth := s.own(s.sim.Truth())
 	capital := s.capitalOf(truth)
 	// Shares or cash in transit count on one side of the books and not yet on the other.
-	moved := 0.05 + math.Abs(truth.InTransit)/capital
+	// So do a jump that may be a split, and a holding that is still to be paid out.
+	gain, loss := s.inDoubt()
+	moved := 0.05 + (math.Abs(truth.InTransit)+gain+loss)/capital
+	for symbol := range s.delisted {
+		if s.day < s.actedUntil[symbol] {
+			moved += math.Abs(s.stored()[symbol].InexactFloat64()*s.sim.Price(symbol)) / capital
+		}
+	}
 	limits := guard.Limits(s.settings.Limits, s.settings.Risk.Leverage, decimal.Zero)
 	if gross := (truth.Gross + math.Abs(value)) / capital; o.Intent.Opens() && gross > limits.MaxGross*(1+moved) {
 		s.t.Fatalf("%+v takes gross to %.3f", o, gross)

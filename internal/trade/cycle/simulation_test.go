@@ -72,6 +72,7 @@ type simulation struct {
 	// otherURL is the database of a second trpd. It has been used if twinned, and twinning says that it is now.
 	otherURL          string
 	twinned, twinning bool
+	twinDay           int
 	// meddled symbols have been traded by someone else, and delisted ones have left the feed.
 	meddled, delisted map[string]bool
 	// givenUp holds the ids of the orders that trpd has called void, and not sent since.

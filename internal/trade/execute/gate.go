@@ -96,7 +96,9 @@ func (e *execution) netBound() float64 {
 	if e.Limits.MaxNet == 0 {
 		return math.Inf(1)
 	}
-	bound := max(e.Limits.MaxNet*e.capital, math.Abs(e.hedge.target)*e.capital/e.plannedCapital(), e.hedge.largest/8)
+	const fewOrders, mostWidened = 8, 0.05
+	bound := max(e.Limits.MaxNet*e.capital, math.Abs(e.hedge.target)*e.capital/e.plannedCapital(),
+		min(e.hedge.largest/fewOrders, mostWidened*e.capital))
 	for _, j := range e.jobs {
 		bound = max(bound, j.price)
 	}
