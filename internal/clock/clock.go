@@ -92,3 +92,11 @@ func (v *Virtual) Set(t time.Time) {
 	defer v.mu.Unlock()
 	v.now = t
 }
+
+// Later returns the later of two times.
+func Later(a, b time.Time) time.Time {
+	if a.After(b) {
+		return a
+	}
+	return b
+}

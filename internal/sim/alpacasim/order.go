@@ -8,6 +8,7 @@ import (
 	"github.com/shopspring/decimal"
 
 	"github.com/trpd/trpd/broker"
+	"github.com/trpd/trpd/internal/clock"
 )
 
 // Behavior is what becomes of an order.
@@ -201,7 +202,7 @@ func (s *Sim) accept(o *order) {
 	}
 	o.submitted, o.due = s.now, s.now.Add(s.opts.FillDelay)
 	if o.horizon = s.now; o.index > 0 {
-		o.horizon = later(s.now, s.orders[o.index-1].horizon)
+		o.horizon = clock.Later(s.now, s.orders[o.index-1].horizon)
 	}
 	s.orders, s.working = append(s.orders, o), append(s.working, o)
 	o.asset.working = append(o.asset.working, o)
@@ -215,9 +216,9 @@ func (s *Sim) work(until time.Time) {
 	for i := 0; i < len(s.working); i++ { // A replacement lengthens the list.
 		o := s.working[i]
 		for again := true; again && o.working(); {
-			at := later(from, o.due)
+			at := clock.Later(from, o.due)
 			if o.status != "pending_cancel" {
-				at = later(at, s.session.Open)
+				at = clock.Later(at, s.session.Open)
 			}
 			if at.After(until) {
 				break

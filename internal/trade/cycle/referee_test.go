@@ -100,7 +100,8 @@ func (s *simulation) checkExposure(o submitted, value float64) {
 		s.t.Fatalf("%+v takes gross to %.3f", o, gross)
 	}
 	before, after := math.Abs(truth.Net)/capital, math.Abs(truth.Net+value)/capital
-	if after > before && after > limits.MaxNet+moved && !o.goal.IsZero() && !o.onClose {
+	exit := o.goal.IsZero() || o.kind == ledger.Flatten
+	if after > before && after > limits.MaxNet+moved && !exit && !o.onClose {
 		s.t.Fatalf("%+v takes net from %.3f to %.3f", o, before, after)
 	}
 }

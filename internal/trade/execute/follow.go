@@ -9,6 +9,7 @@ import (
 	"github.com/shopspring/decimal"
 
 	"github.com/trpd/trpd/broker"
+	"github.com/trpd/trpd/internal/clock"
 	"github.com/trpd/trpd/internal/record/ledger"
 )
 
@@ -56,7 +57,8 @@ func (e *execution) follow(ctx context.Context) error {
 					err = e.obey(ctx)
 				}
 			}
-		case unwanted, t.Limit.IsPositive() && asked.Sub(later(t.followed, *t.LastSentAt)) >= e.Execution.RepriceAfter:
+		case unwanted,
+			t.Limit.IsPositive() && asked.Sub(clock.Later(t.followed, *t.LastSentAt)) >= e.Execution.RepriceAfter:
 			err = e.cancel(ctx, t)
 		}
 		if err != nil {
@@ -69,13 +71,6 @@ func (e *execution) follow(ctx context.Context) error {
 // resendable applies today's guards to an order whose terms are fixed.
 func (e *execution) resendable(t *ticket) bool {
 	return !t.Intent.Opens() || !e.Unconfirmed && e.Limits.CheckOrder(t.Symbol, true, t.Qty.Mul(t.PlanPrice)) == nil
-}
-
-func later(a, b time.Time) time.Time {
-	if a.After(b) {
-		return a
-	}
-	return b
 }
 
 // updated keeps a job in step with what the desk has recorded of its order.

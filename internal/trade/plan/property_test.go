@@ -117,6 +117,24 @@ func checkPlan(p *plan.Plan, a portfolio.Account, s *config.Settings) error {
 	return nil
 }
 
+// planAwkwardly checks the plan for an awkward account, and reports whether there is one.
+func planAwkwardly(t *testing.T, in portfolio.Inputs, rng *rand.Rand, overrides set) (made bool) {
+	t.Helper()
+	s, w := settings(t, overrides...), weigh(t, in, overrides...)
+	a := awkwardAccount(rng, w)
+	p, err := plan.Make(w, a, s)
+	if fault.Of(err) == fault.Stopped {
+		return false
+	}
+	if err == nil {
+		err = checkPlan(p, a, s)
+	}
+	if again, _ := plan.Make(w, a, s); err != nil || !reflect.DeepEqual(p, again) {
+		t.Fatalf("%v: %v, or a second plan differs", overrides, err)
+	}
+	return true
+}
+
 func TestMake_OrdersAreValidAndCapsHold(t *testing.T) {
 	in, made := generated(t, 60, 4), 0
 	const seeds = 300
@@ -130,19 +148,9 @@ func TestMake_OrdersAreValidAndCapsHold(t *testing.T) {
 			pick("risk.leverage", "1", "2.5"),
 			pick("execution.fractional", "true", "false"), pick("execution.min_notional", "0", "20"),
 		}
-		s, w := settings(t, overrides...), weigh(t, in, overrides...)
-		a := awkwardAccount(rng, w)
-		p, err := plan.Make(w, a, s)
-		if fault.Of(err) == fault.Stopped {
-			continue
+		if planAwkwardly(t, in, rng, overrides) {
+			made++
 		}
-		if err == nil {
-			err = checkPlan(p, a, s)
-		}
-		if again, _ := plan.Make(w, a, s); err != nil || !reflect.DeepEqual(p, again) {
-			t.Fatalf("seed %d, %v: %v, or a second plan differs", seed, overrides, err)
-		}
-		made++
 	}
 	if made < seeds*9/10 {
 		t.Errorf("only %d plans were made", made)

@@ -17,7 +17,6 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/trpd/trpd/config"
-	"github.com/trpd/trpd/internal/fault"
 	"github.com/trpd/trpd/internal/input/source"
 	"github.com/trpd/trpd/internal/portfolio"
 	"github.com/trpd/trpd/internal/testkit/must"
@@ -282,17 +281,8 @@ func TestMake_SteadiedOrdersAreValidInAwkwardAccounts(t *testing.T) {
 			"risk.neutral=" + []string{"none", "market", "anchor", "sector"}[seed%4],
 			"risk.group_cap=" + []string{"0", "0.1"}[rng.IntN(2)], fmt.Sprint("execution.fractional=", rng.IntN(2)),
 		}
-		s, w := settings(t, overrides...), weigh(t, in, overrides...)
-		a := awkwardAccount(rng, w)
-		p, err := plan.Make(w, a, s)
-		if fault.Of(err) == fault.Stopped {
-			continue
-		}
-		if err == nil {
-			err = checkPlan(p, a, s)
-		}
-		if made++; err != nil {
-			t.Errorf("seed %d, %v: %v", seed, overrides, err)
+		if planAwkwardly(t, in, rng, overrides) {
+			made++
 		}
 	}
 	if made < seeds*8/10 {
