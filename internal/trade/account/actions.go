@@ -233,7 +233,9 @@ func (v *viewer) keep(a *action, untouched bool) {
 	}
 	a.from.countInDoubt(a.from.had, price, ledger.PendingAction, cause)
 	a.from.Value, a.from.excess = a.from.Value.Add(owed), a.from.excess.Add(owed)
-	a.from.valued, a.from.awaits = true, a.ID
+	if a.from.valued, a.from.awaits = true, a.ID; a.Kind == broker.Split && !a.from.was.Kept {
+		v.noteDelivery(a, a.from.Value.Sub(cents(a.from.had.Mul(a.from.market))))
+	}
 	v.Memory.Actions = append(v.Memory.Actions, a.Action)
 }
 
@@ -261,7 +263,7 @@ func (v *viewer) book(a *action, cash decimal.Decimal) {
 	if unexpected && !a.to.held.Qty.IsZero() && !a.to.was.Own {
 		v.Reopened = append(v.Reopened, a.to.Symbol)
 	}
-	v.noteDelivery(a, price)
+	v.noteDelivery(a, cents(a.change(a.to).Mul(price)))
 	a.from.cash = a.from.cash.Add(cash)
 	if a.to != a.from {
 		// The old symbol has the profit up to now, and hands over the cost in step with the value.

@@ -66,9 +66,7 @@ func (v *viewer) mark() {
 	if len(v.o.Marks) == 0 {
 		v.open(all)
 	} else {
-		for _, d := range v.delivered {
-			v.backdate(d)
-		}
+		v.backdateDeliveries()
 		v.countMovements()
 		v.believe()
 	}

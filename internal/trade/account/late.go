@@ -11,7 +11,7 @@ import (
 	"github.com/trpd/trpd/internal/record/ledger"
 )
 
-// delivery is what a split or a spin-off that is booked at this mark has brought the book.
+// delivery is what a split or a spin-off adds to the book at this mark, in shares or standing in for them.
 type delivery struct {
 	date     time.Time
 	holdings []*holding
@@ -20,8 +20,8 @@ type delivery struct {
 }
 
 // noteDelivery notes the book's new shares, unless the last mark had a fair part of their worth standing in for them.
-func (v *viewer) noteDelivery(a *action, price decimal.Decimal) {
-	was, worth := a.from.was, cents(a.change(a.to).Mul(price))
+func (v *viewer) noteDelivery(a *action, worth decimal.Decimal) {
+	was := a.from.was
 	awaited := was.Kept && a.Parent.IsPositive() &&
 		money.Float(was.Value.Sub(was.Qty.Mul(a.Parent)).Abs()) > money.Float(worth.Abs())/4
 	if a.from.Own && !awaited && (a.Kind == broker.SpinOff || a.Kind == broker.Split && a.to == a.from) {
@@ -29,19 +29,35 @@ func (v *viewer) noteDelivery(a *action, price decimal.Decimal) {
 	}
 }
 
+// backdateDeliveries tries the deliveries as one, since those of one day took one step together, and else singly.
+func (v *viewer) backdateDeliveries() {
+	all := delivery{date: v.At}
+	for _, d := range v.delivered {
+		all.holdings, all.worth = append(all.holdings, d.holdings...), all.worth.Add(d.worth)
+		if d.date.Before(all.date) {
+			all.date = d.date
+		}
+	}
+	if !v.backdate(all) {
+		for _, d := range v.delivered {
+			v.backdate(d)
+		}
+	}
+}
+
 // backdate corrects the marks that counted an action's fall in price without the shares that make up for it,
-// as they do while it is unreported.
+// as they do while it is unreported. It reports whether there were any.
 //
 // That has happened if most of the shares' worth is profit or loss only now, and the book's profit took a step of
 // about that size the other way since the action's date. Only as much as all three agree on is moved.
-func (v *viewer) backdate(d delivery) {
+func (v *viewer) backdate(d delivery) bool {
 	var made decimal.Decimal
 	for _, h := range d.holdings {
 		made = made.Add(h.profit())
 	}
 	like := func(a, b decimal.Decimal) bool { return money.Float(a.Sub(b).Abs()) < money.Float(b.Abs())/2 }
 	if made = overlap(made, d.worth); !like(made, d.worth) || made.Abs().LessThanOrEqual(v.trifle()) {
-		return
+		return false
 	}
 	now, first := len(v.Marks)-1, 0
 	var step decimal.Decimal
@@ -51,7 +67,7 @@ func (v *viewer) backdate(d delivery) {
 		}
 	}
 	if !like(step, made) {
-		return
+		return false
 	}
 	amount := overlap(step, made)
 	for k := first; k < now; k++ {
@@ -67,4 +83,5 @@ func (v *viewer) backdate(d delivery) {
 	for k := range lacking {
 		lacking[k].Equity = lacking[k].Equity.Add(amount)
 	}
+	return true
 }

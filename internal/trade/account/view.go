@@ -118,7 +118,7 @@ type viewer struct {
 	// paid holds the corporate actions whose cash has arrived, and owed the cash of the others.
 	paid map[string]bool
 	owed []ledger.Movement
-	// delivered has the splits and spin-offs that are booked at this mark.
+	// delivered has the splits and spin-offs that may count for the first time at this mark.
 	delivered []delivery
 	// unseenCash is the change in cash since the last mark that no known fill accounts for.
 	unseenCash decimal.Decimal

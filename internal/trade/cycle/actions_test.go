@@ -295,13 +295,13 @@ func TestAFlattenDuringAnUnreportedActionClosesWhatComesLater(t *testing.T) {
 	}
 }
 
-// watchDays takes two marks an hour through the rest of a day and the days after it.
+// watchDays takes two marks in the morning, at noon and in the afternoon of each of n days.
 func (w *world) watchDays(n int) {
 	w.t.Helper()
 	for range n {
-		for range 5 {
+		for range 3 {
 			w.watch(2)
-			w.wait(time.Hour)
+			w.wait(150 * time.Minute)
 		}
 		w.nextDay()
 	}
@@ -334,6 +334,38 @@ func TestASpinOffThatIsReportedLateLeavesNoTrace(t *testing.T) {
 					w.watchDays(2)
 					w.agree()
 					w.neverHalted()
+					w.leftNoTrace()
+				})
+			})
+		}
+	}
+}
+
+func TestActionsThatNoJumpGivesAwayLeaveNoTrace(t *testing.T) {
+	for when, timing := range map[string]alpacasim.Timing{
+		"report first": {Positions: 27 * time.Hour, Published: 2 * time.Hour},
+		"shares first": {Positions: 2 * time.Hour, Published: 26 * time.Hour},
+		"both late":    {Positions: 50 * time.Hour, Published: 26 * time.Hour},
+	} {
+		for name, act := range map[string]func(w *world, s string){
+			"5 for 2": func(w *world, s string) { w.sim.Split(s, 2, 5, timing) },
+			"4 for 5": func(w *world, s string) { w.sim.Split(s, 5, 4, timing) },
+			"two spin-offs": func(w *world, s string) {
+				w.sim.SpinOff(s, "NEW", 20, timing)
+				w.sim.SpinOff(w.short(1), "NEWER", 20, timing)
+			},
+			"5 for 4, traded that day": func(w *world, s string) {
+				w.sim.Split(s, 4, 5, timing)
+				w.watch(1)
+				w.rebalance(fault.None)
+			},
+		} {
+			t.Run(name+"/"+when, func(t *testing.T) {
+				eitherWay(t, func(w *world, symbol string) {
+					act(w, symbol)
+					w.watchDays(3)
+					w.neverHalted()
+					w.agree()
 					w.leftNoTrace()
 				})
 			})

@@ -65,7 +65,8 @@ func (s *session) flattenAgain(ctx context.Context, symbols []string) error {
 		return err
 	}
 	return s.ledger.OrderFlatten(ctx, ledger.Flattening{
-		Symbols: symbols, Actor: ledger.System, Reason: "shares have come for a closed position", TriedAt: s.Clock.Now(),
+		Symbols: symbols, Actor: ledger.System, Reason: "shares have come for a closed position",
+		TriedAt: s.Clock.Now(),
 	})
 }
 
