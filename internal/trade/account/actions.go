@@ -124,7 +124,7 @@ func (v *viewer) apply(a *action) {
 			v.book(a, cash)
 			return
 		}
-		v.owed = append(v.owed, ledger.Movement{ID: a.ID, Amount: cash})
+		v.owed = append(v.owed, ledger.Movement{ID: a.ID, At: a.Date, Amount: cash})
 	}
 	switch {
 	case untouched && days > 0 && v.o.Traits.IgnoresActions && a.Kind == broker.Split && !a.from.busy:

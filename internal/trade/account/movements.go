@@ -81,7 +81,7 @@ func (v *viewer) shown(gap decimal.Decimal, movements []ledger.Movement) (best [
 	return best
 }
 
-// arrived returns the corporate actions whose cash the equity shows.
+// arrived returns the corporate actions whose cash the equity shows, or showed before they were reported.
 func (v *viewer) arrived() map[string]bool {
 	if len(v.owed) == 0 {
 		return nil
@@ -92,6 +92,12 @@ func (v *viewer) arrived() map[string]bool {
 	for _, i := range v.shown(gap, slices.Concat(v.owed, others)) {
 		if i < len(v.owed) {
 			paid[v.owed[i].ID] = true
+		}
+	}
+	for _, owed := range v.owed {
+		if slices.ContainsFunc(v.o.Marks,
+			func(m ledger.Mark) bool { return !m.At.Before(owed.At) && v.fits(m.Gap, owed.Amount) }) {
+			paid[owed.ID] = true
 		}
 	}
 	return paid

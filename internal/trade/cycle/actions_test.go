@@ -319,6 +319,18 @@ func TestAFlattenAfterAnUnreportedReverseSplitLeavesNoTrace(t *testing.T) {
 	})
 }
 
+func TestCashForAFractionThatCameBeforeTheReportIsNotAwaited(t *testing.T) {
+	eitherWay(t, func(w *world, symbol string) {
+		w.sim.Split(symbol, 70, 1, alpacasim.Timing{Published: 3 * time.Hour})
+		w.watchDays(1)
+		w.agree()
+		w.near("growth", must(w.book.LastMark(w.t.Context())).Growth, 1, 1e-6)
+		if doubts := w.status().Doubts; len(doubts) > 0 {
+			w.t.Errorf("still in doubt: %v", doubts)
+		}
+	})
+}
+
 func TestASpinOffThatIsReportedLateLeavesNoTrace(t *testing.T) {
 	for name, timing := range map[string]alpacasim.Timing{
 		"child at once":      {Published: 3 * time.Hour},

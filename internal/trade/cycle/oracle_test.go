@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"math"
+	"slices"
 	"time"
 
 	"github.com/shopspring/decimal"
@@ -78,9 +79,13 @@ func (s *simulation) inDoubt() (gain, loss float64) {
 
 func (s *simulation) lookAtTheTruth() {
 	s.truth, s.unseen, s.torn = s.sim.Truth(), 0, false
-	fills := s.sim.Fills()
-	for i := len(fills) - 1; i >= 0 && s.clock.Now().Sub(fills[i].At) < time.Minute/2; i-- {
-		s.unseen += math.Abs(fills[i].Qty.InexactFloat64() * fills[i].Price.InexactFloat64())
+	// While a symbol's last fill may not show yet, neither does what others did to it just before.
+	fills, lagging := s.sim.Fills(), map[string]bool{}
+	for _, f := range slices.Backward(fills) {
+		age := s.clock.Now().Sub(f.At)
+		if age < time.Minute/2 || age < 2*time.Minute && f.Foreign && lagging[f.Symbol] {
+			s.unseen, lagging[f.Symbol] = s.unseen+math.Abs(f.Qty.InexactFloat64()*f.Price.InexactFloat64()), true
+		}
 	}
 }
 

@@ -26,6 +26,8 @@ type submitted struct {
 	kind       string
 	held, goal decimal.Decimal
 	onClose    bool
+	// startGross is what the book held when its run was planned, in dollars.
+	startGross float64
 }
 
 func (o submitted) String() string {
@@ -45,9 +47,11 @@ func (s *simulation) referee(r alpacasim.Request) {
 	delete(s.givenUp, o.ID)
 	var qty decimal.Decimal
 	err := s.pool.QueryRow(context.Background(), `
-		SELECT o.qty, o.on_close, t.held_qty, t.goal_qty, r.kind
+		SELECT o.qty, o.on_close, t.held_qty, t.goal_qty, r.kind,
+		       (SELECT sum(abs(held_qty * price)) FROM trpd_data.targets WHERE run_id = r.id)
 		FROM trpd_data.orders o JOIN trpd_data.targets t USING (run_id, symbol) JOIN trpd_data.runs r ON r.id = run_id
-		WHERE client_order_id = $1 AND o.status = 'unknown'`, o.ID).Scan(&qty, &o.onClose, &o.held, &o.goal, &o.kind)
+		WHERE client_order_id = $1 AND o.status = 'unknown'`, o.ID).
+		Scan(&qty, &o.onClose, &o.held, &o.goal, &o.kind, &o.startGross)
 	if err != nil || !qty.Equal(o.Qty) {
 		s.t.Fatalf("%+v was sent without being on record: %v", o, err)
 	}
@@ -87,16 +91,21 @@ func (s *simulation) checkExposure(o submitted, value float64) {
 	truth := s.own(s.sim.Truth())
 	capital := s.capitalOf(truth)
 	// Shares or cash in transit count on one side of the books and not yet on the other.
-	// So do a jump that may be a split, and a holding that is still to be paid out.
+	// So do a jump that may be a split, a holding that is still to be paid out, and a split that a paper
+	// account ignores.
 	gain, loss := s.inDoubt()
 	moved := 0.05 + (math.Abs(truth.InTransit)+gain+loss)/capital
-	for symbol := range s.delisted {
-		if s.day < s.actedUntil[symbol] {
+	for symbol, until := range s.actedUntil {
+		if s.day < until && s.delisted[symbol] {
 			moved += math.Abs(s.stored()[symbol].InexactFloat64()*s.sim.Price(symbol)) / capital
+		} else if s.day < until {
+			moved += math.Abs(truth.Ignored) / capital
 		}
 	}
 	limits := guard.Limits(s.settings.Limits, s.settings.Risk.Leverage, decimal.Zero)
-	if gross := (truth.Gross + math.Abs(value)) / capital; o.Intent.Opens() && gross > limits.MaxGross*(1+moved) {
+	// A book that prices have taken over the limit may trade, as long as it does not grow.
+	most := max(limits.MaxGross*(1+moved), o.startGross/capital)
+	if gross := (truth.Gross + math.Abs(value)) / capital; o.Intent.Opens() && gross > most {
 		s.t.Fatalf("%+v takes gross to %.3f", o, gross)
 	}
 	before, after := math.Abs(truth.Net)/capital, math.Abs(truth.Net+value)/capital
