@@ -86,8 +86,8 @@ func TestSpreadOf(t *testing.T) {
 
 func TestCurve_SplitKeepsEachReturnOnce(t *testing.T) {
 	c := curve(0.1, -0.2, 0.3)
-	for hours, want := range map[time.Duration]int{-24: 0, 0: 0, 24: 1, 36: 1, 72: 3, 200: 3} {
-		before, after := c.Split(c.Days[0].Add(hours * time.Hour))
+	for hours, want := range map[int]int{-24: 0, 0: 0, 24: 1, 36: 1, 72: 3, 200: 3} {
+		before, after := c.Split(c.Days[0].Add(time.Duration(hours) * time.Hour))
 		first, second := measure.Returns(before.Values), measure.Returns(after.Values)
 		if len(first) != want || !slices.Equal(append(first, second...), measure.Returns(c.Values)) {
 			t.Errorf("after %d hours the parts have %v and %v", hours, first, second)

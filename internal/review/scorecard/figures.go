@@ -56,7 +56,10 @@ var (
 	}
 	headlineFigures = slices.DeleteFunc(slices.Clone(mainFigures),
 		func(f figure) bool { return f.key == "sortino" || f.key == "calmar" })
-	halfFigures     = slices.DeleteFunc(slices.Clone(headlineFigures), func(f figure) bool { return f.key == "turnover" })
+	halfFigures = slices.DeleteFunc(
+		slices.Clone(headlineFigures),
+		func(f figure) bool { return f.key == "turnover" },
+	)
 	measuredFigures = slices.Concat(mainFigures, riskFigures)
 	allFigures      = slices.Concat(measuredFigures, tradingFigures)
 )
