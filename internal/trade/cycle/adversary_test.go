@@ -136,7 +136,8 @@ func (s *simulation) misread() {
 		return
 	}
 	s.say(fmt.Sprint(readings, " readings of equity times ", by))
-	s.sim.Misread(readings, decimal.NewFromFloat(s.sim.Truth().Equity*by).Round(2))
+	truth := s.sim.Truth()
+	s.sim.Misread(readings, decimal.NewFromFloat((truth.Equity-truth.InTransit)*by).Round(2))
 	s.excuse(1)
 }
 
@@ -187,6 +188,9 @@ func (s *simulation) corporateAction() {
 		if timing.Positions == 0 && s.chance(0.5) {
 			timing.Published = 3 * time.Hour
 		}
+		// Part of a share that is on its way looks like one that has been paid out, and comes as a break.
+		due := s.held()[symbol].Abs().InexactFloat64() * float64(rates[1]) / float64(rates[0])
+		s.meddled[symbol] = s.meddled[symbol] || timing.Removed && due > 0 && due < 1
 		s.sim.Split(symbol, rates[0], rates[1], timing)
 	case kind <= 4:
 		child := fmt.Sprint("KID", string(rune('A'+s.day)))

@@ -49,6 +49,18 @@ func TestFaultSimulation(t *testing.T) {
 	}
 }
 
+func TestSeedsOfRareDays(t *testing.T) {
+	t.Parallel()
+	urls := [2]string{pgtest.URL(t), pgtest.URL(t)}
+	for name, seed := range map[string]uint64{
+		"a fill is learnt of on the day of a split":       276,
+		"a spin-off is booked before a run is taken up":   1471,
+		"an order that never arrived would break a limit": 1872,
+	} {
+		t.Run(name, func(t *testing.T) { simulate(t, seed, urls) })
+	}
+}
+
 func TestASeedReproducesItsRun(t *testing.T) {
 	t.Parallel()
 	trace := func() string {
@@ -322,7 +334,13 @@ func (s *simulation) converge() {
 		s.until(15, 42)
 	}
 	// One symbol's last trade is old and off, so that only a limit that widens can fill.
-	s.set("limits.max_order_notional=0", "execution.reprices=3")
+	// Its cost must not be what takes the book over a loss limit.
+	s.set(
+		"limits.max_order_notional=0",
+		"execution.reprices=3",
+		"limits.max_drawdown=0.99",
+		"limits.max_daily_loss=0.99",
+	)
 	s.sim.SetFeed(s.victim(), alpacasim.Feed{
 		SpreadBps: 600, TradeOff: oneOf(s.dice, -0.008, 0.008), TradeAge: 10 * time.Minute,
 	})

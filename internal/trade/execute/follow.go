@@ -52,7 +52,7 @@ func (e *execution) follow(ctx context.Context) error {
 		unwanted := j.ahead(j.pos.Add(j.pending()), j.bound)
 		switch {
 		case t.Status == ledger.Unknown:
-			if t.missing && !unwanted && t.resends < maxResends && e.Clock.Now().Before(e.lastSend) && e.resendable(t) {
+			if t.missing && !unwanted && t.resends < maxResends && e.Clock.Now().Before(e.lastSend) && e.resendable(j) {
 				if _, err = e.send(ctx, t, e.lastSend); errors.Is(err, ledger.ErrHalted) {
 					err = e.obey(ctx)
 				}
@@ -69,7 +69,12 @@ func (e *execution) follow(ctx context.Context) error {
 }
 
 // resendable applies today's guards to an order whose terms are fixed.
-func (e *execution) resendable(t *ticket) bool {
+func (e *execution) resendable(j *job) bool {
+	t := j.ticket
+	// The exposure already counts the order, as one that may fill.
+	if !t.OnClose && e.netRoom(e.measure(), candidate{job: j}) < -roundoff {
+		return false
+	}
 	return !t.Intent.Opens() || !e.Unconfirmed && e.Limits.CheckOrder(t.Symbol, true, t.Qty.Mul(t.PlanPrice)) == nil
 }
 

@@ -3,7 +3,9 @@ package execute
 import (
 	"context"
 	"errors"
+	"maps"
 	"math"
+	"slices"
 
 	"github.com/shopspring/decimal"
 
@@ -49,7 +51,10 @@ func (e *execution) heed(s Standing) {
 		e.capital = max(now, 1)
 	}
 	e.maxNet = e.netBound()
+	// A corporate action can bring shares that the plan knows nothing of.
+	unplanned := maps.Clone(s.Lines)
 	for _, t := range e.Targets {
+		delete(unplanned, t.Symbol)
 		j, planned := e.bySymbol[t.Symbol], t.Held
 		lock, locked := s.Locked[t.Symbol]
 		if j != nil {
@@ -63,11 +68,19 @@ func (e *execution) heed(s Standing) {
 		if locked && line.Own && (j == nil || !j.busy()) {
 			held = line.Qty
 		}
+		e.hedge.drift += held.Sub(planned).InexactFloat64() * t.Price.InexactFloat64()
+		if j == nil && !locked && s.Lines != nil && !held.IsZero() {
+			held = line.Qty // A split or a new name may have been booked since the plan.
+		}
 		if line.Price.IsPositive() && math.Abs(line.Price.InexactFloat64()/price.InexactFloat64()-1) > priceNoise {
 			price = line.Price
 		}
 		e.idle.Hold(held, s.Pending[t.Symbol], price, 1)
-		e.hedge.drift += held.Sub(planned).InexactFloat64() * t.Price.InexactFloat64()
+	}
+	for _, symbol := range slices.Sorted(maps.Keys(unplanned)) {
+		if line := unplanned[symbol]; line.Own {
+			e.idle.Hold(line.Qty, s.Pending[symbol], line.Price, 1)
+		}
 	}
 	if s.Restraint != nil && !s.Unconfirmed && e.stopOpening(s.Restraint.Error()) {
 		e.restrained = s.Restraint
