@@ -13,10 +13,13 @@ import (
 // activeSet is the symbols of a TRP tree, in order. Their positions are their node numbers.
 type activeSet struct {
 	symbols  []string
-	series   []covar.Series
 	signals  []float64 // 0 for an anchor that is there only to hold others.
 	anchors  []int
 	excluded []Exclusion
+	// series are those of all the input's symbols, and places say which are the set's.
+	series []covar.Series
+	places []int
+	slider *Slider
 }
 
 // selectActive keeps the symbols that move and have a signal, and the anchors that may join them.
@@ -25,7 +28,10 @@ func selectActive(in Input, series []covar.Series, opts TRPOptions, anchors []st
 		return nil, err
 	}
 	n := len(in.Symbols)
-	set := &activeSet{symbols: make([]string, 0, n), series: make([]covar.Series, 0, n), signals: make([]float64, 0, n)}
+	set := &activeSet{
+		symbols: make([]string, 0, n), signals: make([]float64, 0, n),
+		series: series, places: make([]int, 0, n), slider: in.Slider,
+	}
 	var priced, still int
 	for i, symbol := range in.Symbols {
 		signal, named := in.Signals[symbol]
@@ -36,9 +42,9 @@ func selectActive(in Input, series []covar.Series, opts TRPOptions, anchors []st
 		strong := math.Abs(signal) > opts.SignalFloor
 		switch moving := activity(in.Returns[i], opts.ActivityWindow) > opts.ActivityFloor; {
 		case moving && strong:
-			set.add(symbol, series[i], signal, anchor)
+			set.add(symbol, i, signal, anchor)
 		case moving && anchor && !opts.AnchorsNeedSignal:
-			set.add(symbol, series[i], 0, anchor)
+			set.add(symbol, i, 0, anchor)
 		case named && !strong:
 			set.exclude(symbol, fmt.Sprintf("inactive: signal %g is within trp.signal_floor (%g)",
 				signal, opts.SignalFloor))
@@ -59,11 +65,11 @@ func selectActive(in Input, series []covar.Series, opts TRPOptions, anchors []st
 	return set, nil
 }
 
-func (s *activeSet) add(symbol string, series covar.Series, signal float64, anchor bool) {
+func (s *activeSet) add(symbol string, place int, signal float64, anchor bool) {
 	if anchor {
 		s.anchors = append(s.anchors, len(s.symbols))
 	}
-	s.symbols, s.series, s.signals = append(s.symbols, symbol), append(s.series, series), append(s.signals, signal)
+	s.symbols, s.places, s.signals = append(s.symbols, symbol), append(s.places, place), append(s.signals, signal)
 }
 
 func (s *activeSet) exclude(symbol, reason string) {

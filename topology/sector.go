@@ -17,13 +17,13 @@ func sectorHierarchy(set *activeSet, opts TRPOptions) (hierarchy, []string) {
 	if len(set.anchors) == 0 {
 		// A series with no spread has correlation 0 with all others.
 		flat := covar.Series{Returns: set.series[0].Returns}
-		edges := spanningTree(slices.Concat(set.series, []covar.Series{flat}))
+		edges := set.slider.spanningTree(append(set.series, flat), append(set.places, len(set.series)))
 		return hierarchy{tree.Root(edges, market), names}, []string{
 			"no anchor is in the tree, so " + marketNode + " joins it at an arbitrary place; " +
 				"add prices for trp.anchors, check trp.anchors_need_signal, or use trp-groups or trp-mst",
 		}
 	}
-	spanning := spanningTree(set.series)
+	spanning := set.slider.spanningTree(set.series, set.places)
 	if opts.Attach == "dfs" {
 		orderByClaim(spanning, set.anchors)
 	}

@@ -19,7 +19,7 @@ import (
 	"github.com/trpd/trpd/topology/internal/covar"
 )
 
-// Input is the data that a book is built from. [Allocate] does not modify it.
+// Input is the data that a book is built from. [Allocate] modifies only its Slider.
 type Input struct {
 	// Symbols are distinct, in any order. They are the universe of a long-only method.
 	Symbols []string
@@ -29,6 +29,8 @@ type Input struct {
 	Signals map[string]float64
 	// Groups holds each symbol's labels, coarse to fine, for trp-groups.
 	Groups map[string][]string
+	// Slider may be nil.
+	Slider *Slider
 }
 
 // Book is the result of an allocation.

@@ -118,14 +118,8 @@ func (h hierarchy) nodes() []Node {
 	return nodes
 }
 
-func spanningTree(series []covar.Series) []tree.Edge {
-	rows := covar.Standardize(series)
-	defer rows.Release()
-	return tree.Spanning(rows, tree.Chord)
-}
-
 func mstHierarchy(set *activeSet, opts TRPOptions) (hierarchy, error) {
-	edges := spanningTree(set.series)
+	edges := set.slider.spanningTree(set.series, set.places)
 	var root int
 	switch opts.Root {
 	case "max-signal":

@@ -23,6 +23,9 @@ type maker struct {
 	// table, if set, has the returns for the rebalances before the day tableEnd.
 	table    func() *signals.ReturnTable
 	tableEnd int
+	// last is the latest book and slider what it is built with, if the next book starts from there.
+	last   book
+	slider *topology.Slider
 }
 
 type makers []*maker
@@ -48,14 +51,15 @@ func (all *makers) find(p part, control bool) int {
 	return i
 }
 
-// books returns each maker's for the first of the days that are due, and those among them that build
-// a tree. The others are quick, so each account works them out for itself.
+// books returns each maker's for the first of the days that are due, and those among them that end a
+// series of trees. The others are quick, so each account works them out for itself.
 func (all makers) books(days []day, due []int) (books, trees []book) {
 	books = make([]book, len(all))
 	for i, m := range all {
 		if m.tree == i {
-			books[i] = m.build(days[due[0]], m.returns(days, due))
-			trees = append(trees, books[i])
+			if books[i] = m.build(days, due); !m.slides(due) {
+				trees = append(trees, books[i])
+			}
 			continue
 		}
 		tree := books[m.tree]
@@ -76,17 +80,35 @@ func (all makers) books(days []day, due []int) (books, trees []book) {
 // eve is the last moment whose data a day's book may use.
 func (d day) eve() time.Time { return d.date.Add(-time.Nanosecond) }
 
-func (m *maker) build(d day, table func() *signals.ReturnTable) book {
-	return sync.OnceValues(func() (*plan.Allocation, error) {
-		in, err := m.Data.Inputs(m.Settings, plan.Needs(m.Settings), d.eve())
+// slides reports whether the tree of the second day that is due starts from that of the first. Each
+// stage begins a new series, so that cores can work on several.
+func (m *maker) slides(due []int) bool {
+	return len(due) > 1 && due[1] == due[0]+1 && due[1]%sheetDays != 0 && topology.NeedsSignals(m.Settings.Book.Method)
+}
+
+// build returns the book of the first of the days that are due.
+func (m *maker) build(days []day, due []int) book {
+	eve, table, before, slider := days[due[0]].eve(), m.returns(days, due), m.last, m.slider
+	if slider == nil && m.slides(due) {
+		slider = new(topology.Slider)
+	}
+	built := sync.OnceValues(func() (*plan.Allocation, error) {
+		if before != nil {
+			_, _ = before() // It has the slider first.
+		}
+		in, err := m.Data.Inputs(m.Settings, plan.Needs(m.Settings), eve)
 		if err != nil {
 			return nil, err
 		}
 		if table != nil {
 			in.Table = table()
 		}
-		return plan.Allocate(in, m.Settings)
+		return plan.Allocate(in, m.Settings, slider)
 	})
+	if m.last, m.slider = nil, nil; m.slides(due) {
+		m.last, m.slider = built, slider
+	}
+	return built
 }
 
 // returns gives a table for the first of the days that are due, or nil if no other window overlaps that

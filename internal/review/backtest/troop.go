@@ -54,7 +54,7 @@ type stage struct {
 	sheets map[*signals.Prices]*sheet
 	// books has, for each day with a rebalance, an entry for each of the troop's makers.
 	books [sheetDays][]book
-	// trees are those of the books that are costly.
+	// trees are the last of each series of costly books.
 	trees      []book
 	rebalances int
 }

@@ -92,7 +92,7 @@ func Gather(s *config.Settings, read func(plan.Sleeve) (*source.Reading, error))
 
 func (s *Sleeve) allocate() {
 	inputs := s.Reading.Inputs
-	if s.allocation, s.Err = plan.Allocate(inputs, s.Settings); s.Err == nil && s.Name != portfolio.WholeBook {
+	if s.allocation, s.Err = plan.Allocate(inputs, s.Settings, nil); s.Err == nil && s.Name != portfolio.WholeBook {
 		// Risk settings that leave this sleeve an empty book must not stop the others.
 		_, s.Err = s.allocation.Weigh(s.Settings, portfolio.Memory{})
 	}

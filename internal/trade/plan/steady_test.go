@@ -81,7 +81,7 @@ func TestWeigh_DampingReportsOneSidedGroups(t *testing.T) {
 
 func TestWeigh_HalfLifeMovesFromTheMemory(t *testing.T) {
 	s := settings(t, "book.method=trp-mst", "book.lookback=30", "risk.cap=1", "trp.rho=0", "trp.half_life=10")
-	a := must.Get(plan.Allocate(inputs(values{"A": 1, "B": -1}, "A", "B"), s))
+	a := must.Get(plan.Allocate(inputs(values{"A": 1, "B": -1}, "A", "B"), s, nil))
 	w := must.Get(a.Weigh(s, portfolio.Memory{Days: 10, Factors: values{"A": 5, "GONE": 1}}))
 	steps := []portfolio.Step{{Rule: "tree", Weight: 0.5}, {Rule: "trp.half_life", Weight: 0.75}}
 	if !maps.Equal(w.Smoothed, values{"A": 3, "B": 1}) || !slices.Equal(w.Rows[0].Steps, steps) ||

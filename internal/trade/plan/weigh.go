@@ -106,7 +106,7 @@ func WeighFor(inputs map[string]portfolio.Inputs, s *config.Settings, account po
 		if account.Memories[sleeve.Name].Lapse != "" {
 			continue
 		}
-		a, err := allocate(inputs[sleeve.Name], sleeve.Settings, account.Rules, account.Confirmed)
+		a, err := allocate(inputs[sleeve.Name], sleeve.Settings, account.Rules, account.Confirmed, nil)
 		if err != nil {
 			return nil, sleeve.Blame(err)
 		}
@@ -115,12 +115,14 @@ func WeighFor(inputs map[string]portfolio.Inputs, s *config.Settings, account po
 	return Net(s, allocations, account.Memories)
 }
 
-// Allocate builds the return window, and the method's raw weights on it.
-func Allocate(in portfolio.Inputs, s *config.Settings) (*Allocation, error) {
-	return allocate(in, s, portfolio.CurrentRules(), nil)
+// Allocate builds the return window, and the method's raw weights on it. The slider may be nil.
+func Allocate(in portfolio.Inputs, s *config.Settings, slider *topology.Slider) (*Allocation, error) {
+	return allocate(in, s, portfolio.CurrentRules(), nil, slider)
 }
 
-func allocate(in portfolio.Inputs, s *config.Settings, rules portfolio.Rules, confirmed []string) (*Allocation, error) {
+func allocate(
+	in portfolio.Inputs, s *config.Settings, rules portfolio.Rules, confirmed []string, slider *topology.Slider,
+) (*Allocation, error) {
 	if in.Prices == nil || len(in.Prices.Times) == 0 {
 		return nil, fault.Input.Errorf("there are no prices; check prices.path and the as-of date")
 	}
@@ -152,7 +154,7 @@ func allocate(in portfolio.Inputs, s *config.Settings, rules portfolio.Rules, co
 	}
 	w.excludeBadData(in, window, s)
 
-	input := topology.Input{Symbols: window.Symbols, Returns: window.Returns, Signals: in.Signals}
+	input := topology.Input{Symbols: window.Symbols, Returns: window.Returns, Signals: in.Signals, Slider: slider}
 	if in.Groups != nil {
 		input.Groups = in.Groups.Labels
 	}

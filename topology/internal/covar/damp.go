@@ -16,7 +16,7 @@ func (m *Model) Variance(weights []float64) float64 {
 			mean += float64(w * m.series[i].Mean)
 		}
 	}
-	return float64(m.gain*squaresAbout(returns, mean)) + float64(m.ridge*gram.Dot(weights, weights))
+	return float64(m.gain*gram.SquaresAbout(returns, mean)) + float64(m.ridge*gram.Dot(weights, weights))
 }
 
 // Damp minimises yᵀ(I + kΣ/trΣ)y/2 - xᵀy over the subspace onto which project projects, in place.

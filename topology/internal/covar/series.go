@@ -39,7 +39,7 @@ func describe(returns []float64, centred bool) Series {
 	if centred {
 		s.Mean = gram.Sum(returns) / n
 	}
-	switch norm := math.Sqrt(squaresAbout(returns, s.Mean)); {
+	switch norm := math.Sqrt(gram.SquaresAbout(returns, s.Mean)); {
 	case math.IsNaN(norm) || norm > largestNorm:
 		s.Norm = math.NaN()
 	case norm > max(smallestNorm, roundingShare*math.Abs(s.Mean)*math.Sqrt(n)):
@@ -48,27 +48,25 @@ func describe(returns []float64, centred bool) Series {
 	return s
 }
 
-func squaresAbout(x []float64, centre float64) float64 {
-	var s0, s1, s2, s3 float64
-	for ; len(x) >= 4; x = x[4:] {
-		a, b, c, d := x[0]-centre, x[1]-centre, x[2]-centre, x[3]-centre
-		s0, s1, s2, s3 = s0+float64(a*a), s1+float64(b*b), s2+float64(c*c), s3+float64(d*d)
-	}
-	for _, v := range x {
-		s0 += float64((v - centre) * (v - centre))
-	}
-	return (s0 + s1) + (s2 + s3)
-}
-
 // Standardize returns rows whose products are the correlations of the series. A series that does
 // not vary has correlation 0 with all.
 func Standardize(series []Series) *gram.Matrix {
-	return gram.Pack(len(series), len(series[0].Returns), func(i int) gram.Row {
-		s := series[i]
-		row := gram.Row{Values: s.Returns, Shift: s.Mean}
-		if s.Norm > 0 {
-			row.Scale = 1 / s.Norm
-		}
-		return row
-	})
+	return gram.Pack(len(series), len(series[0].Returns), func(i int) gram.Row { return series[i].row() })
+}
+
+// Rows returns those of [Standardize], not packed.
+func Rows(series []Series) []gram.Row {
+	rows := make([]gram.Row, len(series))
+	for i, s := range series {
+		rows[i] = s.row()
+	}
+	return rows
+}
+
+func (s Series) row() gram.Row {
+	row := gram.Row{Values: s.Returns, Shift: s.Mean}
+	if s.Norm > 0 {
+		row.Scale = 1 / s.Norm
+	}
+	return row
 }

@@ -31,6 +31,8 @@ type Row struct {
 	Shift, Scale float64
 }
 
+func (r Row) at(t int) float64 { return (r.Values[t] - r.Shift) * r.Scale }
+
 var matrices = sync.Pool{New: func() any { return new(Matrix) }}
 
 // Pack builds a matrix of at least one row and column. It may call row from several goroutines.
@@ -65,6 +67,10 @@ type packing struct {
 	shifts, scales [4]float64
 }
 
+func (p *packing) set(lane int, r Row) {
+	p.rows[lane], p.shifts[lane], p.scales[lane] = &r.Values[0], r.Shift, r.Scale
+}
+
 // packFour writes four rows at a time, which is as many as the compiler keeps in registers.
 func (m *Matrix) packFour(p, lane int, row func(i int) Row, args *packing) {
 	var four [4]Row
@@ -83,9 +89,8 @@ func (m *Matrix) packFour(p, lane int, row func(i int) Row, args *packing) {
 	var done int
 	if m.kernels.pack != nil && m.columns >= 4 {
 		done = m.columns &^ 3
-		args.rows = [4]*float64{&a[0], &b[0], &c[0], &d[0]}
 		for k, r := range four {
-			args.shifts[k], args.scales[k] = r.Shift, r.Scale
+			args.set(k, r)
 		}
 		m.kernels.pack(panel[lane:], &args.rows, &args.shifts, &args.scales, done)
 	}

@@ -23,6 +23,10 @@ type kernels struct {
 	gather func(sums, strip []float64, weights *[stripRows]float64)
 	// pack, which may be nil, writes four lanes of a panel, for a positive multiple of four columns.
 	pack func(lanes []float64, rows *[4]*float64, shifts, scales *[4]float64, columns int)
+	// sum and squares, which may be nil, add up every fourth of a positive multiple of four values: the
+	// values themselves, or their squared distances from a centre.
+	sum     func(x []float64) (s0, s1, s2, s3 float64)
+	squares func(x []float64, centre float64) (s0, s1, s2, s3 float64)
 	// screen may be nil.
 	screen *screenKernels
 }

@@ -39,6 +39,10 @@ type screenKernels struct {
 	grow func(row, best, floor, open []int16, hits []uint64, lowest int16) (next, found int)
 	// chains multiplies four pairs of rows exactly, given each row's first entry.
 	chains func(out *[4]float64, lanes *[8]*float64, columns int)
+	// rowChains is chains on rows that are not packed, for a positive multiple of four columns.
+	rowChains func(out *[4]float64, a, b *[4]*float64, aShifts, bShifts, aScales, bScales *[4]float64, columns int)
+	// slide applies the terms to rows of estimates that are stride long, a multiple of 16.
+	slide func(estimates []int16, stride int, terms *[4][groupRows]float32)
 }
 
 // Screen looks, in 16-bit integers, for the pairs that may be in a spanning tree of the greatest
@@ -68,13 +72,16 @@ func (m *Matrix) Screen(absolute bool, keep func(found []Estimate, slack int) []
 	return pairs, true
 }
 
-// slackOf bounds the error of a difference of two estimates, and adds one. Rounding moves a row by at
-// most e = √columns / (2 · wordScale), and so a product by 2e + e². Dropping the lower half of the sum
-// costs under 1 more.
-func slackOf(columns int) int16 {
+// errorOf bounds the error of a fresh estimate. Rounding moves a row by at most
+// e = √columns / (2 · wordScale), and so a product by 2e + e². Dropping the lower half of the sum costs
+// under 1 more.
+func errorOf(columns int) float64 {
 	e := math.Sqrt(float64(columns)) / (2 * wordScale)
-	return int16(math.Ceil(2*unit*e*(2+e))) + 2
+	return unit*e*(2+e) + 1
 }
+
+// slackOf bounds the error of a difference of two estimates, and adds one.
+func slackOf(err float64) int16 { return int16(math.Ceil(2*err)) + 1 }
 
 var screens, searchers sync.Pool
 
@@ -91,7 +98,7 @@ type screen struct {
 }
 
 func (s *screen) reset(m *Matrix, absolute bool) {
-	s.screenKernels, s.rows, s.slack, s.found = m.kernels.screen, m.rows, slackOf(m.columns), s.found[:0]
+	s.screenKernels, s.rows, s.slack, s.found = m.kernels.screen, m.rows, slackOf(errorOf(m.columns)), s.found[:0]
 	if s.flip = 0; absolute {
 		s.flip = -1
 	}
@@ -160,6 +167,7 @@ type side struct {
 	// Outside the tree, best is a row's greatest value with one inside, and open is the greatest word.
 	// Inside, both are the least, and floor is what a value with the newest row must exceed to be kept.
 	best, open, floor [groupRows]int16
+	inside            [groupRows]bool
 	// next is the row outside the tree whose best is the greatest.
 	next int
 	hits [groupRows/16 + 1]uint64
@@ -179,12 +187,10 @@ func (d *side) reset(s *screen, first int) {
 	for i := range d.rows {
 		d.open[i] = math.MaxInt16
 	}
-	d.floor = d.open
+	d.floor, d.inside = d.open, [groupRows]bool{}
 }
 
-// search runs Prim's algorithm on the groups that begin at two rows, and reports whether it found few
-// enough pairs. In the order in which rows join the tree, any two are linked by a path that is
-// nowhere weaker than the weakest join after the first of them, up to the second.
+// search screens the groups that begin at two rows, and reports whether it found few enough pairs.
 func (w *searcher) search(s *screen, top, left int) bool {
 	a, b := &w.sides[0], &w.sides[1]
 	a.reset(s, top)
@@ -196,6 +202,13 @@ func (w *searcher) search(s *screen, top, left int) bool {
 		steps += b.rows
 	}
 	s.fill(a, b)
+	return w.prim(s, a, b, steps)
+}
+
+// prim runs Prim's algorithm on two sides, which may be the same. In the order in which rows join the
+// tree, any two are linked by a path that is nowhere weaker than the weakest join after the first of
+// them, up to the second.
+func (w *searcher) prim(s *screen, a, b *side, steps int) bool {
 	w.found = w.found[:0]
 	for range steps {
 		if b.best[b.next] > a.best[a.next] {
@@ -211,12 +224,12 @@ func (w *searcher) search(s *screen, top, left int) bool {
 		for _, hit := range b.grow(s, row, lowest) {
 			for mask := uint32(hit) & 0x55555555; mask != 0; mask &= mask - 1 {
 				u := (int(hit>>32) + bits.TrailingZeros32(mask)) / 2
-				if i, j := int32(a.first+v), int32(b.first+u); i != j && u < b.rows {
+				if i, j := int32(a.first+v), int32(b.first+u); b.inside[u] {
 					w.found = append(w.found, Estimate{I: min(i, j), J: max(i, j), Value: row[u]})
 				}
 			}
 		}
-		if a.floor[v] = math.MaxInt16; len(w.found) > crowd*steps {
+		if a.floor[v], a.inside[v] = math.MaxInt16, true; len(w.found) > crowd*steps {
 			return false
 		}
 	}

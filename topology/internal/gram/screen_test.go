@@ -63,7 +63,7 @@ func TestScreen_SlackCoversTheWorstRounding(t *testing.T) {
 		if !ok {
 			t.Skip("this CPU has no screen")
 		}
-		spread, slack := slices.Max(errors)-slices.Min(errors), float64(slackOf(columns))
+		spread, slack := slices.Max(errors)-slices.Min(errors), float64(slackOf(errorOf(columns)))
 		if spread > slack-1 || columns > 200 && spread < 0.8*slack {
 			t.Errorf("%d columns: errors spread over %.1f, and the slack is %g", columns, spread, slack)
 		}

@@ -26,6 +26,12 @@ func gatherAVX512(sums []float64, strip []float64, weights *[24]float64)
 func packAVX2(lanes []float64, rows *[4]*float64, shifts *[4]float64, scales *[4]float64, columns int)
 
 //go:noescape
+func sumAVX2(x []float64) (s0 float64, s1 float64, s2 float64, s3 float64)
+
+//go:noescape
+func squaresAVX2(x []float64, centre float64) (s0 float64, s1 float64, s2 float64, s3 float64)
+
+//go:noescape
 func roundAVX2(out []int16, panel []float64, scale float64)
 
 //go:noescape
@@ -39,6 +45,12 @@ func growAVX2(row []int16, best []int16, floor []int16, open []int16, hits []uin
 
 //go:noescape
 func chainsAVX2(out *[4]float64, lanes *[8]*float64, columns int)
+
+//go:noescape
+func rowChainsAVX2(out *[4]float64, a *[4]*float64, b *[4]*float64, aShifts *[4]float64, bShifts *[4]float64, aScales *[4]float64, bScales *[4]float64, columns int)
+
+//go:noescape
+func slideAVX2(estimates []int16, stride int, terms *[4][528]float32)
 
 //go:noescape
 func estimateVNNI(out []int16, stride int, panel []int16, strip []int16, flip int16)

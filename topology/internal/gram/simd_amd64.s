@@ -1002,48 +1002,102 @@ column:
 // Requires: AVX
 TEXT ·packAVX2(SB), NOSPLIT, $0-56
 	MOVQ    lanes_base+0(FP), AX
+	MOVQ    shifts+32(FP), CX
+	VMOVUPD (CX), Y0
+	MOVQ    scales+40(FP), CX
+	VMOVUPD (CX), Y1
 	MOVQ    rows+24(FP), CX
-	MOVQ    columns+48(FP), DX
-	MOVQ    shifts+32(FP), BX
-	VMOVUPD (BX), Y0
-	MOVQ    scales+40(FP), BX
-	VMOVUPD (BX), Y1
-	MOVQ    (CX), BX
-	MOVQ    8(CX), SI
-	MOVQ    16(CX), DI
-	MOVQ    24(CX), R8
-	XORQ    CX, CX
+	MOVQ    (CX), DX
+	MOVQ    8(CX), BX
+	MOVQ    16(CX), SI
+	MOVQ    24(CX), CX
+	MOVQ    columns+48(FP), DI
+	XORQ    R8, R8
 
 columns:
-	VMOVUPD     (BX)(CX*8), X2
-	VINSERTF128 $0x01, (DI)(CX*8), Y2, Y2
-	VMOVUPD     (SI)(CX*8), X3
-	VINSERTF128 $0x01, (R8)(CX*8), Y3, Y3
-	VUNPCKLPD   Y3, Y2, Y4
-	VSUBPD      Y0, Y4, Y4
-	VMULPD      Y1, Y4, Y4
-	VMOVUPD     Y4, (AX)
-	VUNPCKHPD   Y3, Y2, Y4
-	VSUBPD      Y0, Y4, Y4
-	VMULPD      Y1, Y4, Y4
-	VMOVUPD     Y4, 64(AX)
-	VMOVUPD     16(BX)(CX*8), X5
-	VINSERTF128 $0x01, 16(DI)(CX*8), Y5, Y5
-	VMOVUPD     16(SI)(CX*8), X6
-	VINSERTF128 $0x01, 16(R8)(CX*8), Y6, Y6
-	VUNPCKLPD   Y6, Y5, Y4
-	VSUBPD      Y0, Y4, Y4
-	VMULPD      Y1, Y4, Y4
-	VMOVUPD     Y4, 128(AX)
-	VUNPCKHPD   Y6, Y5, Y4
-	VSUBPD      Y0, Y4, Y4
-	VMULPD      Y1, Y4, Y4
-	VMOVUPD     Y4, 192(AX)
-	ADDQ        $0x00000100, AX
-	ADDQ        $0x04, CX
-	CMPQ        CX, DX
-	JB          columns
+	VBROADCASTF128 (DX)(R8*8), Y2
+	VINSERTF128    $0x01, (SI)(R8*8), Y2, Y2
+	VBROADCASTF128 (BX)(R8*8), Y3
+	VINSERTF128    $0x01, (CX)(R8*8), Y3, Y3
+	VUNPCKLPD      Y3, Y2, Y4
+	VSUBPD         Y0, Y4, Y4
+	VMULPD         Y1, Y4, Y4
+	VUNPCKHPD      Y3, Y2, Y2
+	VSUBPD         Y0, Y2, Y2
+	VMULPD         Y1, Y2, Y2
+	VMOVUPD        Y4, (AX)
+	VMOVUPD        Y2, 64(AX)
+	VBROADCASTF128 16(DX)(R8*8), Y2
+	VINSERTF128    $0x01, 16(SI)(R8*8), Y2, Y2
+	VBROADCASTF128 16(BX)(R8*8), Y3
+	VINSERTF128    $0x01, 16(CX)(R8*8), Y3, Y3
+	VUNPCKLPD      Y3, Y2, Y4
+	VSUBPD         Y0, Y4, Y4
+	VMULPD         Y1, Y4, Y4
+	VUNPCKHPD      Y3, Y2, Y2
+	VSUBPD         Y0, Y2, Y2
+	VMULPD         Y1, Y2, Y2
+	VMOVUPD        Y4, 128(AX)
+	VMOVUPD        Y2, 192(AX)
+	ADDQ           $0x00000100, AX
+	ADDQ           $0x04, R8
+	CMPQ           R8, DI
+	JB             columns
 	VZEROUPPER
+	RET
+
+// func sumAVX2(x []float64) (s0 float64, s1 float64, s2 float64, s3 float64)
+// Requires: AVX, SSE2
+TEXT ·sumAVX2(SB), NOSPLIT, $0-56
+	MOVQ   x_base+0(FP), AX
+	VXORPD Y0, Y0, Y0
+	MOVQ   x_len+8(FP), CX
+	IMUL3Q $0x00000001, CX, CX
+	XORQ   DX, DX
+
+columns:
+	VMOVUPD      (AX)(DX*8), Y1
+	VADDPD       Y1, Y0, Y0
+	ADDQ         $0x04, DX
+	CMPQ         DX, CX
+	JB           columns
+	VEXTRACTF128 $0x01, Y0, X1
+	VZEROUPPER
+	MOVSD        X0, s0+24(FP)
+	UNPCKHPD     X0, X0
+	MOVSD        X0, s1+32(FP)
+	MOVSD        X1, s2+40(FP)
+	UNPCKHPD     X1, X1
+	MOVSD        X1, s3+48(FP)
+	RET
+
+// func squaresAVX2(x []float64, centre float64) (s0 float64, s1 float64, s2 float64, s3 float64)
+// Requires: AVX, AVX2, SSE2
+TEXT ·squaresAVX2(SB), NOSPLIT, $0-64
+	MOVSD        centre+24(FP), X0
+	VBROADCASTSD X0, Y0
+	MOVQ         x_base+0(FP), AX
+	VXORPD       Y1, Y1, Y1
+	MOVQ         x_len+8(FP), CX
+	IMUL3Q       $0x00000001, CX, CX
+	XORQ         DX, DX
+
+columns:
+	VMOVUPD      (AX)(DX*8), Y2
+	VSUBPD       Y0, Y2, Y2
+	VMULPD       Y2, Y2, Y2
+	VADDPD       Y2, Y1, Y1
+	ADDQ         $0x04, DX
+	CMPQ         DX, CX
+	JB           columns
+	VEXTRACTF128 $0x01, Y1, X0
+	VZEROUPPER
+	MOVSD        X1, s0+32(FP)
+	UNPCKHPD     X1, X1
+	MOVSD        X1, s1+40(FP)
+	MOVSD        X0, s2+48(FP)
+	UNPCKHPD     X0, X0
+	MOVSD        X0, s3+56(FP)
 	RET
 
 // func roundAVX2(out []int16, panel []float64, scale float64)
@@ -1524,6 +1578,132 @@ column:
 	VMOVSD      X1, 8(AX)
 	VMOVSD      X2, 16(AX)
 	VMOVSD      X3, 24(AX)
+	VZEROUPPER
+	RET
+
+// func rowChainsAVX2(out *[4]float64, a *[4]*float64, b *[4]*float64, aShifts *[4]float64, bShifts *[4]float64, aScales *[4]float64, bScales *[4]float64, columns int)
+// Requires: AVX, FMA3
+TEXT ·rowChainsAVX2(SB), NOSPLIT, $0-64
+	MOVQ    aShifts+24(FP), AX
+	VMOVUPD (AX), Y0
+	MOVQ    aScales+40(FP), AX
+	VMOVUPD (AX), Y1
+	MOVQ    a+8(FP), AX
+	MOVQ    (AX), CX
+	MOVQ    8(AX), DX
+	MOVQ    16(AX), BX
+	MOVQ    24(AX), AX
+	MOVQ    bShifts+32(FP), SI
+	VMOVUPD (SI), Y2
+	MOVQ    bScales+48(FP), SI
+	VMOVUPD (SI), Y3
+	MOVQ    b+16(FP), SI
+	MOVQ    (SI), DI
+	MOVQ    8(SI), R8
+	MOVQ    16(SI), R9
+	MOVQ    24(SI), SI
+	VXORPD  Y4, Y4, Y4
+	MOVQ    columns+56(FP), R10
+	XORQ    R11, R11
+
+columns:
+	VBROADCASTF128 (CX)(R11*8), Y5
+	VINSERTF128    $0x01, (BX)(R11*8), Y5, Y5
+	VBROADCASTF128 (DX)(R11*8), Y6
+	VINSERTF128    $0x01, (AX)(R11*8), Y6, Y6
+	VUNPCKLPD      Y6, Y5, Y7
+	VSUBPD         Y0, Y7, Y7
+	VMULPD         Y1, Y7, Y7
+	VUNPCKHPD      Y6, Y5, Y5
+	VSUBPD         Y0, Y5, Y5
+	VMULPD         Y1, Y5, Y5
+	VBROADCASTF128 (DI)(R11*8), Y6
+	VINSERTF128    $0x01, (R9)(R11*8), Y6, Y6
+	VBROADCASTF128 (R8)(R11*8), Y8
+	VINSERTF128    $0x01, (SI)(R11*8), Y8, Y8
+	VUNPCKLPD      Y8, Y6, Y9
+	VSUBPD         Y2, Y9, Y9
+	VMULPD         Y3, Y9, Y9
+	VUNPCKHPD      Y8, Y6, Y6
+	VSUBPD         Y2, Y6, Y6
+	VMULPD         Y3, Y6, Y6
+	VFMADD231PD    Y7, Y9, Y4
+	VFMADD231PD    Y5, Y6, Y4
+	VBROADCASTF128 16(CX)(R11*8), Y5
+	VINSERTF128    $0x01, 16(BX)(R11*8), Y5, Y5
+	VBROADCASTF128 16(DX)(R11*8), Y6
+	VINSERTF128    $0x01, 16(AX)(R11*8), Y6, Y6
+	VUNPCKLPD      Y6, Y5, Y7
+	VSUBPD         Y0, Y7, Y7
+	VMULPD         Y1, Y7, Y7
+	VUNPCKHPD      Y6, Y5, Y5
+	VSUBPD         Y0, Y5, Y5
+	VMULPD         Y1, Y5, Y5
+	VBROADCASTF128 16(DI)(R11*8), Y6
+	VINSERTF128    $0x01, 16(R9)(R11*8), Y6, Y6
+	VBROADCASTF128 16(R8)(R11*8), Y8
+	VINSERTF128    $0x01, 16(SI)(R11*8), Y8, Y8
+	VUNPCKLPD      Y8, Y6, Y9
+	VSUBPD         Y2, Y9, Y9
+	VMULPD         Y3, Y9, Y9
+	VUNPCKHPD      Y8, Y6, Y6
+	VSUBPD         Y2, Y6, Y6
+	VMULPD         Y3, Y6, Y6
+	VFMADD231PD    Y7, Y9, Y4
+	VFMADD231PD    Y5, Y6, Y4
+	ADDQ           $0x04, R11
+	CMPQ           R11, R10
+	JB             columns
+	MOVQ           out+0(FP), AX
+	VMOVUPD        Y4, (AX)
+	VZEROUPPER
+	RET
+
+// func slideAVX2(estimates []int16, stride int, terms *[4][528]float32)
+// Requires: AVX, AVX2, FMA3
+TEXT ·slideAVX2(SB), NOSPLIT, $0-40
+	MOVQ   estimates_base+0(FP), AX
+	MOVQ   stride+24(FP), CX
+	MOVQ   estimates_len+8(FP), DX
+	IMUL3Q $0x00000002, DX, DX
+	MOVQ   terms+32(FP), BX
+	MOVQ   terms+32(FP), SI
+	ADDQ   AX, DX
+
+row:
+	VBROADCASTSS (SI), Y0
+	VBROADCASTSS 2112(SI), Y1
+	VBROADCASTSS 4224(SI), Y2
+	VBROADCASTSS 6336(SI), Y3
+	XORQ         DI, DI
+
+columns:
+	VPMOVSXWD    (AX)(DI*2), Y4
+	VCVTDQ2PS    Y4, Y4
+	VMULPS       (BX)(DI*4), Y0, Y5
+	VMULPS       Y5, Y4, Y4
+	VFMADD231PS  2112(BX)(DI*4), Y1, Y4
+	VFNMADD231PS 4224(BX)(DI*4), Y2, Y4
+	VFNMADD231PS 6336(BX)(DI*4), Y3, Y4
+	VCVTPS2DQ    Y4, Y4
+	VPMOVSXWD    16(AX)(DI*2), Y5
+	VCVTDQ2PS    Y5, Y5
+	VMULPS       32(BX)(DI*4), Y0, Y6
+	VMULPS       Y6, Y5, Y5
+	VFMADD231PS  2144(BX)(DI*4), Y1, Y5
+	VFNMADD231PS 4256(BX)(DI*4), Y2, Y5
+	VFNMADD231PS 6368(BX)(DI*4), Y3, Y5
+	VCVTPS2DQ    Y5, Y5
+	VPACKSSDW    Y5, Y4, Y4
+	VPERMQ       $0xd8, Y4, Y4
+	VMOVDQU      Y4, (AX)(DI*2)
+	ADDQ         $0x10, DI
+	CMPQ         DI, CX
+	JB           columns
+	ADDQ         $0x04, SI
+	LEAQ         (AX)(CX*2), AX
+	CMPQ         AX, DX
+	JB           row
 	VZEROUPPER
 	RET
 

@@ -79,11 +79,32 @@ func Dot(a, b []float64) float64 {
 // Sum returns the sum of a vector's entries.
 func Sum(a []float64) float64 {
 	var s0, s1, s2, s3 float64
+	if whole := len(a) &^ 3; whole > 0 && fastest.sum != nil {
+		s0, s1, s2, s3 = fastest.sum(a[:whole])
+		a = a[whole:]
+	}
 	for ; len(a) >= 4; a = a[4:] {
 		s0, s1, s2, s3 = s0+a[0], s1+a[1], s2+a[2], s3+a[3]
 	}
 	for _, v := range a {
 		s0 += v
+	}
+	return (s0 + s1) + (s2 + s3)
+}
+
+// SquaresAbout returns the sum of the squared distances of a vector's entries from a centre.
+func SquaresAbout(x []float64, centre float64) float64 {
+	var s0, s1, s2, s3 float64
+	if whole := len(x) &^ 3; whole > 0 && fastest.squares != nil {
+		s0, s1, s2, s3 = fastest.squares(x[:whole], centre)
+		x = x[whole:]
+	}
+	for ; len(x) >= 4; x = x[4:] {
+		a, b, c, d := x[0]-centre, x[1]-centre, x[2]-centre, x[3]-centre
+		s0, s1, s2, s3 = s0+float64(a*a), s1+float64(b*b), s2+float64(c*c), s3+float64(d*d)
+	}
+	for _, v := range x {
+		s0 += float64((v - centre) * (v - centre))
 	}
 	return (s0 + s1) + (s2 + s3)
 }

@@ -12,12 +12,25 @@ func screened(rows *gram.Matrix, metric Metric) ([]Edge, bool) {
 	pairs, ok := rows.Screen(metric == Unexplained, func(found []gram.Estimate, slack int) []gram.Pair {
 		return contenders(rows.Rows(), found, slack)
 	})
+	return kruskal(rows.Rows(), pairs, metric), ok
+}
+
+// Slid is [Spanning] under [Chord], for the chosen rows of the next of a series of windows. It returns
+// false where [gram.Slider.Screen] does.
+func Slid(slider *gram.Slider, rows []gram.Row, chosen []int) ([]Edge, bool) {
+	pairs, ok := slider.Screen(rows, chosen, func(found []gram.Estimate, slack int) []gram.Pair {
+		return contenders(len(chosen), found, slack)
+	})
+	return kruskal(len(chosen), pairs, Chord), ok
+}
+
+func kruskal(n int, pairs []gram.Pair, metric Metric) []Edge {
 	edges := make([]Edge, len(pairs))
 	for k, p := range pairs {
 		edges[k] = metric.edge(p)
 	}
 	slices.SortFunc(edges, Compare)
-	return Acyclic(rows.Rows(), edges), ok
+	return Acyclic(n, edges)
 }
 
 // contenders is Kruskal's algorithm with a lag: it keeps the pairs whose rows are not joined by those

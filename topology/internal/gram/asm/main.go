@@ -56,6 +56,7 @@ func main() {
 		set.gather()
 	}
 	avx2.pack()
+	avx2.totals()
 	avx2.screen()
 	avx512.fusedEstimate()
 	build.Generate()
@@ -234,43 +235,90 @@ func (s isa) gather() {
 	finish()
 }
 
-// pack writes a kernel that shifts and scales four rows, and transposes them four columns at a time.
-func (s isa) pack() {
-	const count = 4
-	s.begin("pack", "func(lanes []float64, rows *[%[1]d]*float64, shifts, scales *[%[1]d]float64, columns int)", count)
-	out, list, left := base("lanes"), pointer("rows"), integer("columns")
-	shifts, scales := s.load(pointer("shifts")), s.load(pointer("scales"))
-	rows, at := make([]operand.Mem, count), build.GP64()
-	for k := range rows {
-		rows[k].Base = build.GP64()
-		build.MOVQ(list.Offset(8*k), rows[k].Base)
+// quad is four rows that are not packed, with their shifts and scales.
+type quad struct {
+	rows           [4]operand.Mem
+	shifts, scales reg.VecVirtual
+}
+
+func (s isa) quad(rows, shifts, scales string) quad {
+	q, list := quad{shifts: s.load(pointer(shifts)), scales: s.load(pointer(scales))}, pointer(rows)
+	for k := range q.rows {
+		q.rows[k].Base = build.GP64()
+		build.MOVQ(list.Offset(8*k), q.rows[k].Base)
 	}
+	return q
+}
+
+// columns returns two of them, shifted and scaled, from a number of columns after at.
+func (q quad) columns(at reg.Register, after int) (columns [2]reg.VecVirtual) {
+	// Each half of a register has two columns of one row.
+	var pairs [2]reg.VecVirtual
+	for k := range pairs {
+		pairs[k] = build.YMM()
+		build.VBROADCASTF128(q.rows[k].Idx(at, valueBytes).Offset(after*valueBytes), pairs[k])
+		build.VINSERTF128(operand.U8(1), q.rows[k+2].Idx(at, valueBytes).Offset(after*valueBytes), pairs[k], pairs[k])
+	}
+	for k, interleave := range []func(...operand.Op){build.VUNPCKLPD, build.VUNPCKHPD} {
+		v := build.YMM()
+		interleave(pairs[1], pairs[0], v)
+		build.VSUBPD(q.shifts, v, v)
+		build.VMULPD(q.scales, v, v)
+		columns[k] = v
+	}
+	return columns
+}
+
+// byFours repeats body for at = 0, 4 and so on, below a positive limit.
+func byFours(limit reg.Register, body func(at reg.Register)) {
+	at := build.GP64()
 	build.XORQ(at, at)
 	build.Label("columns")
-	for column := 0; column < count; column += 2 {
-		// Each half of a register has two columns of one row.
-		var pairs [2]reg.VecVirtual
-		for k := range pairs {
-			pairs[k] = build.YMM()
-			build.VMOVUPD(rows[k].Idx(at, valueBytes).Offset(column*valueBytes), pairs[k].AsX())
-			build.VINSERTF128(
-				operand.U8(1),
-				rows[k+2].Idx(at, valueBytes).Offset(column*valueBytes),
-				pairs[k],
-				pairs[k],
-			)
-		}
-		for k, interleave := range []func(...operand.Op){build.VUNPCKLPD, build.VUNPCKHPD} {
-			v := build.YMM()
-			interleave(pairs[1], pairs[0], v)
-			build.VSUBPD(shifts, v, v)
-			build.VMULPD(scales, v, v)
-			build.VMOVUPD(v, out.Offset((column+k)*columnBytes))
-		}
-	}
-	build.ADDQ(operand.U32(count*columnBytes), out.Base)
-	build.ADDQ(operand.U8(count), at)
-	build.CMPQ(at, left)
+	body(at)
+	build.ADDQ(operand.U8(4), at)
+	build.CMPQ(at, limit)
 	build.JB(operand.LabelRef("columns"))
+}
+
+// pack writes a kernel that shifts and scales four rows, and transposes them four columns at a time.
+func (s isa) pack() {
+	s.begin("pack", "func(lanes []float64, rows *[4]*float64, shifts, scales *[4]float64, columns int)")
+	out, q := base("lanes"), s.quad("rows", "shifts", "scales")
+	byFours(integer("columns"), func(at reg.Register) {
+		for _, after := range []int{0, 2} {
+			for k, v := range q.columns(at, after) {
+				build.VMOVUPD(v, out.Offset((after+k)*columnBytes))
+			}
+		}
+		build.ADDQ(operand.U32(4*columnBytes), out.Base)
+	})
 	finish()
+}
+
+// totals writes the kernels sum and squares.
+func (s isa) totals() {
+	total := func(term func(v reg.VecVirtual)) {
+		x, sum, high := base("x"), s.zeros(1)[0], build.XMM()
+		byFours(byteLength("x", 1), func(at reg.Register) {
+			v := s.load(x.Idx(at, valueBytes))
+			term(v)
+			build.VADDPD(v, sum, sum)
+		})
+		build.VEXTRACTF128(operand.U8(1), sum, high)
+		build.VZEROUPPER()
+		for k, half := range []reg.Register{sum.AsX(), high} {
+			build.Store(half, build.ReturnIndex(2*k))
+			build.UNPCKHPD(half, half)
+			build.Store(half, build.ReturnIndex(2*k+1))
+		}
+		build.RET()
+	}
+	s.begin("sum", "func(x []float64) (s0, s1, s2, s3 float64)")
+	total(func(reg.VecVirtual) {})
+	s.begin("squares", "func(x []float64, centre float64) (s0, s1, s2, s3 float64)")
+	centre := s.broadcast(build.Load(build.Param("centre"), build.XMM()))
+	total(func(v reg.VecVirtual) {
+		build.VSUBPD(centre, v, v)
+		build.VMULPD(v, v, v)
+	})
 }

@@ -20,6 +20,8 @@ func (s isa) screen() {
 	s.mirror()
 	s.grow()
 	s.chains()
+	s.rowChains()
+	s.slide()
 }
 
 func integer(name string) reg.Register { return build.Load(build.Param(name), build.GP64()) }
@@ -261,5 +263,65 @@ func (s isa) chains() {
 	for k, sum := range sums {
 		build.VMOVSD(sum.AsX(), out.Offset(k*valueBytes))
 	}
+	finish()
+}
+
+func (s isa) rowChains() {
+	s.begin("rowChains",
+		"func(out *[4]float64, a, b *[4]*float64, aShifts, bShifts, aScales, bScales *[4]float64, columns int)")
+	a, b, sum := s.quad("a", "aShifts", "aScales"), s.quad("b", "bShifts", "bScales"), s.zeros(1)[0]
+	byFours(integer("columns"), func(at reg.Register) {
+		for _, after := range []int{0, 2} {
+			x, y := a.columns(at, after), b.columns(at, after)
+			for k := range x {
+				build.VFMADD231PD(x[k], y[k], sum)
+			}
+		}
+	})
+	build.VMOVUPD(sum, pointer("out"))
+	finish()
+}
+
+// slide writes the kernel that turns an estimate v into gᵢgⱼv + aᵢaⱼ − bᵢbⱼ − cᵢcⱼ.
+func (s isa) slide() {
+	const groupRows, floatBytes, lanes = 22 * stripRows, 4, 8
+	s.begin("slide", "func(estimates []int16, stride int, terms *[4][%d]float32)", groupRows)
+	row, stride, end := base("estimates"), integer("stride"), byteLength("estimates", wordBytes)
+	terms, own, at := pointer("terms"), pointer("terms"), build.GP64()
+	build.ADDQ(row.Base, end)
+	build.Label("row")
+	var factors [4]reg.VecVirtual
+	for k := range factors {
+		factors[k] = build.YMM()
+		build.VBROADCASTSS(own.Offset(k*groupRows*floatBytes), factors[k])
+	}
+	build.XORQ(at, at)
+	build.Label("columns")
+	var halves [2]reg.VecVirtual
+	for half := range halves {
+		term := func(k int) operand.Mem {
+			return terms.Idx(at, floatBytes).Offset((k*groupRows + half*lanes) * floatBytes)
+		}
+		v, gain := build.YMM(), build.YMM()
+		build.VPMOVSXWD(row.Idx(at, wordBytes).Offset(half*lanes*wordBytes), v)
+		build.VCVTDQ2PS(v, v)
+		build.VMULPS(term(0), factors[0], gain)
+		build.VMULPS(gain, v, v)
+		build.VFMADD231PS(term(1), factors[1], v)
+		build.VFNMADD231PS(term(2), factors[2], v)
+		build.VFNMADD231PS(term(3), factors[3], v)
+		build.VCVTPS2DQ(v, v)
+		halves[half] = v
+	}
+	build.VPACKSSDW(halves[1], halves[0], halves[0])
+	build.VPERMQ(operand.U8(0xd8), halves[0], halves[0])
+	build.VMOVDQU(halves[0], row.Idx(at, wordBytes))
+	build.ADDQ(operand.U8(2*lanes), at)
+	build.CMPQ(at, stride)
+	build.JB(operand.LabelRef("columns"))
+	build.ADDQ(operand.U8(floatBytes), own.Base)
+	build.LEAQ(row.Idx(stride, wordBytes), row.Base)
+	build.CMPQ(row.Base, end)
+	build.JB(operand.LabelRef("row"))
 	finish()
 }
