@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"math"
 	"slices"
+	"sync"
 )
 
 // member is an entry within a cell.
@@ -30,6 +31,18 @@ type cell struct {
 	caps, sizes []float64
 	// least is the place in kept of the smallest member.
 	least int
+}
+
+// spareCells keeps cells for their memory, since a backtest fits many thousand books.
+var spareCells sync.Pool
+
+func newCell(group, neutral int, side float64) *cell {
+	c, ok := spareCells.Get().(*cell)
+	if !ok {
+		c = new(cell)
+	}
+	*c = cell{group: group, neutral: neutral, side: side, kept: c.kept[:0], caps: c.caps[:0], sizes: c.sizes[:0]}
+	return c
 }
 
 // key orders as full does, which is positive.

@@ -89,6 +89,7 @@ func Fit(entries []Entry, opts Options) (*Fitted, error) {
 	}
 
 	p := newProblem(entries, opts, out.Dropped)
+	defer p.release()
 	totals := p.solve()
 	if opts.MinWeight > 0 {
 		totals = p.threshold(totals)

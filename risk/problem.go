@@ -76,7 +76,8 @@ func newProblem(entries []Entry, opts Options, dropped []Drop) *problem {
 		}
 	}
 
-	cells := map[int]*cell{}
+	cells, lastKey := map[int]*cell{}, -1
+	var c *cell
 	for i := range entries {
 		e := &entries[i]
 		if e.Fixed || e.Weight == 0 || dropped[i] != "" {
@@ -88,10 +89,11 @@ func newProblem(entries []Entry, opts Options, dropped []Drop) *problem {
 			continue
 		}
 		key := (g*len(p.neutrals)+n)*2 + half
-		c := cells[key]
+		if key != lastKey {
+			c, lastKey = cells[key], key
+		}
 		if c == nil {
-			c = &cell{group: g, neutral: n, side: p.side(e.Weight)}
-			c.kept = make([]member, 0, len(entries)/(len(p.groups)*len(p.neutrals)))
+			c = newCell(g, n, p.side(e.Weight))
 			cells[key] = c
 			p.groups[g].cells = append(p.groups[g].cells, len(p.cells))
 			p.neutrals[n].cells = append(p.neutrals[n].cells, len(p.cells))
@@ -105,6 +107,13 @@ func newProblem(entries []Entry, opts Options, dropped []Drop) *problem {
 		c.sum()
 	}
 	return p
+}
+
+// release hands the cells' memory to a later problem.
+func (p *problem) release() {
+	for _, c := range p.cells {
+		spareCells.Put(c)
+	}
 }
 
 // half numbers the sides that the limits tell apart.

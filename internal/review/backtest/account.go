@@ -186,16 +186,20 @@ func (a *account) view(book *plan.Weights) portfolio.Account {
 		Positions:   a.positions, Prices: a.quotes, Marks: map[string]decimal.Decimal{}, Assets: a.assets,
 	}
 	clear(v.Prices)
-	for column, h := range a.holdings {
-		if symbol := a.prices.Symbols[column]; h.qty.Sign() != 0 && h.unquoted {
+	rows := book.Rows
+	for column, symbol := range a.prices.Symbols {
+		for len(rows) > 0 && rows[0].Symbol != symbol && rows[0].Symbol < symbol {
+			rows = rows[1:]
+		}
+		wanted := false
+		if len(rows) > 0 && rows[0].Symbol == symbol {
+			wanted, rows = rows[0].Raw != 0, rows[1:]
+		}
+		if h := &a.holdings[column]; h.qty.Sign() != 0 && h.unquoted {
 			v.Marks[symbol] = h.mark
 		} else if h.qty.Sign() != 0 {
 			v.Prices[symbol] = h.mark
-		}
-	}
-	for i := range book.Rows {
-		symbol := book.Rows[i].Symbol
-		if column := a.columns[symbol]; a.holdings[column].qty.Sign() == 0 && book.Rows[i].Raw != 0 {
+		} else if wanted {
 			if price, ok := a.quote(column); ok {
 				v.Prices[symbol] = price
 			}

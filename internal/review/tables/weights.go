@@ -86,10 +86,14 @@ func weightColumns(w *plan.Weights) []weightColumn {
 		{"raw_weight", func(r plan.Row) render.Cell { return signed(render.Percent(r.Raw, 2)).In(render.Plain) }},
 	}
 	if topology.NeedsSignals(w.Method) {
+		parents := make(map[string]string, len(w.Tree))
+		for _, node := range w.Tree {
+			parents[node.Name] = node.Parent
+		}
 		columns = append(columns,
 			weightColumn{"signal", func(r plan.Row) render.Cell { return render.Number(r.Signal, 4) }},
 			weightColumn{"factor", func(r plan.Row) render.Cell { return render.Number(r.Factor, 4) }},
-			weightColumn{"parent", func(r plan.Row) render.Cell { return render.Optional(r.Parent) }})
+			weightColumn{"parent", func(r plan.Row) render.Cell { return render.Optional(parents[r.Symbol]) }})
 	}
 	optional := func(key string, get func(plan.Row) *float64, cell func(float64, int) render.Cell, decimals int) {
 		if !slices.ContainsFunc(w.Rows, func(r plan.Row) bool { return get(r) != nil }) {

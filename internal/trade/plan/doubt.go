@@ -12,7 +12,6 @@ import (
 	"github.com/trpd/trpd/internal/money"
 	"github.com/trpd/trpd/internal/view/render"
 	"github.com/trpd/trpd/signals"
-	"github.com/trpd/trpd/topology"
 )
 
 const (
@@ -71,9 +70,10 @@ func dropStill(window *signals.Window) {
 	}
 }
 
-// noteFalseCalm remarks on names that a method which weighs by variance takes for safer than they are.
+// noteFalseCalm remarks on names that a long-only method takes for safer than they are, if it weighs by
+// variance.
 func (w *Weights) noteFalseCalm(prices *signals.Prices, s *config.Settings) {
-	if method := s.Book.Method; !topology.NeedsSignals(method) && method != "equal" && method != "nrp" {
+	if method := s.Book.Method; method != "equal" && method != "nrp" {
 		w.noteLateListings(prices, s)
 		w.noteRepeats()
 	}

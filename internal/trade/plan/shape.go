@@ -24,8 +24,8 @@ const (
 // Allocation is the method's own book. It is the costly part of weighing, and depends on no earlier
 // plan and on none of the risk settings, trp.half_life or trp.damping. Goroutines may share it.
 type Allocation struct {
-	raw Weights
-	// weights stand in for those of the rows, which the allocations of one tree can then share.
+	// raw has no rows, since each [Allocation.Weigh] makes its own from the weights.
+	raw     Weights
 	weights []topology.Weight
 	// control says that the signals alone are to be the weights.
 	control bool
@@ -35,10 +35,7 @@ type Allocation struct {
 // target. The zero memory is that of a first plan.
 func (a *Allocation) Weigh(s *config.Settings, memory portfolio.Memory) (*Weights, error) {
 	w := new(a.raw)
-	w.Allocation, w.Rows, w.Notes = a, append(spareRows.take(len(w.Rows)), w.Rows...), slices.Clip(w.Notes)
-	for i, weight := range a.weights {
-		w.Rows[i].Weight = weight
-	}
+	w.Allocation, w.Rows, w.Notes = a, rowsOf(a.weights), slices.Clip(w.Notes)
 	if a.control {
 		w.ignoreTree()
 	}
@@ -61,7 +58,9 @@ func (a *Allocation) Weigh(s *config.Settings, memory portfolio.Memory) (*Weight
 
 // Control returns the allocation that trp.rho = 0 gives on the same inputs: the same symbols and
 // tree, weighted by their signals alone. It spares building the tree again, and has no notes.
-func (a *Allocation) Control() *Allocation { return &Allocation{raw: a.raw, control: true} }
+func (a *Allocation) Control() *Allocation {
+	return &Allocation{raw: a.raw, weights: a.weights, control: true}
+}
 
 func (w *Weights) ignoreTree() {
 	w.Tree, w.Notes = slices.Clone(w.Tree), nil
@@ -95,11 +94,7 @@ func SameTree(a, b *config.Settings) bool {
 
 // WithRho returns the allocation that another trp.rho gives on the same inputs.
 func (a *Allocation) WithRho(rho float64) (*Allocation, error) {
-	book := &topology.Book{Tree: a.raw.Tree, Weights: make([]topology.Weight, len(a.raw.Rows))}
-	for i := range book.Weights {
-		book.Weights[i] = a.raw.Rows[i].Weight
-	}
-	book, err := book.WithRho(rho)
+	book, err := (&topology.Book{Tree: a.raw.Tree, Weights: a.weights}).WithRho(rho)
 	if err != nil {
 		return nil, err
 	}

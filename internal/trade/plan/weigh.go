@@ -74,8 +74,6 @@ type Row struct {
 	topology.Weight
 	// Final is the weight after the risk step.
 	Final float64
-	// Parent is empty for a root, and where there is no tree.
-	Parent string
 	// Steps lead from the tree's weight to Raw, and Reason says why they end at 0, if they do.
 	Steps  []portfolio.Step
 	Reason string
@@ -165,9 +163,22 @@ func allocate(
 	}
 	w.Allocate = time.Since(start)
 	w.adopt(book)
-	w.noteSurprises(s)
-	w.noteFalseCalm(prices, s)
-	return &Allocation{raw: *w}, nil
+	if !topology.NeedsSignals(s.Book.Method) {
+		w.Rows = rowsOf(book.Weights)
+		w.noteSurprises(s)
+		w.noteFalseCalm(prices, s)
+		w.Release()
+	}
+	return &Allocation{raw: *w, weights: book.Weights}, nil
+}
+
+func rowsOf(weights []topology.Weight) []Row {
+	rows := spareRows.take(len(weights))[:len(weights)]
+	clear(rows)
+	for i := range rows {
+		rows[i].Weight = weights[i]
+	}
+	return rows
 }
 
 // wanted lists the symbols whose returns the method needs.
@@ -184,16 +195,9 @@ func wanted(in portfolio.Inputs, s *config.Settings) []string {
 	return append(symbols, Needs(s).Anchors...)
 }
 
-// adopt takes over the allocator's rows, tree, exclusions and notes.
+// adopt takes over the allocator's tree, exclusions and notes.
 func (w *Weights) adopt(book *topology.Book) {
-	parents := make(map[string]string, len(book.Tree))
-	for _, node := range book.Tree {
-		parents[node.Name] = node.Parent
-	}
-	w.Tree, w.Rows = book.Tree, make([]Row, len(book.Weights))
-	for i, weight := range book.Weights {
-		w.Rows[i] = Row{Weight: weight, Parent: parents[weight.Symbol]}
-	}
+	w.Tree = book.Tree
 	w.Notes = append(w.Notes, book.Notes...)
 	for _, e := range book.Excluded {
 		w.Excluded = append(w.Excluded, Exclusion{Symbol: e.Symbol, Reason: e.Reason})
@@ -203,9 +207,9 @@ func (w *Weights) adopt(book *topology.Book) {
 	w.Excluded = slices.CompactFunc(w.Excluded, func(a, b Exclusion) bool { return a.Symbol == b.Symbol })
 }
 
-// noteSurprises remarks on a book that is valid, but more often the sign of a wrong file.
+// noteSurprises remarks on a long-only book that is valid, but more often the sign of a wrong file.
 func (w *Weights) noteSurprises(s *config.Settings) {
-	if topology.NeedsSignals(s.Book.Method) || s.Book.Universe != "" {
+	if s.Book.Universe != "" {
 		return
 	}
 	funds := Needs(s).Funds
