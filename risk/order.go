@@ -40,15 +40,17 @@ func (s *sorter[T]) byKey(items []T, key func(*T) uint64, compare func(a, b T) i
 		keys[i] = key(&items[i])
 		least, most = min(least, keys[i]), max(most, keys[i])
 	}
-	shift := max(0, bits.Len64(most-least)-bits.Len(uint(len(items)))-2)
+	shift := max(0, bits.Len64(most-least)-bits.Len(uint(len(items)))-1)
 	m.next = append(m.next[:0], make([]int32, (most-least)>>shift+2)...)
 	next := m.next
 	for i := range keys {
 		keys[i] = (keys[i] - least) >> shift
 		next[keys[i]+1]++
 	}
-	for b := range next[1:] {
-		next[b+1] += next[b]
+	var total int32
+	for b, count := range next {
+		total += count
+		next[b] = total
 	}
 	for i, item := range m.items {
 		items[next[keys[i]]] = item

@@ -30,7 +30,7 @@ func Float(d decimal.Decimal) float64 {
 func Decimal(f float64) decimal.Decimal {
 	for places, power := int32(0), 1.0; math.Abs(f*power) < math.Pow10(exactDigits) && places <= exactPower; places++ {
 		if digits := math.Round(f * power); digits/power == f {
-			return decimal.New(int64(digits), -places)
+			return scaled(int64(digits), -places)
 		}
 		power *= 10
 	}
@@ -56,30 +56,36 @@ func Int(n int64) decimal.Decimal {
 	return decimal.NewFromInt(n)
 }
 
+func scaled(n int64, exponent int32) decimal.Decimal {
+	if exponent == 0 {
+		return Int(n)
+	}
+	return decimal.New(n, exponent)
+}
+
 // Move returns a + sign × b, where sign is 1 or -1.
 func Move(a decimal.Decimal, sign int, b decimal.Decimal) decimal.Decimal {
 	exponent := min(a.Exponent(), b.Exponent())
 	x, short := digitsAt(a, exponent)
 	y, alsoShort := digitsAt(b, exponent)
 	switch {
-	case short && alsoShort && exponent == 0:
-		return Int(x + int64(sign)*y)
 	case short && alsoShort:
-		return decimal.New(x+int64(sign)*y, exponent)
+		return scaled(x+int64(sign)*y, exponent)
 	case sign < 0:
 		return a.Sub(b)
 	}
 	return a.Add(b)
 }
 
-// Product returns a × b, rounded to a number of places with halves away from zero.
-func Product(a, b decimal.Decimal, places int32) decimal.Decimal {
+// Bps returns b basis points of a, rounded to a number of places with halves away from zero.
+func Bps(a, b decimal.Decimal, places int32) decimal.Decimal {
+	const shift = -4
 	x, short := digits(a)
 	y, alsoShort := digits(b)
-	spare := int(-a.Exponent() - b.Exponent() - places)
+	spare := int(-a.Exponent() - b.Exponent() - shift - places)
 	if !short || !alsoShort || max(spare, -spare) > exactDigits ||
 		math.Abs(float64(x)*float64(y))*math.Pow10(max(0, -spare)) > roomy {
-		return a.Mul(b).Round(places)
+		return a.Mul(b).Shift(shift).Round(places)
 	}
 	n, power := x*y, int64(math.Pow10(max(spare, -spare)))
 	if spare <= 0 {

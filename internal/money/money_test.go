@@ -33,8 +33,8 @@ func TestArithmeticMatchesTheDecimalPackage(t *testing.T) {
 	}
 	for range 20000 {
 		a, b, places := draw(), draw(), rng.Int32N(9)
-		if got, want := money.Product(a, b, places), a.Mul(b).Round(places); !got.Equal(want) {
-			t.Fatalf("%s × %s to %d places is %s, want %s", a, b, places, got, want)
+		if got, want := money.Bps(a, b, places), a.Mul(b).Shift(-4).Round(places); !got.Equal(want) {
+			t.Fatalf("%s × %s bps to %d places is %s, want %s", a, b, places, got, want)
 		}
 		if !money.Move(a, 1, b).Equal(a.Add(b)) || !money.Move(a, -1, b).Equal(a.Sub(b)) {
 			t.Fatalf("%s and %s give %s and %s", a, b, money.Move(a, 1, b), money.Move(a, -1, b))

@@ -39,7 +39,7 @@ func (m Model) Price(buy bool, quote decimal.Decimal) decimal.Decimal {
 	if m.SlippageBps == 0 {
 		return quote
 	}
-	slip := money.Product(quote, money.Decimal(m.SlippageBps).Shift(-4), places)
+	slip := money.Bps(quote, money.Decimal(m.SlippageBps), places)
 	if buy {
 		return money.Move(quote, 1, slip)
 	}

@@ -28,7 +28,8 @@ const (
 // needs to be within its limits.
 func (m *maker) band() error {
 	minNotional := money.Float(m.settings.Execution.MinNotional)
-	var banded []heldBack
+	banded := spareBanded.take(len(m.lines))
+	defer spareBanded.give(banded)
 	bounds := m.bandedNet()
 	m.steadied.resting = m.atRest()
 	reasons := m.skipped(minNotional)

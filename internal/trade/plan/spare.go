@@ -19,6 +19,7 @@ var (
 	spareLines   spare[line]
 	spareEntries spare[risk.Entry]
 	spareLots    spare[risk.Lot]
+	spareBanded  spare[heldBack]
 )
 
 // take returns an empty slice with room for n.

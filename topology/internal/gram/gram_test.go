@@ -204,3 +204,21 @@ func BenchmarkKernels(b *testing.B) {
 		})
 	}
 }
+
+func TestTotals_KeepTheirOrderOfOperations(t *testing.T) {
+	for n := range 40 {
+		x := randomRows(1, n)[0]
+		var sums, squares [4]float64
+		for i, v := range x {
+			lane := i % 4
+			if i >= n&^3 {
+				lane = 0
+			}
+			sums[lane], squares[lane] = sums[lane]+v, squares[lane]+float64((v-0.3)*(v-0.3))
+		}
+		total := func(s [4]float64) float64 { return (s[0] + s[1]) + (s[2] + s[3]) }
+		if sum, square := Sum(x), SquaresAbout(x, 0.3); sum != total(sums) || square != total(squares) {
+			t.Errorf("%d values: got %x and %x, want %x and %x", n, sum, square, total(sums), total(squares))
+		}
+	}
+}

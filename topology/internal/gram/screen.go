@@ -77,7 +77,7 @@ func (m *Matrix) Screen(absolute bool, keep func(found []Estimate, slack int) []
 // under 1 more.
 func errorOf(columns int) float64 {
 	e := math.Sqrt(float64(columns)) / (2 * wordScale)
-	return unit*e*(2+e) + 1
+	return float64(unit*e*(2+e)) + 1
 }
 
 // slackOf bounds the error of a difference of two estimates, and adds one.

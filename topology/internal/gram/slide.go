@@ -95,7 +95,7 @@ func (s *Slider) measure(rows []Row) bool {
 		if now.Scale != 0 {
 			gain = now.Scale / was.Scale
 		}
-		if s.errors[i] = gain*gain*s.errors[i] + slideError; !(s.errors[i] <= most && gain <= maxTerm) {
+		if s.errors[i] = float64(gain*gain*s.errors[i]) + slideError; !(s.errors[i] <= most && gain <= maxTerm) {
 			return false
 		}
 		s.terms[0][i] = float32(gain)
