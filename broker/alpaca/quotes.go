@@ -37,9 +37,11 @@ type wireSnapshot struct {
 // price returns the midpoint of a sound quote, or else a trade from shortly before traded.
 func (w wireSnapshot) price(now, traded time.Time) (broker.Quote, bool) {
 	bid, ask := decimal.Max(w.Quote.Bid.value, decimal.Zero), decimal.Max(w.Quote.Ask.value, decimal.Zero)
+	if now.Sub(w.Quote.At).Abs() > maxQuoteAge {
+		bid, ask = decimal.Zero, decimal.Zero // An old quote says nothing of how far a limit has to go.
+	}
 	mid, spread := bid.Add(ask).Mul(decimal.New(5, -1)), ask.Sub(bid)
-	if bid.IsPositive() && !spread.IsNegative() && spread.LessThanOrEqual(decimal.Max(mid.Mul(maxSpread), cent)) &&
-		now.Sub(w.Quote.At).Abs() <= maxQuoteAge {
+	if bid.IsPositive() && !spread.IsNegative() && spread.LessThanOrEqual(decimal.Max(mid.Mul(maxSpread), cent)) {
 		return broker.Quote{Price: mid, At: w.Quote.At, Bid: bid, Ask: ask}, true
 	}
 	recent := traded.Sub(w.Trade.At) <= maxTradeAge && w.Trade.At.Sub(now) <= maxQuoteAge

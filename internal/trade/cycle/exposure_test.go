@@ -224,3 +224,15 @@ func TestTheAuctionsBuysAreFundedOnACashAccount(t *testing.T) {
 		}
 	}
 }
+
+func TestALimitWidensPastAQuoteAsOldAsItsReference(t *testing.T) {
+	t.Parallel()
+	w := million(t, 10)
+	for side, old := range []float64{99.2, 100.8} {
+		w.sim.SetQuote(w.stocks[side], alpacasim.Quote{
+			Bid: old - 0.05, Ask: old + 0.05, Trade: old, QuoteAge: 10 * time.Minute, TradeAge: 10 * time.Minute,
+		})
+	}
+	w.rebalance(fault.None)
+	w.onTarget()
+}
