@@ -202,3 +202,54 @@ func TestAQueuedFlattenCanBeCancelled(t *testing.T) {
 	w.watch(3)
 	w.same("broker", w.held(), before)
 }
+
+func TestARestrictedNameIsClosedAfterAMoveBeyondTheCollar(t *testing.T) {
+	t.Run("since its last close", func(t *testing.T) {
+		t.Parallel()
+		for side, price := range []float64{72, 135} {
+			w := million(t, 20).invested()
+			symbol := w.stocks[side]
+			w.set("limits.restricted=" + symbol)
+			in := w.inputs()
+			w.sim.SetPrice(symbol, price)
+			w.request(cycle.Request{Inputs: in}, fault.None)
+			w.near("the holding", w.held()[symbol].InexactFloat64(), 0, 0)
+		}
+	})
+	t.Run("since the plan", func(t *testing.T) {
+		t.Parallel()
+		w := million(t, 20).invested()
+		w.set("limits.restricted=" + w.long(0))
+		in := w.inputs()
+		w.sim.SetAsset(w.long(0), alpacasim.AssetFlags{Halted: true})
+		w.request(cycle.Request{Inputs: in}, fault.Short)
+		w.sim.SetAsset(w.long(0), alpacasim.AssetFlags{})
+		w.sim.SetPrice(w.long(0), 72)
+		w.request(cycle.Request{Inputs: in}, fault.None)
+		w.onTarget()
+	})
+	t.Run("but not on a quote that the position's mark belies", func(t *testing.T) {
+		t.Parallel()
+		w := million(t, 20).invested()
+		w.set("limits.restricted=" + w.long(0))
+		w.sim.SetQuote(w.long(0), alpacasim.Quote{Trade: 10})
+		w.shortIn(w.rebalance(fault.Short), w.long(0), "far from its last close")
+	})
+}
+
+func TestACloseWithNoQuoteFollowsThePositionsMark(t *testing.T) {
+	t.Parallel()
+	for side, price := range []float64{95, 105} {
+		w := million(t, 20).invested()
+		symbol := w.stocks[side]
+		w.set("limits.restricted=" + symbol)
+		in := w.inputs()
+		w.sim.SetFeed(symbol, alpacasim.Feed{Missing: true})
+		w.sim.SetAsset(symbol, alpacasim.AssetFlags{Halted: true})
+		w.request(cycle.Request{Inputs: in}, fault.Short)
+		w.sim.SetAsset(symbol, alpacasim.AssetFlags{})
+		w.sim.SetPrice(symbol, price)
+		w.request(cycle.Request{Inputs: in}, fault.None)
+		w.onTarget()
+	}
+}

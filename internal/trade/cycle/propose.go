@@ -83,6 +83,7 @@ func (e *Engine) propose(
 	if _, err := guard.Collar(&p.Account, in.Weights.Closes(), e.Settings.Limits.PriceCollar); err != nil {
 		return nil, err
 	}
+	guard.FreeExits(&p.Account, e.Settings.Limits)
 	if p.Plan, err = plan.Make(in.Weights, p.Account, e.Settings); err != nil {
 		return nil, cmp.Or(now.Restraint, err)
 	}

@@ -22,7 +22,7 @@ type job struct {
 	// bound is the goal less what the job is known to be unable to trade, and goal is that less
 	// what has been cut to keep the hedge.
 	bound, goal decimal.Decimal
-	// due says that the job closes a restricted symbol, which no hedge holds back.
+	// due says that the job closes a restricted symbol, which neither the hedge nor the collar holds back.
 	due bool
 	// early is how far to go before the closing auction.
 	early decimal.Decimal

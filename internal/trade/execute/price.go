@@ -12,7 +12,10 @@ import (
 // quote returns the price to trade a candidate at. An exit that has none takes the position's own mark.
 func (e *execution) quote(c candidate) (q broker.Quote, ok bool) {
 	if q, ok = e.quotes[c.target.Symbol]; !ok {
-		q, ok = broker.Quote{Price: c.target.Price}, c.target.Goal.IsZero() && c.target.Price.IsPositive()
+		if q.Price = e.Lines[c.target.Symbol].Price; !q.Price.IsPositive() {
+			q.Price = c.target.Price
+		}
+		ok = c.target.Goal.IsZero() && q.Price.IsPositive()
 	}
 	return q, ok
 }
@@ -78,7 +81,7 @@ func (e *execution) priced(c candidate, onClose bool) (limit decimal.Decimal, er
 		return decimal.Zero, nil
 	}
 	q, _ := e.quote(c)
-	if err := e.Limits.CheckPrice(q.Price, c.target.Price); err != nil {
+	if err := e.Limits.CheckPrice(q.Price, c.target.Price); err != nil && !c.due {
 		return limit, fmt.Errorf("moved since the plan: %w", err)
 	}
 	if c.trade.Intent.Opens() {

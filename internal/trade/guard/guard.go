@@ -73,6 +73,16 @@ func Collar(a *portfolio.Account, last iter.Seq2[string, float64], limit float64
 	return outside, err
 }
 
+// FreeExits lifts the collar from each restricted holding whose own mark bears its price out.
+func FreeExits(a *portfolio.Account, l config.Limits) {
+	for _, symbol := range setting.Canonical(l.Restricted) {
+		if a.Locked[symbol].Code == portfolio.Collared && !a.Positions[symbol].IsZero() &&
+			(risk.Limits{PriceCollar: l.PriceCollar}).CheckPrice(a.Prices[symbol], a.Marks[symbol]) == nil {
+			delete(a.Locked, symbol)
+		}
+	}
+}
+
 // ShortMargin is what Alpaca sets aside for a short sale beyond the ask.
 const ShortMargin = 0.03
 
