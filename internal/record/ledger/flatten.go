@@ -26,6 +26,11 @@ func (f *Flattening) Covers(symbol string) bool {
 	return f != nil && (len(f.Symbols) == 0 || slices.Contains(f.Symbols, symbol))
 }
 
+// Overtakes reports whether the order was given after a run had started, and has not been pursued yet.
+func (f *Flattening) Overtakes(r *Run) bool {
+	return f != nil && f.Tries == 0 && (f.TriedAt.IsZero() || f.TriedAt.After(r.StartedAt))
+}
+
 // Flattening returns the order that stands, or nil.
 func (b *Book) Flattening(ctx context.Context) (*Flattening, error) {
 	f, err := first(collect(ctx, b, "read the flatten", pgx.RowToAddrOfStructByName[Flattening],

@@ -179,3 +179,47 @@ func TestAFlattenClosesSharesThatComeAfterItsLastTry(t *testing.T) {
 	}
 	w.same("before the close", w.held(), holdings{})
 }
+
+func TestARunThatIsTakenUpBuysNothingThatIsToBeFlattened(t *testing.T) {
+	t.Parallel()
+	w := million(t, 10, "risk.leverage=0.5").invested()
+	w.set("risk.leverage=1", "execution.style=twap")
+	w.expect(w.afterOrders(3, crash, w.try), fault.Failed, "crashed")
+	w.wait(time.Minute)
+	w.failRequests("/v2/account")
+	w.flatten(fault.Failed, w.long(4))
+	w.sim.Heal()
+	before, began := len(w.ordersIn(w.long(4))), w.clock.Now()
+	w.watch(2)
+	if orders := w.ordersIn(w.long(4))[before:]; len(orders) != 1 || orders[0].SubmittedAt.Sub(began) > 3*time.Minute {
+		t.Errorf("orders since the flatten: %+v", orders)
+	}
+	w.near("the holding", w.held()[w.long(4)].InexactFloat64(), 0, 0)
+}
+
+func TestAFlattenThatWaitsForAFillMakesWayForANewOne(t *testing.T) {
+	t.Parallel()
+	w := million(t, 10).invested()
+	stuck := w.long(0)
+	w.sim.AddRule(alpacasim.Rule{Symbol: stuck, Behavior: alpacasim.NeverFills})
+	var ordered time.Time
+	err := w.afterOrders(1, func() {
+		// This is as far as the command gets while the book is locked.
+		w.wait(time.Second)
+		ordered = w.clock.Now()
+		w.control(ledger.Halted)
+		w.must(w.book.OrderFlatten(t.Context(), ledger.Flattening{Actor: someone.Name, TriedAt: ordered}))
+	}, func() error {
+		_, err := w.engine().Flatten(t.Context(), []string{stuck}, someone)
+		return err
+	})
+	w.expect(err, fault.Short, "still working")
+	if waited := w.clock.Now().Sub(ordered); waited > time.Minute {
+		t.Errorf("the book stayed locked for %s", waited)
+	}
+	w.flatten(fault.Short)
+	w.same("broker", w.held().without(stuck), nil)
+	if orders := w.ordersIn(stuck)[1:]; len(orders) != 1 || !orders[0].Working {
+		t.Errorf("orders: %+v", orders)
+	}
+}

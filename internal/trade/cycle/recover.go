@@ -99,7 +99,11 @@ func (e *Engine) Tend(ctx context.Context) (*Outcome, error) {
 
 func (s *session) tend(ctx context.Context) error {
 	s.tending = true
-	r, err := s.recover(ctx, func(*ledger.Run) bool { return true }, 0)
+	f, err := s.ledger.Flattening(ctx)
+	if err != nil {
+		return err
+	}
+	r, err := s.recover(ctx, func(r *ledger.Run) bool { return !f.Overtakes(r) }, 0)
 	if err != nil {
 		// Orders that cannot be settled keep nothing from being measured.
 		var readErr error

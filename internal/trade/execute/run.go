@@ -91,8 +91,8 @@ type Shortfall struct {
 type execution struct {
 	*Desk
 	Task
-	// flatten lifts every guard.
-	flatten bool
+	// flatten lifts every guard. madeWay says that it has ended for the sake of a later one.
+	flatten, madeWay bool
 
 	jobs     []*job
 	bySymbol map[string]*job
@@ -221,6 +221,13 @@ func (e *execution) step(ctx context.Context) (more bool, err error) {
 	case e.Queue && !e.anyUnknown() && !retrying:
 		return false, e.poll(ctx)
 	case e.waiting():
+		if e.flatten && e.pause == maxPause {
+			// Orders that do not fill must not keep the book from a later flatten. They stay with the broker.
+			f, err := e.Ledger.Flattening(ctx)
+			if e.madeWay = f.Overtakes(e.Run); e.madeWay || err != nil {
+				return false, err
+			}
+		}
 		if err := e.rest(ctx, pause); err != nil {
 			return false, err
 		}
@@ -284,7 +291,7 @@ func (e *execution) shortfalls(stopped error) []Shortfall {
 			why = j.why
 		case !j.ahead(j.goal, j.pos):
 			why = whyHedge
-		case stopped != nil:
+		case stopped != nil || e.madeWay:
 			why = "the run ended early"
 		default:
 			why = "not filled by the deadline"
