@@ -117,7 +117,8 @@ func (v *viewer) apply(a *action) {
 	}
 	days := calendar.DaysBetween(a.Date, v.At)
 	exact := v.o.Traits.InProcess && !v.o.Traits.IgnoresActions
-	if matches && (exact || days > 0 || a.received.Equal(a.Entitled) || !untouched && !a.stalePrice()) {
+	priced := days >= transitDays || !a.unpricedChild()
+	if matches && (exact || priced && (days > 0 || a.received.Equal(a.Entitled) || !untouched && !a.stalePrice())) {
 		cash := a.cashDue()
 		paid := v.paid[a.ID] || a.from.guess(a.Action).Paid
 		if exact || days >= transitDays || paid || cash.Abs().LessThanOrEqual(v.trifle()) {
@@ -154,6 +155,13 @@ func (a *action) stalePrice() bool {
 	value, last := a.to.heldValue, a.lastValue()
 	return a.Kind == broker.Split && a.from == a.to && apart(a.received, a.Entitled) > leastSplit &&
 		apart(value, last.Mul(a.received).Div(a.Entitled)) < apart(value, last)
+}
+
+// unpricedChild reports whether the broker has a price for a spin-off's parent and none for its child, as
+// before the child's first trade.
+func (a *action) unpricedChild() bool {
+	return a.Kind == broker.SpinOff && a.from.held.Price.IsPositive() && !a.to.held.Qty.IsZero() &&
+		!a.to.market.IsPositive()
 }
 
 // inTransit reports whether the broker has done half of the action: taken the old shares, or given the new.

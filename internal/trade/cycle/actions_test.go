@@ -474,3 +474,22 @@ func TestACashMergerThatIsReportedLateCountsAtItsPrice(t *testing.T) {
 		}
 	}
 }
+
+func TestAChildThatComesWithoutAPriceIsNeitherLossNorGain(t *testing.T) {
+	for _, capital := range []string{"0", "1000000"} {
+		for side, name := range []string{"long", "short"} {
+			t.Run(name+"/"+capital, func(t *testing.T) {
+				t.Parallel()
+				w := million(t, 4, "book.capital="+capital).invested()
+				w.sim.SpinOff(w.stocks[side], "CHILD", 45, alpacasim.Timing{})
+				w.sim.SetPrice("CHILD", 0)
+				w.watch(3)
+				w.sim.SetPrice("CHILD", 45)
+				w.watch(3)
+				w.neverHalted()
+				w.showsTheTruth()
+				w.agree()
+			})
+		}
+	}
+}
