@@ -60,20 +60,20 @@ func (w *Writer) queueMarks(batch *pgx.Batch, marks []Mark) {
 	for _, m := range marks {
 		values := []any{
 			w.name, m.Equity, m.Cash, m.Flow, m.Gap, m.Assumed, m.Growth, m.Units, m.Peak, m.DayBase, m.BaseAt,
-			m.Drawdown, m.DayReturn, m.Profit, m.AtRisk,
+			m.Drawdown, m.DayReturn, m.Profit, m.AtRisk, m.Reset,
 		}
 		const revisable = `equity, cash, flow, gap, assumed, ` +
-			`growth, units, peak, day_base, base_at, drawdown, day_return, profit, at_risk`
-		const slots = `$2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15`
+			`growth, units, peak, day_base, base_at, drawdown, day_return, profit, at_risk, reset`
+		const slots = `$2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16`
 		if m.ID != 0 {
-			batch.Queue(`UPDATE trpd_data.equity SET (`+revisable+`) = (`+slots+`) WHERE book = $1 AND id = $16`,
+			batch.Queue(`UPDATE trpd_data.equity SET (`+revisable+`) = (`+slots+`) WHERE book = $1 AND id = $17`,
 				append(values, m.ID)...)
 			continue
 		}
 		batch.Queue(`
 			INSERT INTO trpd_data.equity (book, `+revisable+`,
 			    run_id, at, regular, reported, long_value, short_value, capital)
-			VALUES ($1, `+slots+`, nullif($16::bigint, 0), $17, $18, $19, $20, $21, $22)`,
+			VALUES ($1, `+slots+`, nullif($17::bigint, 0), $18, $19, $20, $21, $22, $23)`,
 			append(values, m.RunID, m.At, m.Regular, m.Reported, m.LongValue, m.ShortValue, m.Capital)...)
 	}
 }

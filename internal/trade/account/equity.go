@@ -51,8 +51,9 @@ func (v *viewer) reading() (equity, gap decimal.Decimal) {
 	return equity, equity.Sub(expected)
 }
 
-// mark takes the equity that can be believed, and derives the figures that follow from it.
-func (v *viewer) mark() {
+// mark takes the equity that can be believed, and derives the figures that follow from it. stored has the
+// marks before any correction.
+func (v *viewer) mark(stored []ledger.Mark) {
 	m := ledger.Mark{
 		At: v.At, Regular: v.o.Regular, Reported: v.o.Account.Equity, Cash: v.o.Account.Cash, Capital: v.terms.Capital,
 	}
@@ -83,6 +84,7 @@ func (v *viewer) mark() {
 	v.Account.Equity, v.Account.Cash = mark.Equity, mark.Cash
 	v.sum()
 	derive(v.Marks, v.revised)
+	v.forgetFalseDrawdown(stored)
 	v.Marks = v.Marks[v.revised:]
 }
 

@@ -12,11 +12,23 @@ import (
 	"github.com/trpd/trpd/risk"
 )
 
-// judge holds the view against the limits, and lists its doubts. stored has the marks before any correction.
-func (v *viewer) judge(stored []ledger.Mark) {
-	m := v.Mark()
+// forgetFalseDrawdown keeps the peak if a drawdown beyond the limit has been corrected away, whether the book
+// has been resumed since or is yet to be.
+func (v *viewer) forgetFalseDrawdown(stored []ledger.Mark) {
 	deep := func(m ledger.Mark) bool { return v.terms.MaxDrawdown > 0 && m.Drawdown > v.terms.MaxDrawdown }
-	v.FalseDrawdown = slices.ContainsFunc(stored[v.revised:], deep) && !slices.ContainsFunc(v.Marks, deep)
+	first := slices.IndexFunc(stored[v.revised:], deep)
+	if v.FalseDrawdown = first >= 0 && !slices.ContainsFunc(v.Marks[v.revised:], deep); !v.FalseDrawdown {
+		return
+	}
+	for i := v.revised + first; i < len(v.Marks); i++ {
+		v.Marks[i].Reset = false
+	}
+	derive(v.Marks, v.revised)
+}
+
+// judge holds the view against the limits, and lists its doubts.
+func (v *viewer) judge() {
+	m := v.Mark()
 	if m.Regular && !v.o.Tripped {
 		v.Halt = overLimit(*m, m.Growth, v.terms)
 	}

@@ -137,8 +137,8 @@ func See(o Observed, terms Terms, decided Decision) *View {
 	v.revised, v.Profits = corrected, profits
 	v.findBreaks()
 	v.follow(decided)
-	v.mark()
-	v.judge(stored)
+	v.mark(stored)
+	v.judge()
 	v.remember()
 	return &v.View
 }

@@ -205,3 +205,31 @@ func TestWhatTheOwnerBuysAfterTheBookHasSoldIsNotTheBooks(t *testing.T) {
 	w.watch(1)
 	w.near("the book's net", w.status().Net, 0, 0.001)
 }
+
+func TestResumingBeforeAFalseDrawdownIsCorrectedKeepsThePeak(t *testing.T) {
+	for name, mislead := range map[string]func(*world){
+		"a wrong reading": func(w *world) { w.sim.Misread(100, shares(500_000)) },
+		"a withdrawal that is listed late": func(w *world) {
+			w.sim.Transfer(alpacasim.Transfer{Cash: shares(-400_000), Listed: 12 * time.Hour})
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			w := million(t, 10).invested()
+			w.loseOnLongs(0.84)
+			w.watch(1)
+			mislead(w)
+			w.watch(2)
+			w.inState(ledger.Halted)
+			w.control(ledger.Active)
+			w.watch(1)
+			w.sim.Heal()
+			for range 2 {
+				w.nextDay()
+				w.watch(2)
+				w.inState(ledger.Active)
+				w.near("the drawdown", w.status().Drawdown, 0.08, 1e-4)
+			}
+		})
+	}
+}
