@@ -88,6 +88,8 @@ type session struct {
 	hampered error
 	// scheduled says that it answers a slot, perhaps moments after the daemon's last mark.
 	scheduled bool
+	// tripped says that one of its marks has halted the book.
+	tripped bool
 }
 
 // purpose is what a session needs the book for.
@@ -128,6 +130,12 @@ func (e *Engine) locked(
 	s := &session{Engine: e, ledger: w, purpose: p}
 	if err = s.start(ctx, wait); err == nil {
 		err = f(ctx, s)
+	}
+	if s.tripped && len(s.open) > 0 && ctx.Err() == nil {
+		// There may be no daemon to withdraw what a killed run has left working.
+		if err := s.settle(ctx, 0, cancelWait); err != nil {
+			s.Log.Warn("cannot cancel the halted book's orders", "error", err)
+		}
 	}
 	if cause := context.Cause(ctx); errors.Is(err, context.Canceled) && errors.Is(cause, ledger.ErrLost) {
 		err = cause

@@ -104,6 +104,7 @@ func (s *session) store(ctx context.Context, o *reconcile.Observation, runID int
 		}
 		err := s.ledger.Store(ctx, o.Past, v.Measure)
 		if s.markedAt = o.At; !errors.Is(err, ledger.ErrOvertaken) {
+			s.tripped = s.tripped || err == nil && v.Halt != nil
 			return err
 		}
 		if o.Past, err = s.ledger.Past(ctx, o.At, s.Settings.Broker.Lag); err != nil {

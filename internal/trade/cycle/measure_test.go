@@ -233,3 +233,23 @@ func TestResumingBeforeAFalseDrawdownIsCorrectedKeepsThePeak(t *testing.T) {
 		})
 	}
 }
+
+func TestALossThatACommandFindsCancelsWhatAKilledRunLeftWorking(t *testing.T) {
+	for name, command := range map[string]func(*world, *cycle.Inputs){
+		"rebalance": func(w *world, in *cycle.Inputs) { w.request(cycle.Request{Inputs: in}, fault.Stopped, "halted") },
+		"reconcile": func(w *world, _ *cycle.Inputs) { must(w.engine().Reconcile(w.t.Context(), false, nil, someone)) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			w := million(t, 10, "execution.max_imbalance=1").invested()
+			w.set("risk.leverage=1.5")
+			in := w.inputs()
+			w.sim.AddRule(alpacasim.Rule{Behavior: alpacasim.NeverFills})
+			w.expect(w.afterOrders(3, crash, w.try), fault.Failed, "crashed")
+			w.loseOnLongs(0.77)
+			command(w, in)
+			w.inState(ledger.Halted)
+			w.noneWorking()
+		})
+	}
+}
