@@ -49,7 +49,7 @@ type tick struct {
 	At    share
 	Label string
 	value float64
-	// Zero marks the baseline, and Minor a label that a narrow screen leaves out.
+	// Zero marks the baseline, and Minor a label that a narrow chart leaves out.
 	Zero, Minor bool
 }
 

@@ -166,6 +166,34 @@ func TestPageInABrowser(t *testing.T) {
 	}
 }
 
+// crowdedDates counts the labels of time axes that all but touch the one before.
+const crowdedDates = `[...document.querySelectorAll('.lines')].flatMap(chart => {
+	const boxes = [...chart.querySelectorAll('text[text-anchor=middle]')]
+		.map(e => e.getBoundingClientRect()).filter(box => box.width > 0);
+	return boxes.filter((box, i) => i > 0 && box.left - boxes[i - 1].right < 4);
+}).length`
+
+func TestDatesStayApartAtEveryWidth(t *testing.T) {
+	start := time.Date(2023, 7, 3, 12, 0, 0, 0, time.UTC)
+	// Just under nine months make the most labels, and the longest.
+	lines := chart.Lines{Series: []chart.Series{
+		{Name: "A", Times: []time.Time{start, start.AddDate(0, 8, 25)}, Values: []float64{1, 2}},
+	}}
+	b := browsertest.Start(t)
+	b.Show(html(t, chart.Page{Title: "Dates", Sections: []chart.Section{{Block: lines}, {Block: lines, Half: true}}}))
+	if got := b.Count(".lines text[text-anchor=middle]"); got != 16 {
+		t.Fatalf("%d dates, want 16", got)
+	}
+	b.Resize(1280, 900)
+	wide := browsertest.Eval[int](b, crowdedDates)
+	b.Resize(860, 900)
+	narrow := browsertest.Eval[int](b, crowdedDates)
+	b.Resize(390, 700)
+	if phone := browsertest.Eval[int](b, crowdedDates); wide+narrow+phone > 0 {
+		t.Errorf("%d, %d and %d dates run together at 1280, 860 and 390 pixels", wide, narrow, phone)
+	}
+}
+
 func TestThinningKeepsASpike(t *testing.T) {
 	var s chart.Series
 	for i := range 100_000 {
