@@ -170,8 +170,7 @@ func clip(entries []Entry, opts Options, out *Fitted) {
 		}
 	}
 	if gross < room-noticeable {
-		out.Notes = append(out.Notes, fmt.Sprintf(
-			"gross is %.4g, not %.4g: what the cap and the minimum weight cut off is not rescaled",
-			gross+fixed, opts.Leverage))
+		out.Notes = append(out.Notes,
+			grossNote(gross+fixed, opts.Leverage, "what the cap and the minimum weight cut off is not rescaled"))
 	}
 }

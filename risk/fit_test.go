@@ -134,6 +134,9 @@ func TestFit_Fixed(t *testing.T) {
 			with(0.2, 1, -1), risk.Options{Leverage: 1, Cap: 0.15, Neutral: true},
 			[]float64{0.2, 0, -0.15}, "net +0.05",
 		},
+		"leaves gross just short": {
+			with(0.49999, 1), risk.Options{Leverage: 1, Cap: 0.5}, []float64{0.49999, 0.5}, "gross is 0.99999, not 1:",
+		},
 		"can fill the book": {with(1.2, 1), risk.Options{Leverage: 1}, []float64{1.2, 0}, "alone exceed it"},
 	} {
 		t.Run(name, c.run)

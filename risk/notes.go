@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strconv"
 	"strings"
 )
 
@@ -42,10 +43,19 @@ func (p *problem) notes(entries []Entry, totals []float64, dropped []Drop) []str
 		notes = append(notes, fmt.Sprintf("the minimum weight of %.4g drops %d of the names", p.MinWeight, small))
 	}
 	if gross := sum(totals) + p.fixed; math.Abs(gross-p.Leverage) > noticeable {
-		notes = append(notes, fmt.Sprintf("gross is %.4g, not %.4g: %s",
-			gross, p.Leverage, p.binding(totals, small > 0)))
+		notes = append(notes, grossNote(gross, p.Leverage, p.binding(totals, small > 0)))
 	}
 	return notes
+}
+
+// grossNote says why gross is not the leverage, with enough digits to tell the two apart.
+func grossNote(gross, leverage float64, why string) string {
+	for digits := 4; ; digits++ {
+		got, want := strconv.FormatFloat(gross, 'g', digits, 64), strconv.FormatFloat(leverage, 'g', digits, 64)
+		if got != want || digits == 17 {
+			return "gross is " + got + ", not " + want + ": " + why
+		}
+	}
 }
 
 func neutralName(label string) string {
