@@ -1,6 +1,8 @@
 package shape
 
 import (
+	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -23,16 +25,30 @@ func (f *feed) checkCaptions(h *signals.History) error {
 	}) {
 		return nil
 	}
-	if i := slices.IndexFunc(captions, saysShort); i >= 0 {
+	name := extensions.ReplaceAllString(filepath.Base(f.Name), "")
+	if spelled(digits.ReplaceAllString(name, "")) == short {
+		captions = append(captions, table.Constant{Value: name})
+	}
+	if i := slices.IndexFunc(captions, f.saysShort); i >= 0 {
 		return f.Errorf("%s could mean short positions, and no signal is negative: make shorts negative, or %s",
 			table.Quote(strings.TrimSpace(captions[i].Name+" "+captions[i].Value)), sideCure)
 	}
 	return nil
 }
 
-func saysShort(c table.Constant) bool {
+var (
+	digits = regexp.MustCompile(`\d+`)
+	// noPosition finds words for a side that describe a factor, or rule the side out.
+	noPosition = regexp.MustCompile(
+		`(?i)short[ _-]*(interest|squeeze|ratio|volume|float|window)|sell[ _-]*side|sale|(no|without)[ _-]+short`)
+	// sideLists name a member of a JSON envelope that has a side for each symbol.
+	sideLists = tiers{{"sides", "actions", "directions"}}
+)
+
+func (f *feed) saysShort(c table.Constant) bool {
 	var s sideColumn
 	s.claim, s.flags = claimOf(c.Name)
-	return spelled(c.Value) == short || c.Value == "" && spelled(c.Name) == short ||
+	return spelled(c.Value) == short || c.Value == "" && (spelled(c.Name) == short || sideLists.tier(c.Name) >= 0) ||
+		!f.sided && mentioned(noPosition.ReplaceAllString(c.Value, "")) == short ||
 		s.claim >= likely && s.read(table.Text(c.Value)) == short
 }

@@ -57,12 +57,14 @@ func (l *layout) find(setting, given string, usual tiers, accept func(column int
 	return none, nil
 }
 
-func (l *layout) list(columns []int) string {
+func (l *layout) list(columns []int) string { return table.List(l.names(columns)) }
+
+func (l *layout) names(columns []int) []string {
 	names := make([]string, len(columns))
 	for i, column := range columns {
 		names[i] = l.Header[column]
 	}
-	return table.List(names)
+	return names
 }
 
 // columnName goes by its place for a column without a name.
@@ -239,7 +241,13 @@ type series struct{ column, symbol int }
 
 // wide takes the names of the columns, but for that of the dates, as symbols.
 func (s *symbols) wide(l *layout, date int) (all []series, columns []int, err error) {
-	columns = l.others(date)
+	columns = slices.DeleteFunc(l.others(date), func(column int) bool {
+		counts := column < date && l.countsRows(column)
+		if counts {
+			l.Notef("%s only numbers the rows, and is left out", l.columnName(column))
+		}
+		return counts
+	})
 	if len(columns) == 0 {
 		return nil, nil, l.Errorf("has dates, but no columns of values")
 	}
@@ -250,7 +258,32 @@ func (s *symbols) wide(l *layout, date int) (all []series, columns []int, err er
 		}
 		all = append(all, series{column, id})
 	}
+	l.noteStrangers(columns)
 	return all, columns, nil
+}
+
+// countsRows reports whether a column holds whole numbers that rise by one, as an index does.
+func (l *layout) countsRows(column int) bool {
+	const fewestRows = 3
+	values := l.values(column)
+	for i, v := range values {
+		if v != math.Trunc(values[0])+float64(i) {
+			return false
+		}
+	}
+	return len(values) >= fewestRows
+}
+
+// noteStrangers remarks on names such as Total or weekday among tickers in capitals.
+func (l *layout) noteStrangers(columns []int) {
+	strangers := slices.DeleteFunc(slices.Clone(columns), func(column int) bool {
+		name := l.Header[column]
+		return inCapitals(name) || security.MatchString(name)
+	})
+	if len(strangers) > 0 && 2*len(strangers) < len(columns) {
+		l.Notef("read as symbols, though not in capitals as the others are: %s; remove any that is no symbol",
+			l.list(strangers))
+	}
 }
 
 // asDate reads midnight, in whatever zone it was written, as that date in New York. Otherwise

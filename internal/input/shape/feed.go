@@ -46,6 +46,7 @@ type feed struct {
 	*layout
 	symbol, date, value int  // Columns.
 	bare                bool // The column of values has only sides, in words.
+	sided               bool // Some column gives the side.
 	symbols             symbols
 	byTime              map[time.Time][]entry
 }
@@ -61,7 +62,7 @@ func (f *feed) readLong() error {
 	if err != nil {
 		return err
 	}
-	if !f.bare && len(sides) == 0 {
+	if f.sided = len(sides) > 0; !f.sided {
 		f.Caption(f.Header[f.value], "")
 	}
 	numbers, dates, signer, sieve := f.Numbers(f.value), f.Dates(f.date), f.newSigner(sides), f.newSieve(f.symbol)

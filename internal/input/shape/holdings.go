@@ -28,6 +28,7 @@ var (
 	cashFund   = regexp.MustCompile(`(?i)money market|cash (mgmt|management)|(government|treasury) obligations`)
 	cashTicker = regexp.MustCompile(`^[A-Z]{3}XX$`)
 	money      = regexp.MustCompile(`(?i)(^| )(dollars?|euros?|yen|pounds?|sterling|francs?|kron[ae]|pesos?|currency)$`)
+	cashWords  = regexp.MustCompile(`(?i)\bcash\b|^usd\b|other assets|receivable|payable`)
 	totalLine  = regexp.MustCompile(`(?i)^((grand|account|portfolio|fund|sub) ?)?totals?:?$`)
 	fundName   = regexp.MustCompile(`(?i)\bET[FN]\b`)
 )
@@ -60,7 +61,7 @@ func (s *sieve) drops(r table.Row) bool {
 	nameless := strings.Trim(symbol, "-–—") == "" || strings.EqualFold(symbol, "n/a")
 	total := len(symbol) >= len("total") && totalLine.MatchString(symbol)
 	if !total && (!s.nameless || !nameless) && (!s.cash || !s.isCash(r, symbol, nameless)) {
-		if s.cash && len(s.names) == 0 && (symbol == "CASH" || symbol == "USD") {
+		if s.cash && (symbol == "CASH" || symbol == "USD") {
 			s.Notef("%s is read as the security of that ticker; remove its line if it stands for cash", symbol)
 		}
 		return false
@@ -82,7 +83,8 @@ func (s *sieve) isCash(r table.Row, symbol string, nameless bool) bool {
 		case fundName.MatchString(name):
 			return false
 		case (nameless || cashTicker.MatchString(symbol)) && cashFund.MatchString(name),
-			isCurrency(symbol) && money.MatchString(name):
+			isCurrency(symbol) && money.MatchString(name),
+			(symbol == "CASH" || symbol == "USD") && cashWords.MatchString(name):
 			return true
 		}
 		described = true

@@ -4,6 +4,7 @@ import (
 	"math"
 	"regexp"
 	"slices"
+	"strings"
 
 	"github.com/trpd/trpd/internal/input/table"
 )
@@ -28,12 +29,28 @@ var detailLabels = tiers{{
 }}
 
 func (l *layout) isLevelName(name string) bool {
+	if slices.ContainsFunc(words(name, nil), func(w string) bool { return slices.Contains(withinWords, w) }) {
+		return false
+	}
 	stem := levelSuffix.ReplaceAllString(fold(name), "")
 	return levelNames.sure(stem) || levelNames.tier(stem) >= 0 && detailLabels.tier(name) < 0 &&
 		!slices.ContainsFunc(l.Header, func(other string) bool { return companyNames.tier(other) >= 0 })
 }
 
 var levelSuffix = regexp.MustCompile(`(name|code|id)?\d*$`)
+
+// withinWords make a name such as rank_in_sector that of a measure.
+var withinWords = []string{"in", "within", "of", "vs", "rank", "weight"}
+
+// codesAnother reports whether a column such as sector_code stands beside the names of its level.
+func (l *layout) codesAnother(name string) bool {
+	stem := codeSuffix.ReplaceAllString(fold(name), "")
+	return stem != fold(name) && stem != "" && slices.ContainsFunc(l.Header, func(other string) bool {
+		return strings.TrimSuffix(fold(other), "name") == stem
+	})
+}
+
+var codeSuffix = regexp.MustCompile(`(code|id)$`)
 
 const mostLevels = 20
 
@@ -77,7 +94,7 @@ func (l *layout) levelColumns(symbol int, given []string) ([]int, error) {
 		switch name := l.Header[column]; {
 		case name == "":
 			return nil, l.Errorf("column %d has no name: each level needs one, such as sector", column+1)
-		case companyNames.tier(name) >= 0:
+		case companyNames.tier(name) >= 0, l.isLevelName(name) && l.codesAnother(name):
 			l.Notef("column %s is not taken for a level of grouping", table.Quote(name))
 		default:
 			levels = append(levels, column)

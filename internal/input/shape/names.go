@@ -43,7 +43,7 @@ var (
 	}
 	closeNames = tiers{
 		{"adjclose", "adjustedclose", "closeadj", "closeadjusted", "adjusted", "adjprice",
-			"adjustedprice", "adjcloseprice", "5adjustedclose"},
+			"adjustedprice", "priceadjusted", "adjcloseprice", "5adjustedclose"},
 		{"close", "closelast", "closeprice", "closingprice", "4close", "dlyclose", "prccd", "priceclose"},
 		{"price", "lastprice", "pxlast", "prc", "dlyprc", "last", "trdprc1", "pprice"},
 	}

@@ -179,7 +179,7 @@ var (
 	capitals    = regexp.MustCompile(`^\^?[A-Z][A-Z0-9]{0,5}([-.][A-Z]{1,2})?$`)
 	noise       = regexp.MustCompile(
 		`(?i)^(\d[\d-]*[dh]?|\(\d+\)|daily|hourly|weekly|prices?|data|historical|history|stock|quotes|bars|adj|` +
-			`adjusted|download|yahoo|yfinance|stooq|nasdaq)$`)
+			`adjusted|download|yahoo|yfinance|stooq|nasdaq|nyse|amex|bats|xnas|xnys|arcx|us)$`)
 )
 
 // symbolOfFile finds the symbol in a name such as AAPL.csv, brk_b.csv, aapl_us_d.csv or
@@ -189,7 +189,7 @@ func symbolOfFile(path string) string {
 	if stooq := stooqSuffix.FindString(stem); strings.Contains(stooq, "us") {
 		stem = strings.TrimSuffix(stem, stooq)
 	}
-	words := slices.DeleteFunc(strings.FieldsFunc(stem, func(r rune) bool { return r == '_' || r == ' ' }),
+	words := slices.DeleteFunc(strings.FieldsFunc(stem, func(r rune) bool { return strings.ContainsRune("_ ,", r) }),
 		noise.MatchString)
 	if joined := strings.Join(words, "."); ticker.MatchString(joined) {
 		return joined

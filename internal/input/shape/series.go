@@ -84,13 +84,13 @@ func (p *Prices) findSeries(l *layout, date int) ([][]series, error) {
 		}
 	}
 	switch {
-	case len(headings) > 0 && !l.splitsFields(headings, rest):
+	case len(headings) > 0 && !l.splitsFields(headings, rest) && !l.qualifiesFields(headings):
 		return p.fieldSeries(l, headings, unsplit)
 	case err != nil:
 		return nil, err
 	case len(rest) == 2 && l.holdsWords(rest[0]):
 		return nil, l.missing("symbols", "symbol_column", "symbol")
-	case len(headings) > 0, l.holdsFields(rest):
+	case len(headings) > 0, l.holdsFields(rest), l.namedByTicker() != "" && noTickers(l.names(rest)):
 		return nil, l.Errorf("the columns %s look like fields of one symbol, not like tickers: set "+
 			"prices.value_column to the one to read; if they are tickers, write them in capitals or as "+
 			"date,symbol,close", l.list(rest))
@@ -115,6 +115,41 @@ func (l *layout) splitsFields(headings []heading, columns []int) bool {
 			return slices.ContainsFunc(headings, func(h heading) bool { return h.symbol == cut.symbol })
 		})
 	})
+}
+
+// qualifiesFields reports whether what is joined to the fields is no symbol: the _x and _y of pandas'
+// merge or, in a file that is named after a ticker, a unit or a vendor's prefix, as in "Close (USD)".
+func (l *layout) qualifiesFields(headings []heading) bool {
+	var joined []string
+	for _, h := range headings {
+		joined = append(joined, h.symbol)
+	}
+	slices.Sort(joined)
+	joined = slices.Compact(joined)
+	own := l.namedByTicker()
+	return slices.Equal(joined, []string{"x", "y"}) || own != "" &&
+		!slices.ContainsFunc(joined, func(s string) bool { return strings.HasPrefix(fold(s), fold(own)) }) &&
+		(len(joined) == 1 || noTickers(joined))
+}
+
+// namedByTicker returns the ticker, in capitals, that the file is named after, or "".
+func (l *layout) namedByTicker() string {
+	if symbol := symbolOfFile(l.Name); shortTicker.MatchString(symbol) && inCapitals(symbol) {
+		return symbol
+	}
+	return ""
+}
+
+// noTickers reports whether at least half of the names could be no ticker, by their spelling.
+func noTickers(names []string) bool {
+	words := 0
+	for _, name := range names {
+		if bare := usListing.ReplaceAllString(name, ""); !inCapitals(bare) &&
+			!ticker.MatchString(strings.TrimSuffix(bare, ".us")) {
+			words++
+		}
+	}
+	return words > 0 && 2*words >= len(names)
 }
 
 // amongTickers reports whether a name such as PRC is just one of the tickers in a wide table.

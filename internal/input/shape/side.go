@@ -114,6 +114,16 @@ func (w *suspect) halves() bool {
 	return len(w.seen) == 2 && !slices.ContainsFunc(w.seen, func(c table.Cell) bool { return !isWords(c) })
 }
 
+// rates reports whether the column says buy or long of some rows, and something else of others.
+func (w *suspect) rates() (buy, other table.Cell, ok bool) {
+	i := slices.IndexFunc(w.seen, func(c table.Cell) bool { return spelled(c.Text) == long })
+	k := slices.IndexFunc(w.seen, func(c table.Cell) bool { return isWords(c) && spelled(c.Text) != long })
+	if i < 0 || k < 0 {
+		return buy, other, false
+	}
+	return w.seen[i], w.seen[k], true
+}
+
 // signer gives values the sign that other columns say.
 type signer struct {
 	*feed
@@ -205,6 +215,9 @@ func (s *signer) finish() error {
 			s.Notef("no signal is negative, and %s, which is %s or %s, is not read; if it gives the side, write long "+
 				"and short in it and set signals.side_column", s.columnName(w.column), table.Quote(w.seen[0].Text),
 				table.Quote(w.seen[1].Text))
+		} else if buy, other, ok := w.rates(); ok {
+			s.Notef("%s is not read, so %s is as long as %s; if it gives the side, write long, short and flat in it "+
+				"and set signals.side_column", s.columnName(w.column), table.Quote(other.Text), table.Quote(buy.Text))
 		}
 	}
 	switch {

@@ -1,18 +1,29 @@
 package shape
 
 import (
+	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/trpd/trpd/internal/input/table"
 )
 
-// detailNames head numbers that often stand beside a signal, and are no rival to it.
-var detailNames = tiers{{
-	"rank", "id", "cik", "cusip", "sedol", "permno", "gvkey", "*price", "close", "last", "volume",
-	"shares", "sharesheld", "quantity", "qty", "marketcap", "marketvalue", "notional", "notionalvalue", "fxrate",
-	"*identifier", "*parvalue", "version", "year", "month", "day", "number", "no",
-}}
+// detailNames head numbers that often stand beside a signal, and are no rival to it. Those of the
+// first tier are never taken for it, and those of the last are if nothing better is there.
+var detailNames = tiers{
+	{
+		"id", "cik", "cusip", "sedol", "permno", "gvkey", "*price", "close", "adjclose", "last", "volume", "fxrate",
+		"limit", "stop", "stoploss", "takeprofit", "costbasis", "*identifier", "version", "year", "month", "day",
+		"number", "no",
+	},
+	{
+		"rank", "shares", "sharesheld", "quantity", "qty", "marketcap", "marketvalue", "notional", "notionalvalue",
+		"*parvalue",
+	},
+}
+
+// likeSignal matches a name that speaks of a signal, or of a share of the book.
+var likeSignal = regexp.MustCompile(`(?i)signal|alpha|score|weight|alloc|% *of|(pct|percent)[ _]*of`)
 
 // settleValue finds the column of signals in a long table, and says what it made of the others. It
 // returns the columns that give the side.
@@ -37,8 +48,8 @@ func (f *feed) settleValue() ([]sideColumn, error) {
 	rest = slices.DeleteFunc(rest, isSide)
 	f.value, err = f.find("value_column", f.named.Value, signalNames, func(c int) bool { return !isSide(c) })
 	f.noteCalendar()
-	if f.value == none && len(rest) > 1 {
-		rest = slices.DeleteFunc(rest, f.isDetail)
+	if f.value == none {
+		rest = f.candidates(rest)
 	}
 	switch {
 	case err != nil || f.named.Value != "":
@@ -57,6 +68,23 @@ func (f *feed) settleValue() ([]sideColumn, error) {
 		f.Notef("signals are from column %s", table.Quote(name))
 	}
 	return sides, nil
+}
+
+// candidates returns the columns that could hold the signals where none has a usual name. A rank or
+// a quantity could, unless the name of another column says more.
+func (f *feed) candidates(rest []int) []int {
+	several := len(rest) > 1
+	rest = slices.DeleteFunc(rest, func(column int) bool {
+		return detailNames.sure(f.Header[column]) || several && !table.IsNumber(f.first(column))
+	})
+	if others := slices.DeleteFunc(slices.Clone(rest), f.isDetail); len(others) == 1 &&
+		likeSignal.MatchString(f.Header[others[0]]) {
+		return others
+	}
+	if several && !slices.ContainsFunc(rest, func(column int) bool { return !f.isDetail(column) }) {
+		return nil
+	}
+	return rest
 }
 
 // rivals returns the column of signals with those that could as well be it. A name such as value

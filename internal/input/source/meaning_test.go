@@ -1,11 +1,14 @@
 package source_test
 
 import (
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/xuri/excelize/v2"
 
 	"github.com/trpd/trpd/internal/fault"
 	"github.com/trpd/trpd/internal/input/source"
@@ -128,6 +131,10 @@ func TestWhatStandsAroundTheRowsMayGiveTheSide(t *testing.T) {
 		{name: "an envelope", data: `{"side": "short", "signals": ` + asMap + "}", says: `"side short" ` + says},
 		{name: "its metadata", data: `{"meta": {"direction": -1}, "signals": ` + asMap + "}", says: says},
 		{name: "a list beside it", data: `{"weights": ` + asMap + `, "shorts": ["NA"]}`, says: says},
+		{name: "a longer title", data: "Top short ideas for March\n" + unsigned, says: says},
+		{name: "a longer comment", data: "# Candidates to sell\n" + unsigned, says: says},
+		{name: "a strategy", data: `{"strategy": "momentum_short", "signals": ` + asMap + "}", says: says},
+		{name: "a map beside it", data: `{"weights": ` + asMap + `, "sides": {"NA": "short"}}`, says: says},
 		{name: "a minus on the symbol", data: swap(unsigned, "NA", "-NA"), says: `"-NA" could mean a short`},
 	}
 	refused(t, "signals.path", fault.Input, forms)
@@ -138,6 +145,14 @@ func TestWhatStandsAroundTheRowsMayGiveTheSide(t *testing.T) {
 		fault.Input,
 		says,
 	)
+	fails(t, reader(t, "signals.path="+must.Write(t, t.TempDir(), "shorts_2024-03-14.csv", unsigned)), now,
+		fault.Input, `"shorts_2024-03-14" `+says)
+	sheet := excelize.NewFile()
+	if err := errors.Join(sheet.SetSheetName("Sheet1", "Shorts"),
+		sheet.SetSheetRow("Shorts", "A1", &[]any{"ON", 1})); err != nil {
+		t.Fatal(err)
+	}
+	fails(t, reader(t, "signals.path="+file(t, must.Get(sheet.WriteToBuffer()).String())), now, fault.Input, says)
 
 	for i := range forms {
 		forms[i].set, forms[i].says = "signals.side_column=none", ""
@@ -148,6 +163,10 @@ func TestWhatStandsAroundTheRowsMayGiveTheSide(t *testing.T) {
 		}
 	}, append(forms,
 		form{name: "both sides", data: "# long/short model\n" + unsigned},
+		form{name: "a factor in a title", data: "# Short interest and sell-side revisions\n" + unsigned},
+		form{name: "ruled out", data: "# Top picks, no shorts\n" + unsigned},
+		form{name: "a row put aside", data: "ticker,side,weight\nON,buy,1\n#TRUE,sell,3\nNA,buy,2\n"},
+		form{name: "a span", data: "# Short-term reversal\n" + unsigned},
 		form{name: "a factor", data: swap(unsigned, "weight", "short_interest")},
 		form{name: "long", data: `{"side": "long", "is_short": false, "signals": ` + asMap + "}"},
 	))
@@ -164,6 +183,29 @@ func TestLabelsThatMayBeNoSideAreOnlyNoted(t *testing.T) {
 			t.Errorf("with the labels %q the signals are %v", labels, got.Signals)
 		}
 	}
+}
+
+func TestRatingsThatAreNotReadAreNoted(t *testing.T) {
+	feed := form{data: "ticker,advice,weight\nON,Buy,1\nNA,Reduce,1\nTRUE,Hold,1\n"}
+	noted(t, read(t, feed.reader(t, "signals.path"), now).Inputs.Notes, `so "Reduce" is as long as "Buy"`)
+}
+
+func TestPricesAreNotSignals(t *testing.T) {
+	const says = "set signals.value_column"
+	refused(t, "signals.path", fault.Input, []form{
+		{name: "a price beside the side", data: "symbol,side,price\nON,buy,75\nNA,sell,26\n", says: says},
+		{name: "a stop", data: "symbol,side,stop_loss\nON,buy,70\nNA,sell,30\n", says: says},
+		{name: "orders", data: "symbol,side,qty,limit\nON,buy,5,75\nNA,sell,9,26\n", says: says},
+		{name: "the wrong file", data: long("date,symbol,close\n", "{date},{symbol},{close}\n"), says: says},
+		{name: "beside a quantity", data: "symbol,shares,pnl\nON,5,-12\nNA,9,30\n", says: says},
+		{name: "beside a rank", data: "symbol,rank,beta\nON,1,0.9\nNA,2,1.2\n", says: says},
+	})
+	accepted(t, "signals.path", isClean, []form{
+		{name: "named", data: swap(cleanSignals, "signal", "price"), set: "signals.value_column=price"},
+		{name: "a quantity alone", data: swap(cleanSignals, "signal", "qty"), says: `from column "qty"`},
+		{name: "beside a price", data: "symbol,price,edge\n" + each("{symbol},9,{signal}\n", ""), says: `"edge"`},
+		{name: "a score and its rank", data: "symbol,rank,ml_score\n" + each("{symbol},1,{signal}\n", "")},
+	})
 }
 
 func TestSeveralNumericColumns(t *testing.T) {
@@ -311,6 +353,56 @@ func TestFieldsAreNotTickers(t *testing.T) {
 	}
 }
 
+func TestAFileNamedAfterATickerIsAboutIt(t *testing.T) {
+	table := func(name, columns string) string {
+		row := strings.Repeat(",75", strings.Count(columns, ",")+1)
+		return must.Write(t, t.TempDir(), name, "Date,"+columns+"\n2024-03-13"+row+"\n2024-03-14"+row+"\n")
+	}
+	for _, columns := range []string{
+		"Close (USD),Volume", "IQ_CLOSEPRICE", "close_raw,close_split_adj", "Schlusskurs", "NAV,Shares Outstanding",
+	} {
+		fails(t, reader(t, "prices.path="+table("ON.csv", columns)), now, fault.Input, "fields of one symbol")
+	}
+	fails(t, reader(t, "prices.path="+table("merged.csv", "Close_x,Close_y")), now, fault.Input, "fields of one symbol")
+	for _, c := range [][3]string{
+		{"ON.csv", "Close_ON", "ON"}, {"ON.csv", "ON US Equity", "ON"}, {"SPY.csv", "Close_NA,Close_ON", "NA,ON"},
+		{"ETF.csv", "googl,on.us", "GOOGL,ON"}, {"two.csv", "Close_X,Close_Y", "X,Y"},
+		{"BATS_ON, 1D.csv", "close", "ON"}, {"Download Data - STOCK_US_XNAS_ON.csv", "Close", "ON"},
+	} {
+		if got := prices(t, table(c[0], c[1])).Symbols; strings.Join(got, ",") != c[2] {
+			t.Errorf("%s with %s gives %v", c[0], c[1], got)
+		}
+	}
+	got := prices(t, table("ON.csv", "Close (USD)"), "prices.value_column=Close (USD)").Symbols
+	if !slices.Equal(got, []string{"ON"}) {
+		t.Errorf("a named column gives %v", got)
+	}
+}
+
+func TestOtherColumnsAmongTickers(t *testing.T) {
+	numbered := swap(cleanPrices, "date", "X,date", "2024-03-12", "1,2024-03-12", "2024-03-13", "2,2024-03-13",
+		"2024-03-14", "3,2024-03-14")
+	accepted(t, "prices.path", isClean, []form{
+		{name: "R's row names", data: numbered, says: `column "X" only numbers the rows`},
+		{name: "yfR", data: long("ticker,date,price_close,price_adjusted\n", "{symbol},{date},9,{close}\n")},
+	})
+	noted(t, prices(t, file(t, swap(cleanPrices, "TRUE", "Total"))).Notes, `as the others are: "Total"`)
+}
+
+func TestCashUnderAnyName(t *testing.T) {
+	universe := func(line string) *source.Reading {
+		return read(t, form{
+			data: "Ticker,Name\nON,A Company\n" + line + "\n", set: "book.method=inverse-vol signals.max_unpriced=1",
+		}.reader(t, "book.universe"), now)
+	}
+	for _, line := range []string{"USD,Cash Balance", "USD,USD Pending Dividends", "CASH,Other Assets"} {
+		noted(t, universe(line).Inputs.Notes, "left out as cash")
+	}
+	for _, line := range []string{"USD,", "CASH,A Bank Inc"} {
+		noted(t, universe(line).Inputs.Notes, "is read as the security of that ticker")
+	}
+}
+
 func TestDetailsAreNotLevels(t *testing.T) {
 	const members = "symbol,city,industry,added,sector\nBRK.B,Ayr,Insurance,2001-01-05,Finance\n" +
 		"NA,Ayr,Crédit,2002-01-05,Finance\nON,Ely,Chips,2003-01-05,Tech\nTRUE,Rye,Cars,2004-01-05,Tech\n"
@@ -336,9 +428,17 @@ func TestDetailsAreNotLevels(t *testing.T) {
 			name: "share classes", says: `"share class" could be mere detail`,
 			data: "symbol,sector,share class\nA,x,A\nB,x,B\nC,y,A\n",
 		},
+		{
+			name: "a measure within a level", says: `"weight_in_sector" could be mere detail`,
+			data: "symbol,sector,weight_in_sector\nA,x,0.4\nB,x,0.6\nC,y,1\n",
+		},
 		{name: "weights", data: "symbol,share\nON,0.5\nNA,0.5\n", says: "set book.group_columns"},
 		{name: "no such column", data: members, set: "book.group_columns=theme", says: `has "theme", but the columns`},
 	})
+	coded := form{data: "symbol,Sector Code,Sector\nA,10,x\nB,10,x\nC,45,y\n"}
+	if got := read(t, coded.reader(t, "book.groups"), now).Inputs; !slices.Equal(got.Groups.Levels, []string{"sector"}) {
+		t.Errorf("a level and its code give the levels %v", got.Groups.Levels)
+	}
 	nested := form{data: "symbol,upper,lower\nA,x,p\nB,x,p\nC,x,q\nD,y,r\n"}
 	if got := read(t, nested.reader(t, "book.groups"), now).Inputs.Groups.Levels; len(got) != 2 {
 		t.Errorf("columns that nest give the levels %v", got)

@@ -32,6 +32,7 @@ func (t *Table) parseWorkbook(data string) (err error) {
 	if err != nil {
 		return err
 	}
+	t.Caption("", sheet)
 	if props, err := book.GetWorkbookProps(); err == nil && props.Date1904 != nil {
 		t.from1904 = *props.Date1904
 	}
