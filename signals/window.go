@@ -48,7 +48,8 @@ type Window struct {
 // of more than 4, since no later row can confirm that.
 //
 // With o.WaitOutJumps, a stretch of under ten prices that such jumps enter and leave is bad ticks too,
-// and a jump among the last ten that has not been undone excludes the symbol.
+// and a jump among the last ten that has not been undone excludes the symbol. Under ten prices at the
+// window's start that a jump leaves for good count as missing, since they may be the end of such a stretch.
 func (p *Prices) Window(o WindowOptions) (*Window, error) {
 	if o.Lookback < 1 {
 		return nil, fault.Input.Errorf("book.lookback is %d, but must be positive", o.Lookback)
@@ -121,6 +122,11 @@ func (s *series) fill(returns []float64, o WindowOptions) (reason string) {
 				if reason := s.doubt(previous, t, o); reason != "" {
 					return reason
 				}
+				if count < badtick.Hold && s.mayEndStretch(previous, t, o) {
+					clear(returns[:t])
+					previous, count = price, 1
+					continue
+				}
 				if !s.believe(previous, t) {
 					continue
 				}
@@ -168,6 +174,19 @@ func (s *series) doubt(previous float64, t int, o WindowOptions) (reason string)
 	jump := s.verdict.Open[0]
 	return fmt.Sprintf("price jumps from %.6g to %.6g on %s, and has not yet held for %d rows: it may be %s",
 		jump.Before, s.prices[jump.From], clock.Stamp(s.times[jump.From]), badtick.Hold, cause)
+}
+
+// mayEndStretch reports, and notes, whether a move into an early row t may leave bad ticks that began
+// before the window.
+func (s *series) mayEndStretch(previous float64, t int, o WindowOptions) bool {
+	if !o.WaitOutJumps || !badtick.Jumps(previous, s.prices[t]) || s.verdict.IsBad(t) || len(s.verdict.Open) > 0 ||
+		badtick.Near(previous, s.prices[len(s.prices)-1]) {
+		return false
+	}
+	s.notes = append(s.notes, fmt.Sprintf(
+		"%s: the window's first prices, up to the jump from %.6g to %.6g on %s, may be bad ticks and count as missing",
+		s.symbol, previous, s.prices[t], clock.Stamp(s.times[t])))
+	return true
 }
 
 // believe judges a large move into row t, and notes what is suspect about it.

@@ -113,12 +113,15 @@ func TestWindowWaitsOutJumps(t *testing.T) {
 		moves          int
 		note, excluded string
 	}{
-		"one tick":        {from: 5, rows: 1, note: "is a bad tick"},
-		"nine ticks":      {from: 5, rows: 9, note: "as do the prices up to 2024-01-14"},
-		"ten rows":        {from: 5, rows: 10, moves: 2, note: "split"},
-		"a new level":     {from: 21, rows: 10, excluded: "jumps from 100 to 1 on 2024-01-22"},
-		"that holds":      {from: 20, rows: 11, moves: 1, note: "split"},
-		"or is confirmed": {from: 30, rows: 1, confirmed: []string{"A"}, moves: 1},
+		"one tick":         {from: 5, rows: 1, note: "is a bad tick"},
+		"nine ticks":       {from: 5, rows: 9, note: "as do the prices up to 2024-01-14"},
+		"ten rows":         {from: 5, rows: 10, moves: 2, note: "split"},
+		"cut by the start": {from: 0, rows: 9, note: "up to the jump from 1 to 100 on 2024-01-10"},
+		"to one tick":      {from: 0, rows: 1, note: "may be bad ticks"},
+		"or ten rows long": {from: 0, rows: 10, moves: 1, note: "split"},
+		"a new level":      {from: 21, rows: 10, excluded: "jumps from 100 to 1 on 2024-01-22"},
+		"that holds":       {from: 20, rows: 11, moves: 1, note: "split"},
+		"or is confirmed":  {from: 30, rows: 1, confirmed: []string{"A"}, moves: 1},
 	} {
 		prices := slices.Repeat([]float64{100}, 31)
 		copy(prices[c.from:], slices.Repeat([]float64{1}, c.rows))
