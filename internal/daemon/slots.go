@@ -168,17 +168,35 @@ func (t *term) answer(ctx context.Context, slot, next time.Time) (again time.Tim
 func (t *term) rebalance(ctx context.Context, slot time.Time, retrying bool) error {
 	t.worked = true
 	t.systemd.status("leading; running the slot of " + stamp(slot))
-	t.life.allow(longPatience)
-	loading, cancel := context.WithTimeout(ctx, loadTimeout)
-	in := t.using.Load(loading)
-	cancel()
-	t.life.allow(patience)
-	if ctx.Err() != nil {
-		return context.Cause(ctx)
+	in, err := t.load(ctx)
+	if err != nil {
+		return err
 	}
 	out, err := t.engine.Rebalance(ctx, cycle.Request{Inputs: in, Slot: &slot, Retrying: retrying})
 	t.logRun(out)
 	return err
+}
+
+// load reads the inputs of a run. A feed can be slow, so the book is looked after meanwhile.
+func (t *term) load(ctx context.Context) (*cycle.Inputs, error) {
+	loading, cancel := context.WithTimeout(ctx, loadTimeout)
+	defer cancel()
+	defer t.life.allow(patience)
+	loaded, load := make(chan *cycle.Inputs, 1), t.using.Load
+	go func() { loaded <- load(loading) }()
+	for overdue := time.Now().Add(longPatience); ; {
+		t.life.allow(max(time.Until(overdue), 0))
+		select {
+		case in := <-loaded:
+			return in, context.Cause(ctx)
+		case <-ctx.Done():
+			return nil, context.Cause(ctx)
+		case <-time.After(lookEvery):
+		}
+		if err := t.tendIfDue(ctx); err != nil {
+			return nil, err
+		}
+	}
 }
 
 // reportDelay tells of a slot whose try has failed.

@@ -69,10 +69,8 @@ func (t *term) step(ctx context.Context) (wake time.Time, err error) {
 		t.tendAt, t.scheduleAt = time.Time{}, time.Time{}
 	}
 	t.logControl(ctx)
-	if t.runWaits(ctx) || !t.Clock.Now().Before(t.tendAt) {
-		if err := t.tend(ctx); err != nil {
-			return wake, err
-		}
+	if err := t.tendIfDue(ctx); err != nil {
+		return wake, err
 	}
 	if ctx.Err() == nil && !t.Clock.Now().Before(t.scheduleAt) {
 		wake, err = t.keepSchedule(ctx)
@@ -134,6 +132,13 @@ func (t *term) runWaits(ctx context.Context) bool {
 		t.waitingPause.reset()
 	}
 	return waiting != "" && !now.Before(t.waitingAt)
+}
+
+func (t *term) tendIfDue(ctx context.Context) error {
+	if !t.runWaits(ctx) && t.Clock.Now().Before(t.tendAt) {
+		return nil
+	}
+	return t.tend(ctx)
 }
 
 // tend looks after the account. It fails only if the settings have never led to an account that

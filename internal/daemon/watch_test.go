@@ -1,6 +1,7 @@
 package daemon
 
 import (
+	"context"
 	"net/http"
 	"net/http/httptest"
 	"os"
@@ -11,12 +12,15 @@ import (
 	"time"
 
 	"github.com/trpd/trpd/config"
+	"github.com/trpd/trpd/internal/clock"
 	"github.com/trpd/trpd/internal/fault"
 	"github.com/trpd/trpd/internal/input/source"
 	"github.com/trpd/trpd/internal/portfolio"
+	"github.com/trpd/trpd/internal/record/ledger"
 	"github.com/trpd/trpd/internal/sim/alpacasim"
 	"github.com/trpd/trpd/internal/sim/market"
 	"github.com/trpd/trpd/internal/testkit/must"
+	"github.com/trpd/trpd/internal/trade/cycle"
 )
 
 func TestInputs_AreTriedAtTheStartAndAtEachReload(t *testing.T) {
@@ -61,6 +65,31 @@ func TestInputs_AreTriedAtTheStartAndAtEachReload(t *testing.T) {
 	if n := alerts.count("input unreadable"); n != 1 {
 		t.Errorf("%d alerts: %s", n, alerts.text)
 	}
+}
+
+func TestALossHaltsTheBookWhileAFeedHangs(t *testing.T) {
+	w := started(t, "schedule.mark_every=10m", "limits.max_daily_loss=0.02")
+	w.until(at("2025-03-04 10:00"))
+	w.clock.Set(at("2025-03-05 09:45"))
+	s := must.Get(w.configure())
+	s.Load = func(ctx context.Context) *cycle.Inputs {
+		for symbol, qty := range w.sim.Positions() {
+			w.sim.SetPrice(symbol, w.sim.Price(symbol)*(1-0.05*float64(qty.Sign())))
+		}
+		w.clock.Set(at("2025-03-05 09:56"))
+		ctx, cancel := context.WithTimeout(ctx, time.Minute)
+		defer cancel()
+		for (clock.Real{}).Sleep(ctx, 20*time.Millisecond) == nil {
+			if c, _ := w.book.Control(ctx); c.State == ledger.Halted {
+				return w.inputs(ctx)
+			}
+		}
+		t.Error("the book is not halted before the feed has come")
+		return w.inputs(ctx)
+	}
+	w.setup.Store(s)
+	w.until(at("2025-03-05 10:00"))
+	w.expect("03-04 09:45 done", "03-05 09:45 stopped")
 }
 
 func TestHeartbeat_FollowsOnlyAHealthyMark(t *testing.T) {
