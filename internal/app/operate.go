@@ -11,6 +11,7 @@ import (
 	"github.com/trpd/trpd/internal/clock"
 	"github.com/trpd/trpd/internal/daemon/alert"
 	"github.com/trpd/trpd/internal/fault"
+	"github.com/trpd/trpd/internal/input/source"
 	"github.com/trpd/trpd/internal/record/ledger"
 	"github.com/trpd/trpd/internal/trade/cycle"
 	"github.com/trpd/trpd/internal/view/render"
@@ -66,12 +67,23 @@ func borrowMarket(ctx context.Context, book *ledger.Book, runID int64, s *config
 	return err
 }
 
-// Flatten closes the symbols, or the whole book. If another program has the broker, it leaves that to
-// the program's daemon.
+// lacksPrices reports whether the built-in broker would fill at the prices of another program's function.
+// It would then know no symbol, and refuse every order.
+func (a *App) lacksPrices(s *config.Settings) bool {
+	return a.Broker == nil && s.Broker.Kind == builtInBroker && source.PricesFromFunction(s) &&
+		a.Functions.Prices == nil
+}
+
+// Flatten closes the symbols, or the whole book. If another program has the broker, or the prices that
+// it fills at, it leaves that to the program's daemon.
 func (a *App) Flatten(ctx context.Context, book *Book, symbols []string, by cycle.Operator) (*cycle.Outcome, error) {
 	e, err := a.EngineFor(ctx, book, 0)
 	if err != nil {
 		return &cycle.Outcome{}, err
+	}
+	only := "Broker can reach the account"
+	if _, custom := e.Broker.(absent); !custom && a.lacksPrices(e.Settings) {
+		e.Broker, only = absent{}, "Prices can price its orders"
 	}
 	out, err := e.Flatten(ctx, symbols, by)
 	if !errors.Is(err, errAbsent) {
@@ -80,8 +92,12 @@ func (a *App) Flatten(ctx context.Context, book *Book, symbols []string, by cycl
 	if err := book.LeaveFlatten(ctx); err != nil {
 		return out, err
 	}
-	return out, fault.Short.Errorf("the flatten is stored, and nothing is closed yet: only the Go program that sets " +
-		"trpd.Options.Broker can reach the account; its Book.Run carries out the flatten; see trpd status")
+	method := "Run"
+	if e.AsOf {
+		method = "Flatten" // The daemon leaves a book alone while it is on a past day.
+	}
+	return out, fault.Short.Errorf("the flatten is stored, and nothing is closed yet: only the Go program that sets "+
+		"trpd.Options.%s; its Book.%s carries out the flatten; see trpd status", only, method)
 }
 
 // Approve lets a waiting plan trade, and trades it unless a daemon will.
@@ -107,7 +123,9 @@ func (a *App) Approve(ctx context.Context, book *Book, id int64, by cycle.Operat
 		if err != nil {
 			return out, err
 		}
-		if out, err = e.Tend(ctx); out.Run != nil || err != nil {
+		if a.lacksPrices(e.Settings) {
+			e.Log.Info("the Go program that has the prices will trade the plan when it next rebalances")
+		} else if out, err = e.Tend(ctx); out.Run != nil || err != nil {
 			return out, err
 		}
 	}
