@@ -43,6 +43,7 @@ func TestFailover_IsAnOutageUntilTheReplicaIsPromoted(t *testing.T) {
 		t.Fatal(err)
 	}
 	eventually(t, "the outage shows", unready(d, "read only"))
+	eventually(t, "its cause comes first", unready(d, "no host of database.url takes writes: failed to connect"))
 	d.postgres.age()
 	eventually(t, "the outage is announced", func() bool { return alerts.count("cannot use Postgres") > 0 })
 	// A command can still read, and a daemon that starts now waits.

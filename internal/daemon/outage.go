@@ -8,6 +8,8 @@ import (
 	"sync"
 	"time"
 
+	"github.com/jackc/pgx/v5/pgconn"
+
 	"github.com/trpd/trpd/internal/daemon/alert"
 	"github.com/trpd/trpd/internal/record/ledger"
 )
@@ -104,6 +106,9 @@ func (d *daemon) checkPostgres(ctx context.Context) bool {
 	err := ledger.Writable(bounded, db.Pool())
 	if errors.Is(err, ledger.ErrReadOnly) {
 		db.Pool().Reset() // New connections look for the primary.
+	} else if errors.Is(err, pgconn.ErrReadOnlyConnection) {
+		// The driver lists every try of every host, which an alert has no room for.
+		err = fmt.Errorf("no host of database.url takes writes: %w", err)
 	}
 	if ctx.Err() == nil {
 		d.postgres.report(d.log(), err)
