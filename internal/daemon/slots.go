@@ -181,20 +181,20 @@ func (t *term) rebalance(ctx context.Context, slot time.Time, retrying bool) err
 func (t *term) load(ctx context.Context) (*cycle.Inputs, error) {
 	loading, cancel := context.WithTimeout(ctx, loadTimeout)
 	defer cancel()
+	overdue := time.Now().Add(longPatience) // Marks must not put this off: they say nothing of the reading.
+	t.life.allow(longPatience)
 	defer t.life.allow(patience)
-	loaded, load := make(chan *cycle.Inputs, 1), t.using.Load
+	loaded, load := make(chan *cycle.Inputs), t.using.Load
 	go func() { loaded <- load(loading) }()
-	for overdue := time.Now().Add(longPatience); ; {
-		t.life.allow(max(time.Until(overdue), 0))
+	for {
 		select {
 		case in := <-loaded:
 			return in, context.Cause(ctx)
-		case <-ctx.Done():
-			return nil, context.Cause(ctx)
 		case <-time.After(lookEvery):
 		}
-		if err := t.tendIfDue(ctx); err != nil {
-			return nil, err
+		if ctx.Err() == nil && t.tendIsDue(ctx) {
+			_ = t.tend(ctx) // The run will meet the same fault.
+			t.life.allow(time.Until(overdue))
 		}
 	}
 }
