@@ -59,6 +59,15 @@ func (l *layout) holdsFields(columns []int) bool {
 
 const mostFields = 16
 
+// namesFields reports whether a long table's symbols are all fields, as when one symbol's bars are melted.
+func namesFields(symbols []string) bool {
+	noTicker := func(name string) bool {
+		return !shortTicker.MatchString(name) && (fieldNames.tier(name) >= 0 || closeNames.tier(name) >= 0)
+	}
+	other := func(name string) bool { return !noTicker(name) && likeFields.tier(name) < 0 }
+	return len(symbols) <= mostFields && slices.ContainsFunc(symbols, noTicker) && !slices.ContainsFunc(symbols, other)
+}
+
 // holdsOnePrice reports whether several columns are nearly equal, as a bid and an ask are.
 func (l *layout) holdsOnePrice(columns []int) bool {
 	first := l.values(columns[0])

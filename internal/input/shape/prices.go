@@ -144,6 +144,10 @@ func (p *Prices) addLong(l *layout, date, symbol int) error {
 			}
 		}
 	}
+	if err == nil && p.options.Columns.Symbol == "" && namesFields(p.symbols.names) {
+		return l.Errorf("column %s names fields of one symbol (%s), not tickers: keep only the rows of its "+
+			"adjusted close, as date,symbol,close", l.list([]int{symbol}), table.Names(p.symbols.names))
+	}
 	return err
 }
 

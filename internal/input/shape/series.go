@@ -166,7 +166,13 @@ func (p *Prices) amongTickers(l *layout, value int, rest []int) bool {
 }
 
 func (p *Prices) oneSymbol(l *layout, values []int) ([][]series, error) {
-	p.used(l.Header[values[0]])
+	name := l.Header[values[0]]
+	// This is how pandas tells apart columns whose row of tickers has been lost.
+	if p.options.Columns.Value == "" && slices.Contains(l.Header, name+".1") {
+		return nil, l.Errorf("has the columns %q and %q, and does not say whose they are: name each column after its "+
+			"symbol, or set prices.value_column to read one", name, name+".1")
+	}
+	p.used(name)
 	id, problem := p.symbols.id(cmp.Or(l.Subject, symbolOfFile(l.Name)))
 	if problem != "" {
 		return nil, l.Errorf(

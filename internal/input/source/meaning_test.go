@@ -379,6 +379,22 @@ func TestAFileNamedAfterATickerIsAboutIt(t *testing.T) {
 	}
 }
 
+func TestFieldsWithoutTheirSymbolsAreRefused(t *testing.T) {
+	melted := func(names ...string) string {
+		rows := "date,name,value\n"
+		for _, name := range names {
+			rows += "2024-03-13," + name + ",75\n2024-03-14," + name + ",76\n"
+		}
+		return file(t, rows)
+	}
+	fails(t, reader(t, "prices.path="+melted("Open", "High", "Low", "Close")), now, fault.Input, "fields of one symbol")
+	if got := prices(t, melted("OPEN", "HIGH", "LOW", "C")).Symbols; len(got) != 4 {
+		t.Errorf("four tickers give %v", got)
+	}
+	numbered := file(t, "Date,Close,Close.1\n2024-03-13,75,20\n2024-03-14,76,21\n")
+	fails(t, reader(t, "prices.path="+numbered), now, fault.Input, "does not say whose they are")
+}
+
 func TestOtherColumnsAmongTickers(t *testing.T) {
 	numbered := swap(cleanPrices, "date", "X,date", "2024-03-12", "1,2024-03-12", "2024-03-13", "2,2024-03-13",
 		"2024-03-14", "3,2024-03-14")
