@@ -51,6 +51,8 @@ func (b *Book) use(ctx context.Context, step string, f func(context.Context, dat
 	}
 	if errors.Is(err, pgx.ErrNoRows) {
 		err = ErrNotFound
+	} else if refusal, ok := errors.AsType[*pgconn.PgError](err); ok && refusal.Code == readOnlyTransaction {
+		err = ErrReadOnly
 	}
 	if err != nil {
 		return fmt.Errorf("%s: %w", step, err)

@@ -34,6 +34,8 @@ const (
 	pulseTimeout = 6 * time.Second
 	queryTimeout = 30 * time.Second
 	lockPoll     = 50 * time.Millisecond
+	// readOnlyTransaction is the SQLSTATE of a write that a read-only server refuses.
+	readOnlyTransaction = "25006"
 )
 
 // Lease is a Postgres advisory lock, held on a connection that it has to itself.

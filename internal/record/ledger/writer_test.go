@@ -193,3 +193,13 @@ func TestStrangersAreOrdersNeitherSentNorAcknowledged(t *testing.T) {
 		t.Errorf("strangers: %v", got)
 	}
 }
+
+func TestAWriteToAReadOnlyServerNamesTheCure(t *testing.T) {
+	t.Parallel()
+	pool := must.Get(pgxpool.New(t.Context(), pgtest.URL(t)+"&default_transaction_read_only=on"))
+	defer pool.Close()
+	err := ledger.Open(pool, "main").SetControl(t.Context(), ledger.Control{State: ledger.Halted}, now)
+	if !errors.Is(err, ledger.ErrReadOnly) {
+		t.Errorf("a halt gives %v", err)
+	}
+}
