@@ -88,6 +88,19 @@ func (p *patient) sql(query string) (result string) {
 	return result
 }
 
+func TestDoctor_GivesTheSlotThatTheDaemonWould(t *testing.T) {
+	t.Parallel()
+	p := newPatient(t, alpacasim.Options{})
+	p.clock.Set(time.Date(2025, 3, 4, 17, 0, 0, 0, clock.NewYork))
+	p.env["TRPD_SCHEDULE_CRON"] = "0 10,18 * * *"
+	p.env["TRPD_BROKER_KIND"] = "paper"
+	for open, want := range map[string]string{"false": "2025-03-05 10:00", "true": "2025-03-04 18:00"} {
+		if out := p.trpd(0, "doctor", "--set", "paper.always_open="+open); !strings.Contains(out, want) {
+			t.Errorf("with paper.always_open=%s, the next slot is not %s:\n%s", open, want, out)
+		}
+	}
+}
+
 // everyRow is a query for all that is stored.
 const everyRow = `SELECT coalesce(string_agg(query_to_xml(format('TABLE %I.%I', schemaname, tablename), true, false,
 	'')::text, ''), '')

@@ -81,7 +81,10 @@ func (a *App) traits(s *config.Settings) broker.Traits {
 		return broker.TraitsOf(a.Broker)
 	}
 	builtIn := s.Broker.Kind == builtInBroker
-	return broker.Traits{Simulated: builtIn || s.Broker.Kind == alpacaPaper, InProcess: builtIn}
+	return broker.Traits{
+		Simulated: builtIn || s.Broker.Kind == alpacaPaper, InProcess: builtIn,
+		AlwaysOpen: builtIn && s.Paper.AlwaysOpen,
+	}
 }
 
 // wire prepares to trade now or, with the built-in broker, at the close of asOf.

@@ -62,15 +62,16 @@ func (t *term) step(ctx context.Context) (wake time.Time, err error) {
 	if s := t.setup.Load(); s != t.using {
 		t.using, t.engine = s, s.Engine(t.store.Load())
 		t.engine.Clock = &heartbeatClock{Clock: t.engine.Clock, life: &t.life}
-		t.calendar = calendarOf(t.engine.Broker, t.Clock)
-		if t.schedule = s.schedule; !broker.TraitsOf(t.engine.Broker).AlwaysOpen {
-			t.schedule = s.schedule.InHours(s.Settings.Schedule.RetryFor)
-		}
+		rule, days := s.schedule.AtBroker(
+			t.engine.Broker, broker.TraitsOf(t.engine.Broker), s.Settings.Schedule.RetryFor)
+		t.schedule, t.calendar = rule, schedule.Cache(days, t.Clock)
 		t.tendAt, t.scheduleAt = time.Time{}, time.Time{}
 	}
 	t.logControl(ctx)
-	if err := t.tendIfDue(ctx); err != nil {
-		return wake, err
+	if t.tendIsDue(ctx) {
+		if err := t.tend(ctx); err != nil {
+			return wake, err
+		}
 	}
 	if ctx.Err() == nil && !t.Clock.Now().Before(t.scheduleAt) {
 		wake, err = t.keepSchedule(ctx)
@@ -134,11 +135,8 @@ func (t *term) runWaits(ctx context.Context) bool {
 	return waiting != "" && !now.Before(t.waitingAt)
 }
 
-func (t *term) tendIfDue(ctx context.Context) error {
-	if !t.runWaits(ctx) && t.Clock.Now().Before(t.tendAt) {
-		return nil
-	}
-	return t.tend(ctx)
+func (t *term) tendIsDue(ctx context.Context) bool {
+	return t.runWaits(ctx) || !t.Clock.Now().Before(t.tendAt)
 }
 
 // tend looks after the account. It fails only if the settings have never led to an account that

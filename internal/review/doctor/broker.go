@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"github.com/trpd/trpd/broker"
-	"github.com/trpd/trpd/internal/calendar"
 	"github.com/trpd/trpd/internal/calendar/schedule"
 	"github.com/trpd/trpd/internal/fault"
 	"github.com/trpd/trpd/internal/trade/plan"
@@ -141,15 +140,16 @@ func (e *exam) checkClock(ctx context.Context) {
 
 func (e *exam) checkSchedule(ctx context.Context) {
 	const name, cure = "schedule", "choose a time at which the market is open"
-	var sessions broker.Calendar = calendar.NYSE{}
-	if published, ok := e.Remote.(broker.Calendar); ok && e.account != nil {
-		sessions = published
+	var reached broker.Broker
+	if e.account != nil {
+		reached = e.Remote
 	}
 	s := e.Settings.Schedule
 	rule, err := schedule.Parse(s.At, s.Days, s.Cron)
 	var next time.Time
 	if err == nil {
-		next, err = rule.Next(ctx, sessions, e.Clock.Now())
+		slots, days := rule.AtBroker(reached, e.Traits, s.RetryFor)
+		next, err = slots.Next(ctx, days, e.Clock.Now())
 	}
 	if err != nil {
 		e.fail(name, err, cure)
