@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/alpacahq/alpaca-trade-api-go/v3/marketdata"
+	"github.com/shopspring/decimal"
 
 	"github.com/trpd/trpd/broker"
 	"github.com/trpd/trpd/internal/clock"
@@ -53,6 +54,18 @@ func (w wireAction) subject() string {
 	return cmp.Or(w.Symbol, w.OldSymbol, w.SourceSymbol, w.AcquireeSymbol)
 }
 
+// sharesAfter is what a stock dividend makes of one share, or zero if that is unclear. Alpaca documents the
+// rate of a 5% dividend as 0.05, but it may also come as 1.05.
+func (w wireAction) sharesAfter() decimal.Decimal {
+	switch rate, share := w.Rate.value, decimal.NewFromInt(1); {
+	case rate.IsPositive() && rate.LessThan(share):
+		return rate.Add(share)
+	case rate.GreaterThan(share) && rate.LessThan(decimal.New(15, -1)):
+		return rate
+	}
+	return decimal.Zero
+}
+
 // convert makes an action that lacks its terms an OtherAction, which is named but never booked.
 func (w wireAction) convert(group string) (broker.Action, error) {
 	date, err := parseDate(cmp.Or(w.ExDate, w.EffectiveDate, w.ProcessDate))
@@ -67,6 +80,9 @@ func (w wireAction) convert(group string) (broker.Action, error) {
 		w.OldRate.value.IsPositive() && w.NewRate.value.IsPositive():
 		a.Kind, a.NewSymbol, a.OldRate, a.NewRate = broker.Split, next, w.OldRate.value, w.NewRate.value
 		a.Description = fmt.Sprintf("%s-for-%s split of %s", a.NewRate, a.OldRate, a.Symbol)
+	case group == "stock_dividends" && w.sharesAfter().IsPositive():
+		a.Kind, a.OldRate, a.NewRate = broker.Split, decimal.NewFromInt(1), w.sharesAfter()
+		a.Description = fmt.Sprintf("%s%% stock dividend of %s", a.NewRate.Sub(a.OldRate).Shift(2), a.Symbol)
 	case group == "name_changes" && next != "":
 		a.Kind, a.NewSymbol = broker.Rename, next
 		a.Description = fmt.Sprintf("renaming of %s to %s", a.Symbol, next)

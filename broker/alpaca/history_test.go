@@ -89,6 +89,19 @@ func TestActionsThatCannotBeBookedAreStillNamed(t *testing.T) {
 8 other AAA>BBB 0:0 $0 stock merger of AAA`)
 }
 
+func TestAStockDividendIsASplitIfItsRateIsClear(t *testing.T) {
+	r := newRig(t, alpacasim.Options{})
+	r.answer("/v1/corporate-actions", http.StatusOK, `{"next_page_token":null,"corporate_actions":{"stock_dividends":[
+		{"id":"1","symbol":"AAA","ex_date":"2024-03-08","rate":0.05},
+		{"id":"2","symbol":"AAA","ex_date":"2024-03-08","rate":1.05},
+		{"id":"3","symbol":"AAA","ex_date":"2024-03-08","rate":2},
+		{"id":"4","symbol":"AAA","ex_date":"2024-03-08"}]}}`)
+	equal(t, "actions", r.actions(start, start, "AAA"), `8 split AAA> 1:1.05 $0 5% stock dividend of AAA
+8 split AAA> 1:1.05 $0 5% stock dividend of AAA
+8 other AAA> 0:0 $0 stock dividend of AAA
+8 other AAA> 0:0 $0 stock dividend of AAA`)
+}
+
 func TestASplitIsReportedThoughPaperNeverAppliesIt(t *testing.T) {
 	r := newRig(t, alpacasim.Options{Paper: true})
 	must.Get(r.submit(buy("a")))

@@ -128,6 +128,19 @@ func (s *Sim) Split(symbol string, oldRate, newRate int64, timing Timing) {
 	s.replace(a, timing, allot("SPLIT", a, a.qty, float64(oldRate), float64(newRate)))
 }
 
+// StockDividend gives rate extra shares for each share of the symbol, long or short, today. A fraction
+// is settled as in [Sim.Split].
+func (s *Sim) StockDividend(symbol string, rate float64, timing Timing) {
+	defer s.enter()()
+	a := s.subject(symbol)
+	s.reprice(a, "split", a.price/(1+rate))
+	a.entry /= 1 + rate
+	s.publish(timing.Published, action{kind: "stock_dividend", symbols: []string{symbol}, body: object{
+		"symbol": symbol, "cusip": a.cusip(), "rate": rate, "ex_date": s.date(),
+	}})
+	s.give(timing, allot("DIV", a, a.qty, 1, rate))
+}
+
 func (a *asset) cusip() string { return a.id[len(a.id)-9:] }
 
 // Rename moves the symbol's price and history to a new symbol, today. The old one stops trading.

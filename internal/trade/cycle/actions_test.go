@@ -493,3 +493,36 @@ func TestAChildThatComesWithoutAPriceIsNeitherLossNorGain(t *testing.T) {
 		}
 	}
 }
+
+func TestAStockDividendIsNeitherABreakNorALoss(t *testing.T) {
+	for name, c := range map[string]struct {
+		rate   float64
+		timing alpacasim.Timing
+	}{
+		"at once":            {0.15, alpacasim.Timing{}},
+		"with a fraction":    {0.0333, alpacasim.Timing{}},
+		"shares come later":  {0.15, alpacasim.Timing{Positions: 48 * time.Hour}},
+		"shares come late":   {0.15, alpacasim.Timing{Positions: 8 * 24 * time.Hour}},
+		"report comes later": {0.15, alpacasim.Timing{Published: 3 * time.Hour}},
+	} {
+		for _, capital := range []string{"0", "1000000"} {
+			t.Run(name+"/"+capital, func(t *testing.T) {
+				t.Parallel()
+				for side := range 2 {
+					w := million(t, 10, "book.capital="+capital).invested()
+					w.sim.StockDividend(w.stocks[side], c.rate, c.timing)
+					for range 2 + int(c.timing.Positions.Hours())/24 {
+						w.watch(1)
+						w.nextDay()
+					}
+					w.watch(1)
+					w.agree()
+					m := must(w.book.LastMark(t.Context()))
+					w.near("growth", m.Growth, w.sim.Truth().Equity/1e6, 0.001)
+					w.near("the drawdown", m.Drawdown, 0, 0.0025)
+					w.rebalance(fault.None)
+				}
+			})
+		}
+	}
+}
