@@ -29,8 +29,9 @@ type Proposal struct {
 	// Restraint says why the plan only reduces, and so will leave the book off its target.
 	Restraint error
 
-	quotes   map[string]broker.Quote
-	quotedAt time.Time
+	quotes     map[string]broker.Quote
+	quotedAt   time.Time
+	flattening *ledger.Flattening
 }
 
 // propose fits the book to the account.
@@ -45,8 +46,8 @@ func (e *Engine) propose(
 		Locked: now.Locked, Pending: now.Pending, Positions: map[string]decimal.Decimal{},
 		Prices: map[string]decimal.Decimal{}, Marks: map[string]decimal.Decimal{}, Confirmed: in.confirmed,
 	}}
-	flattening, err := book.Flattening(ctx)
-	if err != nil {
+	var err error
+	if p.flattening, err = book.Flattening(ctx); err != nil {
 		return nil, err
 	}
 	var symbols []string
@@ -55,7 +56,7 @@ func (e *Engine) propose(
 			p.Account.Positions[symbol], p.Account.Marks[symbol], symbols = line.Qty,
 				line.Price, append(symbols, symbol)
 		}
-		if line.Own && flattening.Covers(symbol) {
+		if line.Own && p.flattening.Covers(symbol) {
 			p.Account.Locked[symbol] = portfolio.Lock{Code: portfolio.Flattening}
 		}
 	}
@@ -179,7 +180,7 @@ func (e *Engine) Preview(ctx context.Context, in *Inputs) (*Preview, error) {
 		return nil, err
 	}
 	prior, err := sameInputs(ctx, e.Book, clock.Date(market.Now), fingerprint)
-	if overtaken := checkOvertaken(prior, current); overtaken != nil {
+	if overtaken := checkOvertaken(prior, current, p.flattening); overtaken != nil {
 		preview.Remarks = append(preview.Remarks, overtaken.Error())
 	} else if prior != nil && prior.Began && len(p.Trades) > 0 {
 		now := situation{today: prior.TradingDay, now: e.wallTime(), asked: true}

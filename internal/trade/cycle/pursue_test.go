@@ -9,6 +9,7 @@ import (
 	"github.com/trpd/trpd/internal/fault"
 	"github.com/trpd/trpd/internal/record/ledger"
 	"github.com/trpd/trpd/internal/sim/alpacasim"
+	"github.com/trpd/trpd/internal/trade/cycle"
 )
 
 func TestFlattenWaitsForSharesInTransit(t *testing.T) {
@@ -221,5 +222,37 @@ func TestAFlattenThatWaitsForAFillMakesWayForANewOne(t *testing.T) {
 	w.same("broker", w.held().without(stuck), nil)
 	if orders := w.ordersIn(stuck)[1:]; len(orders) != 1 || !orders[0].Working {
 		t.Errorf("orders: %+v", orders)
+	}
+}
+
+func TestTheSameInputsDoNotUndoAFlattenThatFailed(t *testing.T) {
+	for _, after := range []time.Duration{time.Second, 5 * time.Minute} {
+		for name, run := range map[string]func(*world){
+			"done":   func(w *world) { w.rebalance(fault.None) },
+			"killed": func(w *world) { w.expect(w.afterOrders(3, crash, w.try), fault.Failed, "crashed") },
+		} {
+			t.Run(name+"/"+after.String(), func(t *testing.T) {
+				t.Parallel()
+				w := million(t, 10, "risk.leverage=0.5").invested()
+				w.set("risk.leverage=1")
+				symbol, in := w.long(4), w.inputs()
+				run(w)
+				w.wait(time.Minute)
+				w.failRequests("/v2/account")
+				w.flatten(fault.Failed, symbol)
+				w.sim.Heal()
+				w.wait(after)
+				before := len(w.ordersIn(symbol))
+				_, err := w.engine().Rebalance(t.Context(), cycle.Request{Inputs: in})
+				for _, o := range w.ordersIn(symbol)[before:] {
+					if o.Intent.Opens() {
+						t.Errorf("%s shares were bought", o.Qty)
+					}
+				}
+				w.expect(err, fault.Stopped, "--force")
+				w.watch(2)
+				w.near("the holding", w.held()[symbol].InexactFloat64(), 0, 0)
+			})
+		}
 	}
 }

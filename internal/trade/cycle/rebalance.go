@@ -114,37 +114,55 @@ func (s *session) rebalance(ctx context.Context, req Request) error {
 			return err
 		}
 	}
-	if err := checkOvertaken(prior, current); err != nil {
+	if err := checkOvertaken(prior, current, nil); err != nil {
 		return err
 	}
-	// The wait is long enough for an order that never arrived to be given up.
-	kept, err := s.recover(ctx, func(r *ledger.Run) bool { return prior != nil && r.ID == prior.ID },
-		s.desk.Grace+5*time.Second)
+	kept, err := s.catchUp(ctx, req, prior)
 	if err != nil {
 		return err
 	}
-	if err := s.measure(ctx, 0); err != nil {
-		return err
-	}
-	if err := s.unlisted(); err != nil {
-		return err
-	}
-	if req.Retrying && s.view.Unconfirmed {
-		return s.view.Restraint
-	}
-	if err := s.pursue(ctx); err != nil {
-		s.Log.Warn("a flatten is not finished", "error", err)
-		if err := s.measure(ctx, 0); err != nil {
-			return err
-		}
-	}
-	s.out = Outcome{}
 	if prior != nil && (prior.Began || kept != nil) {
 		if done, err := s.repeat(ctx, prior); done || err != nil {
 			return err
 		}
 	}
 	return s.plan(ctx, req, fingerprint)
+}
+
+// catchUp settles every earlier run but prior, measures the account and pursues a flatten that stands. It
+// returns prior if that is unfinished and may go on, and fails if the flatten has overtaken it.
+func (s *session) catchUp(ctx context.Context, req Request, prior *ledger.Run) (kept *ledger.Run, err error) {
+	f, err := s.ledger.Flattening(ctx)
+	if err != nil {
+		return nil, err
+	}
+	// The wait is long enough for an order that never arrived to be given up.
+	kept, err = s.recover(ctx, func(r *ledger.Run) bool { return prior != nil && r.ID == prior.ID && !f.Overtakes(r) },
+		s.desk.Grace+5*time.Second)
+	if err != nil {
+		return nil, err
+	}
+	if err := s.measure(ctx, 0); err != nil {
+		return nil, err
+	}
+	if err := s.unlisted(); err != nil {
+		return nil, err
+	}
+	if req.Retrying && s.view.Unconfirmed {
+		return nil, s.view.Restraint
+	}
+	if err := s.pursue(ctx); err != nil {
+		s.Log.Warn("a flatten is not finished", "error", err)
+		if err := s.measure(ctx, 0); err != nil {
+			return nil, err
+		}
+	}
+	s.out = Outcome{}
+	current, err := currentRun(ctx, s.ledger.Book)
+	if err != nil {
+		return nil, err
+	}
+	return kept, checkOvertaken(prior, current, f)
 }
 
 // sameInputs returns the day's latest run with this fingerprint that has traded or still may.
@@ -159,13 +177,17 @@ func sameInputs(ctx context.Context, book *ledger.Book, day, fingerprint string)
 }
 
 // checkOvertaken keeps inputs that have had their turn today from undoing a later run or a flatten.
-func checkOvertaken(prior *ledger.Run, current ledger.Run) error {
-	if prior == nil || !prior.Began || prior.ID == current.ID {
+func checkOvertaken(prior *ledger.Run, current ledger.Run, f *ledger.Flattening) error {
+	if prior == nil || !prior.Began || prior.ID == current.ID && !f.Overtakes(prior) {
 		return nil
 	}
+	later := "a flatten"
+	if prior.ID != current.ID {
+		later = fmt.Sprint("run ", current.ID)
+	}
 	return fault.Stopped.Errorf(
-		"run %d traded these inputs today, and run %d has come after it; trpd rebalance --force trades them again",
-		prior.ID, current.ID)
+		"run %d traded these inputs today, and %s has come after it; trpd rebalance --force trades them again",
+		prior.ID, later)
 }
 
 // repeat deals with a run that had the same inputs, and reports false if a new plan is called for.
