@@ -338,3 +338,19 @@ func TestFiveHundredOrdersFitTheRateLimit(t *testing.T) {
 		})
 	}
 }
+
+func TestATWAPCatchesUpInOrdersWithinTheLimit(t *testing.T) {
+	t.Parallel()
+	w := million(t, 10, "execution.style=twap", "execution.slices=5", "execution.reprices=0",
+		"limits.max_order_notional=25000")
+	for _, symbol := range w.stocks[:2] {
+		w.sim.AddRule(alpacasim.Rule{Symbol: symbol, Times: 1, Behavior: alpacasim.NeverFills})
+	}
+	w.rebalance(fault.None)
+	w.onTarget()
+	for _, o := range w.orders(anyOrder) {
+		if o.Qty.GreaterThan(shares(250)) {
+			t.Errorf("%+v is over the limit", o)
+		}
+	}
+}

@@ -253,3 +253,24 @@ func TestACloseWithNoQuoteFollowsThePositionsMark(t *testing.T) {
 		w.onTarget()
 	}
 }
+
+func TestAnExitGoesOnWhenQuotesFailDuringARun(t *testing.T) {
+	t.Parallel()
+	for side := range 2 {
+		w := million(t, 10).invested()
+		symbol, before := w.stocks[side], w.held()
+		w.set("limits.restricted="+symbol, "limits.max_order_notional=30000")
+		err := w.afterOrders(1, func() { w.wait(20 * time.Second); w.failRequests("/v2/stocks") }, w.try)
+		w.expect(err, fault.Failed, "read prices")
+		w.near("the holding", w.held()[symbol].InexactFloat64(), 0, 0)
+		opened := w.orders(func(o alpacasim.Order) bool { return o.Intent.Opens() })
+		if len(opened) > len(before)+1 {
+			t.Errorf("opened without a price: %+v", opened[len(before):])
+		}
+		w.sim.Heal()
+		w.tend()
+		if w.onTarget(); w.held()[w.stocks[side+2]].Equal(before[w.stocks[side+2]]) {
+			t.Error("nothing has made up for the exit")
+		}
+	}
+}

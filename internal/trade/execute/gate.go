@@ -131,6 +131,9 @@ var errNoRoom = errors.New("it would take net exposure above limits.max_net")
 // obstacle says why the account or the limits cannot take the candidate now. That can change as
 // other orders fill.
 func (e *execution) obstacle(s exposure, c candidate) error {
+	if e.outage != nil && !c.target.Goal.IsZero() {
+		return e.outage
+	}
 	if c.trade.Intent.Opens() {
 		if cost := e.unitCost(c).Mul(c.trade.Qty); cost.GreaterThan(e.power) {
 			return errNoPower

@@ -63,14 +63,23 @@ func (e *execution) unitCost(c candidate) decimal.Decimal {
 	return q.Price.Mul(decimal.NewFromFloat(1 + guard.Reserve(1, e.Execution.CollarBps)))
 }
 
-// sliced cuts a reducing trade down to limits.max_order_notional, but never to less than a share.
+// sliced cuts a trade down to limits.max_order_notional, but never to less than a share. One that opens is
+// cut only in a twap whose even slices keep the limit, where it has grown by what earlier slices have left.
 func (e *execution) sliced(c candidate) candidate {
 	most := e.Limits.MaxOrderNotional
 	q, _ := e.quote(c)
-	if c.trade.Intent.Opens() || !most.IsPositive() || !q.Price.IsPositive() {
+	if !most.IsPositive() || !q.Price.IsPositive() {
 		return c
 	}
-	shares, _ := most.QuoRem(decimal.Max(q.Price, e.limitFor(c)), 0)
+	price := decimal.Max(q.Price, e.limitFor(c))
+	if c.trade.Intent.Opens() {
+		whole, slices := c.legs[len(c.legs)-1].Qty.Mul(c.target.Price), decimal.NewFromInt(int64(e.Execution.Slices))
+		if e.Execution.Style != styleTWAP || whole.GreaterThan(most.Mul(slices)) {
+			return c
+		}
+		price = decimal.Max(price, c.target.Price) // An order that is sent again is checked at that.
+	}
+	shares, _ := most.QuoRem(price, 0)
 	c.trade.Qty = decimal.Min(c.trade.Qty, decimal.Max(shares, decimal.NewFromInt(1)))
 	return c
 }

@@ -114,6 +114,8 @@ type execution struct {
 
 	quotes   map[string]broker.Quote
 	quotedAt time.Time
+	// outage is why the latest wave has no quotes. Only exits go on then, at their positions' marks.
+	outage error
 	// power is the buying power left; it is stale if an order has ended since it was read.
 	power      decimal.Decimal
 	powerStale bool

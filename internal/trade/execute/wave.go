@@ -55,7 +55,7 @@ func (e *execution) candidates() (sides [2][]candidate) {
 		case e.Unconfirmed:
 			j.notBefore = e.nextWatch
 		default:
-			opening[side] = append(opening[side], candidate{j, trade})
+			opening[side] = append(opening[side], e.sliced(candidate{j, trade}))
 		}
 	}
 	return [2][]candidate{append(sides[0], opening[0]...), append(sides[1], opening[1]...)}
@@ -65,11 +65,11 @@ func (e *execution) candidates() (sides [2][]candidate) {
 // side that is behind. It reports whether anything changed.
 func (e *execution) wave(ctx context.Context) (progress bool, err error) {
 	sides := e.candidates()
-	if len(sides[0])+len(sides[1]) == 0 {
+	if e.outage = nil; len(sides[0])+len(sides[1]) == 0 {
 		return false, nil
 	}
-	if err := e.refreshQuotes(ctx); err != nil {
-		return false, err
+	if e.outage = e.refreshQuotes(ctx); e.outage != nil {
+		e.quotes = nil
 	}
 	s, began := e.measure(), e.Clock.Now()
 	starved := false
@@ -104,10 +104,13 @@ func (e *execution) wave(ctx context.Context) (progress bool, err error) {
 			return true, nil // The other side may have to be scaled back first.
 		}
 	}
-	if starved && e.powerStale {
+	switch {
+	case starved && e.powerStale:
 		return true, e.refreshPower(ctx)
+	case progress:
+		return true, nil
 	}
-	return progress, nil
+	return false, e.outage
 }
 
 // pick chooses the side to send from: the one that is behind, else the other, if the hedge allows.
