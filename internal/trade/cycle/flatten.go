@@ -54,16 +54,24 @@ func (e *Engine) Flatten(ctx context.Context, symbols []string, by Operator) (*O
 	if !errors.Is(err, ledger.ErrLocked) {
 		return out, err
 	}
-	current, err := currentRun(ctx, e.Book)
-	if err == nil && len(symbols) > 0 && current.Status == ledger.Running {
-		e.Log.Warn("halting the book, to stop the run in progress", "run", current.ID)
-		err = halt()
-	}
-	if err != nil {
-		return out, err
-	}
 	e.Log.Info("waiting for another trpd process to let go of the book")
-	return e.locked(ctx, toClose, handOver, flatten)
+	// The other process may still be planning, so its run is looked for until it has let go.
+	halted := len(symbols) == 0
+	for waited := time.Duration(0); errors.Is(err, ledger.ErrLocked) && waited < handOver; waited += time.Second {
+		var current ledger.Run
+		current, err = currentRun(ctx, e.Book)
+		// A flatten that begins meanwhile is a daemon's, which is carrying out this very order.
+		inTheWay := current.Status == ledger.Running && (waited == 0 || current.Kind != ledger.Flatten)
+		if err == nil && inTheWay && !halted {
+			e.Log.Warn("halting the book, to stop the run in progress", "run", current.ID)
+			halted, err = true, halt()
+		}
+		if err != nil {
+			return out, err
+		}
+		out, err = e.locked(ctx, toClose, time.Second, flatten)
+	}
+	return out, err
 }
 
 // CheckTraded fails for a book that has never held anything, which to an operator in a hurry most

@@ -256,3 +256,30 @@ func TestTheSameInputsDoNotUndoAFlattenThatFailed(t *testing.T) {
 		}
 	}
 }
+
+func TestAFlattenStopsARunThatBeginsWhileItWaits(t *testing.T) {
+	t.Parallel()
+	w := million(t, 10, "risk.leverage=0.5").invested()
+	w.set("risk.leverage=1", "execution.style=twap")
+	operator, symbol, done := w.hostOn(w.pool.Config().ConnString()), w.long(4), make(chan error, 1)
+	awaitHalt := func(r alpacasim.Request) {
+		if !r.Submits() {
+			return
+		}
+		w.sim.OnReply(nil)
+		for end := time.Now().Add(20 * time.Second); time.Now().Before(end) && w.status().State != ledger.Halted; {
+			time.Sleep(50 * time.Millisecond)
+		}
+	}
+	w.sim.OnReply(func(r alpacasim.Request) {
+		if r.Path == "/v2/assets" {
+			w.sim.OnReply(awaitHalt)
+			go func() { _, err := operator.engine().Flatten(t.Context(), []string{symbol}, someone); done <- err }()
+			time.Sleep(4 * time.Second) // The command's first wait for the lock ends before the run begins.
+		}
+	})
+	err := w.try()
+	w.must(<-done)
+	w.expect(err, fault.Stopped, "halted")
+	w.near("the holding", w.held()[symbol].InexactFloat64(), 0, 0)
+}
