@@ -226,7 +226,10 @@ func (v *viewer) keep(a *action, untouched bool) {
 	case !untouched || !raw.IsPositive():
 	case a.Kind == broker.Split:
 		// A report can be so late that the new price has already been taken for real.
-		price = a.perOldShare(raw, price, !a.from.was.Kept && calendar.DaysBetween(a.Date, v.last().At) > 0)
+		late := !a.from.was.Kept && calendar.DaysBetween(a.Date, v.last().At) > 0
+		// An ordinary move can undo a stock dividend's fall, so nearness to the last price proves nothing.
+		slight := apart(a.NewRate, a.OldRate) < leastSplit && calendar.DaysBetween(a.Date, v.At) > 0
+		price = a.perOldShare(raw, price, late || slight)
 	default:
 		price = raw
 	}

@@ -526,3 +526,14 @@ func TestAStockDividendIsNeitherABreakNorALoss(t *testing.T) {
 		}
 	}
 }
+
+func TestAnAwaitedStockDividendHidesNoMove(t *testing.T) {
+	t.Parallel()
+	w := million(t, 10).invested()
+	w.sim.StockDividend(w.short(0), 0.1, alpacasim.Timing{Positions: 48 * time.Hour})
+	w.watch(1)
+	w.nextDay()
+	w.scalePrice(w.short(0), 1.1)
+	w.watch(1)
+	w.near("the drawdown", w.status().Drawdown, 1-w.sim.Truth().Equity/1e6, 0.001)
+}
