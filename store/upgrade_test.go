@@ -137,6 +137,19 @@ func TestUpgrade_TheNextMarkFollowsFromTheLast(t *testing.T) {
 	}
 }
 
+// One reading of no equity left the first release's growth at 1e-9 for good, and a resume put the peak there too.
+func TestUpgrade_ALossHaltsABookWhoseGrowthWasRuined(t *testing.T) {
+	_, d := upgraded(t, marked+`UPDATE equity SET growth = 1e-9, peak = 1e-9, day_base = 1e-9;`)
+	d.engine.Settings.Book.Capital = decimal.Zero
+	d.sim.SetPrice("A", 100)
+	d.sim.SetPrice("B", 50)
+	d.sim.SetPosition("A", decimal.NewFromInt(400))
+	d.sim.SetPosition("B", decimal.NewFromInt(-800))
+	d.sim.SetPrice("B", 70)
+	must.Get(d.engine.Tend(t.Context()))
+	d.shows("status", "state, equity, drawdown", "halted 84000 0.16")
+}
+
 func TestUpgrade_AResumeMovesThePeakOnlyAfterADrawdownHalt(t *testing.T) {
 	for reason, drawdown := range map[string]string{"a loss of 5.00% since": "0.05", "a drawdown of 5.00% is": "0"} {
 		_, d := upgraded(t, marked+`

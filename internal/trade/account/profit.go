@@ -64,7 +64,7 @@ func (v *viewer) sum() {
 	}
 }
 
-// ruin is the least growth that compounds, which keeps the ratios defined when everything is lost.
+// ruin stands in for a value of zero or less, which keeps the ratios defined when everything is lost.
 const ruin = 1e-9
 
 // derive works out growth, its peak and the day's base for the marks from an index on.
@@ -117,7 +117,8 @@ func grow(m *ledger.Mark, previous ledger.Mark) {
 		m.Units = max(money.Float(previous.Equity), 0) / m.Growth
 	}
 	if m.Units > 0 {
-		m.Growth = max(money.Float(m.Equity.Sub(m.Flow))/m.Units, ruin)
+		// A floor under growth itself would hide every loss of a book that has once come down to it.
+		m.Growth = max(money.Float(m.Equity.Sub(m.Flow)), ruin) / m.Units
 	}
 	if m.Units == 0 || !m.Flow.IsZero() {
 		m.Units = max(money.Float(m.Equity), 0) / m.Growth
