@@ -452,8 +452,9 @@ func TestDetailsAreNotLevels(t *testing.T) {
 		{name: "no such column", data: members, set: "book.group_columns=theme", says: `has "theme", but the columns`},
 	})
 	coded := form{data: "symbol,Sector Code,Sector\nA,10,x\nB,10,x\nC,45,y\n"}
-	if got := read(t, coded.reader(t, "book.groups"), now).Inputs; !slices.Equal(got.Groups.Levels, []string{"sector"}) {
-		t.Errorf("a level and its code give the levels %v", got.Groups.Levels)
+	levels := read(t, coded.reader(t, "book.groups"), now).Inputs.Groups.Levels
+	if !slices.Equal(levels, []string{"sector"}) {
+		t.Errorf("a level and its code give the levels %v", levels)
 	}
 	nested := form{data: "symbol,upper,lower\nA,x,p\nB,x,p\nC,x,q\nD,y,r\n"}
 	if got := read(t, nested.reader(t, "book.groups"), now).Inputs.Groups.Levels; len(got) != 2 {
