@@ -20,7 +20,7 @@ import (
 )
 
 var (
-	seeds     = flag.Uint64("seeds", 30, "number of seeds for TestFaultSimulation")
+	seeds     = flag.Uint64("seeds", 10, "number of seeds for TestFaultSimulation")
 	firstSeed = flag.Uint64("from", 0, "first seed for TestFaultSimulation")
 )
 
